@@ -1,0 +1,121 @@
+"""The exact polyhedron of each target: bet through time, and collect one constraint a bet.
+
+For a predictable bet `h(t) > -1` the wealth
+
+    log M(theta) = sum over the target's events of log(1 + h) - integral of h * lambda_theta dt
+
+has mean at most 1 at the true `theta`, and its logarithm is linear in `theta`.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ._design import Design
+from ._pieces import Cutter, Pieces, split_into_blocks
+from ._recording import Recording, Spans
+from ._settle import DenseRun, ExponentialRun, Ledger, Plan
+from ._strategy import Strategy
+from ._typing import Floats, Ints
+
+_NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
+_CONSTANT_BET = -0.5  # caps the total intensity, which keeps the set bounded
+
+
+class Constraints(NamedTuple):
+    """`A @ theta + log_wealth <= -log(eps * shares)`, over a row's free columns.
+
+    Rows `q` and `Q + q` are the bets that bound `contrasts[q] @ theta` from below and above.
+    """
+
+    A: Floats
+    log_wealth: Floats
+    shares: Floats
+    contrasts: Floats
+
+
+class _Bettor:
+    def __init__(
+        self, recording: Recording, design: Design, target: int, totals: Floats, eps: float
+    ) -> None:
+        self.target = target
+        self.row = design.row(recording, target, totals)
+        self.contrasts, self.shares = _aims(design, target)
+        spans = recording.spans
+        window = np.bincount(spans.bin, spans.end - spans.start, len(design.bins))
+        thresholds = -np.log(eps * self.shares[:-1])
+        self.strategy = Strategy(design, target, self.row, self.contrasts, thresholds, window)
+        self.ledger = Ledger.empty(design.n_columns, len(thresholds))
+        self._own = recording.counted_on(target)
+
+    def plan(self, known: int, integrals: Floats, elapsed: Floats) -> Plan | None:
+        n_events = int(np.searchsorted(self._own, known))
+        return self.strategy.plan(n_events, integrals, elapsed, self.ledger)
+
+    def constraints(self, exposure: float) -> Constraints:
+        row, ledger = self.row, self.ledger
+        normals = np.vstack([ledger.normals[row.columns].T, _CONSTANT_BET * row.integrals])
+        wins = np.r_[ledger.wins, len(row.features) * np.log1p(_CONSTANT_BET)]
+        stakes = np.r_[ledger.stakes, _CONSTANT_BET * exposure]
+        return Constraints(-normals, wins - row.offset * stakes, self.shares, self.contrasts)
+
+
+def exact_constraints(
+    recording: Recording,
+    design: Design,
+    targets: list[int],
+    eps: float,
+    watch: Callable[[Pieces, list[Plan | None]], None] | None = None,
+) -> list[Constraints]:
+    """Bet on targets that share their features, with stakes suited to the error rate `eps`.
+
+    `watch` sees each run of pieces, with the plans in force, before it is settled.
+    """
+    events, decay = recording.events, design.plain_decay
+    spans, blocks = split_into_blocks(recording)
+    by_block = design.block_integrals(events, spans, blocks, targets[0])
+    before = np.vstack([np.zeros(design.n_columns), np.cumsum(by_block, axis=0)])
+    bettors = [_Bettor(recording, design, target, before[-1], eps) for target in targets]
+    cutter = Cutter(events, design.terms(targets[0]), design.chunk_rows)
+    reader = design.reader(events, targets[0])
+    elapsed = np.zeros(len(design.bins))
+    for own, integrals in zip(_each_block(spans, blocks), before, strict=False):
+        known = int(events.locate(own.sequence[:1], own.start[:1], after=True)[0])
+        plans = [bettor.plan(known, integrals, elapsed) for bettor in bettors]
+        if any(plan is not None for plan in plans):
+            # Averaging over twice the mean gap between events matches the lags that pieces reach.
+            for pieces in cutter.cut(own, 2 * elapsed.sum() / known):
+                if watch is not None:
+                    watch(pieces, plans)
+                run = (
+                    ExponentialRun(pieces, reader, events, decay)
+                    if decay is not None and design.n_baseline <= 1
+                    else DenseRun(pieces, reader)
+                )
+                for bettor, plan in zip(bettors, plans, strict=True):
+                    if plan is not None:
+                        run.settle(plan, pieces.hits(events.nodes, bettor.target), bettor.ledger)
+        elapsed = elapsed + np.bincount(own.bin, own.end - own.start, len(elapsed))
+    return [bettor.constraints(recording.exposure) for bettor in bettors]
+
+
+def _each_block(spans: Spans, blocks: Ints) -> Iterator[Spans]:
+    edges = np.searchsorted(blocks, np.arange(blocks[-1] + 2))
+    for first, stop in pairwise(edges):
+        yield Spans(*(column[first:stop] for column in spans))
+
+
+def _aims(design: Design, target: int) -> tuple[Floats, Floats]:
+    """What to bound, over the free columns, and each bet's share of the error rate."""
+    columns = design.free_columns(target)
+    contrasts = np.eye(len(columns))
+    on_edge = (columns >= design.coef_columns.start) & (columns < design.coef_columns.stop)
+    if len(design.kernels) > 1:
+        sums = contrasts[on_edge].reshape(-1, len(design.kernels), len(columns)).sum(axis=1)
+        contrasts, on_edge = np.vstack([contrasts, sums]), np.r_[on_edge, np.ones(len(sums), bool)]
+    on_edge = np.r_[on_edge, on_edge, False]
+    nuisance = min(1 - on_edge.mean(), _NUISANCE_SHARE) if on_edge.any() else 1.0
+    shares = np.where(on_edge, (1 - nuisance) / max(on_edge.sum(), 1), nuisance / (~on_edge).sum())
+    return contrasts, shares

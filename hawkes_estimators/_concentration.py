@@ -1,0 +1,94 @@
+"""Intervals and p-values from one row's constraints."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from ._bets import Constraints
+from ._linear_programs import certify
+from ._typing import Bools, Floats
+
+_OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
+
+
+class Verdict(Enum):
+    FITS = "some nonnegative parameters satisfy every constraint"
+    NEGATIVE = "only parameters with a negative entry do"
+    REJECTED = "none do"
+
+
+class RowBounds(NamedTuple):
+    lower: Floats
+    upper: Floats
+    p_values: Floats  # the least error rate at which `lower` is shown to be positive
+    verdict: Verdict = Verdict.FITS
+
+
+def inequalities(constraints: Constraints, eps: float, signed: bool) -> tuple[Floats, Floats]:
+    """The set as `A @ theta <= b`: the bets, then `theta >= 0`.
+
+    Unsigned, that is kept only for parameters on which the data are silent.
+    """
+    A = constraints.A
+    signs = -np.eye(A.shape[1])[signed | ~A.any(axis=0)]
+    b = -np.log(eps * constraints.shares) - constraints.log_wealth
+    return np.vstack([A, signs]), np.r_[b, np.zeros(len(signs))]
+
+
+def verdict_on(constraints: Constraints, eps: float) -> Verdict:
+    nothing = np.zeros((1, constraints.A.shape[1]))
+    for verdict in (Verdict.FITS, Verdict.NEGATIVE):
+        if certify(*inequalities(constraints, eps, verdict is Verdict.FITS), nothing) is not None:
+            return verdict
+    return Verdict.REJECTED
+
+
+def bound_row(
+    constraints: Constraints, wanted: Floats, eps: float, *, jointly: bool, test: bool
+) -> RowBounds:
+    """Bound each `wanted[q] @ theta`, all at once or each alone. Without `test`, a p-value is
+    only sharp where the lower bound is positive.
+    """
+    boost = np.zeros((len(wanted), len(constraints.shares)))
+    common = 1.0
+    if not jointly:
+        common = 1 - 2 * _OWN_SHARE
+        place = {contrast.tobytes(): q for q, contrast in enumerate(constraints.contrasts)}
+        for q, contrast in enumerate(wanted):
+            if (own := place.get(contrast.tobytes())) is not None:
+                bets = [own, own + len(place)]
+                boost[q, bets] = np.log1p(_OWN_SHARE / (common * constraints.shares[bets]))
+
+    for verdict in (Verdict.FITS, Verdict.NEGATIVE):
+        A, b = inequalities(constraints, eps * common, verdict is Verdict.FITS)
+        weights = certify(A, b, np.vstack([-wanted, wanted]))
+        if weights is None:
+            continue
+        n_bets = boost.shape[1]
+        limits = b - np.pad(boost, ((0, 0), (0, len(b) - n_bets)))
+        below, above = np.split(weights, 2)
+        lower, p_values = _lower_bounds(below, limits, n_bets, eps)
+        upper = np.nan_to_num((above * limits).sum(axis=1), nan=np.inf)
+        if verdict is Verdict.FITS:
+            lower = np.maximum(lower, 0.0)
+        if (lower > upper).any():  # an entry's own, tighter set is empty
+            continue
+        if test and verdict is Verdict.FITS and (at_zero := lower == 0).any():
+            # A bound that rests on its own sign constraint says nothing of how near it came.
+            own_signs: Bools = np.pad(wanted[at_zero] != 0, ((0, 0), (n_bets, 0)))
+            below = certify(A, b, -wanted[at_zero], own_signs)
+            if below is not None:
+                p_values[at_zero] = _lower_bounds(below, limits[at_zero], n_bets, eps)[1]
+        return RowBounds(lower, upper, p_values, verdict)
+    return RowBounds(*np.full((3, len(wanted)), np.nan), Verdict.REJECTED)
+
+
+def _lower_bounds(
+    weights: Floats, limits: Floats, n_bets: int, eps: float
+) -> tuple[Floats, Floats]:
+    """A certificate's bound is linear in `log(eps)`, so its p-value has a closed form."""
+    lower = np.nan_to_num(0.0 - (weights * limits).sum(axis=1), nan=-np.inf)
+    slope = weights[:, :n_bets].sum(axis=1)
+    margin = np.divide(lower, slope, out=np.full(len(lower), -np.inf), where=slope > 0)
+    return lower, np.exp(np.minimum(np.log(eps) - margin, 0.0))

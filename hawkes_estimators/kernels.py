@@ -1,0 +1,213 @@
+"""Kernels: how the effect of an event is spread over the time after it.
+
+Every kernel is a probability density on positive lags, so a coefficient is the expected number
+of events that one event causes directly. Any numeric parameter may be a (D, D) array, whose
+entry ``[i, j]`` shapes the effect of node ``j`` on node ``i``.
+"""
+
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from ._parameters import Parameterised, check_numbers
+from ._profiles import ExponentialProfile, PowerLawProfile, Profile
+from ._typing import Floats
+
+__all__ = ["Distribution", "Exponential", "Gamma", "Gaussian", "PowerLaw"]
+
+
+class _Kernel(Parameterised):
+    _lower_limits: ClassVar[dict[str, float | None]]  # None allows zero
+
+    def pdf(self, lags: ArrayLike) -> Floats:
+        """Evaluate the kernel.
+
+        Parameters
+        ----------
+        lags : array-like
+            Times since the event, broadcast against array parameters.
+
+        Returns
+        -------
+        ndarray
+            The density, which is 0 at negative lags.
+        """
+        return self._frozen(*self._values()).pdf(lags)
+
+    def cdf(self, lags: ArrayLike) -> Floats:
+        """Integrate the kernel from 0.
+
+        Parameters
+        ----------
+        lags : array-like
+            Times since the event, broadcast against array parameters.
+
+        Returns
+        -------
+        ndarray
+            The share of an event's effect that has passed.
+        """
+        return self._frozen(*self._values()).cdf(lags)
+
+    def _values(self) -> list[Floats]:
+        return [
+            check_numbers(f"The {name} of {type(self).__name__}", getattr(self, name), above=limit)
+            for name, limit in self._lower_limits.items()
+        ]
+
+    def _frozen(self, *values: Any) -> Any:
+        raise NotImplementedError
+
+    def _profile(self, *values: float) -> Profile:
+        return _tabulated(type(self), values)
+
+
+@lru_cache(maxsize=2048)
+def _tabulated(kind: Any, values: tuple[float, ...]) -> Profile:
+    return Profile(kind(*values)._frozen(*values))
+
+
+class Exponential(_Kernel):
+    """The kernel ``decay * exp(-decay * t)``.
+
+    Parameters
+    ----------
+    decay : float or array-like of shape (D, D)
+        Positive rate, per unit of time.
+    """
+
+    _lower_limits: ClassVar = {"decay": 0.0}
+
+    def __init__(self, decay: ArrayLike) -> None:
+        self.decay = decay
+
+    def _frozen(self, *values: Any) -> Any:
+        return stats.expon(scale=1 / values[0])
+
+    def _profile(self, *values: float) -> Profile:
+        return ExponentialProfile(*values)
+
+
+class Gamma(_Kernel):
+    """The kernel proportional to ``t ** (shape - 1) * exp(-decay * t)``.
+
+    Parameters
+    ----------
+    shape : float or array-like of shape (D, D)
+        Any positive number. Above 1, the effect peaks at ``(shape - 1) / decay``.
+    decay : float or array-like of shape (D, D)
+        Positive rate, per unit of time. The mean lag is ``shape / decay``.
+    """
+
+    _lower_limits: ClassVar = {"shape": 0.0, "decay": 0.0}
+
+    def __init__(self, shape: ArrayLike, decay: ArrayLike) -> None:
+        self.shape = shape
+        self.decay = decay
+
+    def _frozen(self, *values: Any) -> Any:
+        shape, decay = values
+        return stats.gamma(shape, scale=1 / decay)
+
+
+class Gaussian(_Kernel):
+    """A normal density, cut off at lag 0 and scaled to integrate to 1.
+
+    Parameters
+    ----------
+    delay : float or array-like of shape (D, D)
+        Lag of the peak; zero or more.
+    width : float or array-like of shape (D, D)
+        Standard deviation before the cut.
+    """
+
+    _lower_limits: ClassVar = {"delay": None, "width": 0.0}
+
+    def __init__(self, delay: ArrayLike, width: ArrayLike) -> None:
+        self.delay = delay
+        self.width = width
+
+    def _frozen(self, *values: Any) -> Any:
+        delay, width = values
+        return stats.truncnorm(-delay / width, np.inf, loc=delay, scale=width)
+
+
+class PowerLaw(_Kernel):
+    """The kernel proportional to ``(1 + t / scale) ** -exponent``, as in Omori's law.
+
+    Parameters
+    ----------
+    exponent : float or array-like of shape (D, D)
+        Above 1, so that the kernel has a finite integral.
+    scale : float or array-like of shape (D, D)
+        Lag at which the power law sets in.
+    """
+
+    _lower_limits: ClassVar = {"exponent": 1.0, "scale": 0.0}
+
+    def __init__(self, exponent: ArrayLike, scale: ArrayLike) -> None:
+        self.exponent = exponent
+        self.scale = scale
+
+    def _frozen(self, *values: Any) -> Any:
+        exponent, scale = values
+        return stats.lomax(exponent - 1, scale=scale)
+
+    def _profile(self, *values: float) -> Profile:
+        exponent, scale = values
+        return PowerLawProfile(self._frozen(*values), exponent - 1, scale)
+
+
+class Distribution(_Kernel):
+    """The density of a SciPy distribution.
+
+    Parameters
+    ----------
+    distribution : frozen continuous distribution
+        Such as ``scipy.stats.lognorm(0.5, scale=2.0)``, with no mass on negative lags.
+        Its parameters may be (D, D) arrays.
+    """
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+
+    def _values(self) -> list[Floats]:
+        frozen = self.distribution
+        if not isinstance(getattr(frozen, "dist", None), stats.rv_continuous):
+            raise ValueError(
+                "Distribution needs a frozen continuous SciPy distribution, such as "
+                f"scipy.stats.lognorm(0.5, scale=2.0); got {frozen!r}."
+            )
+        first = np.min(frozen.support()[0])
+        if np.isnan(first):
+            raise ValueError(f"The parameters given to {frozen.dist.name} are outside its domain.")
+        if first < 0:
+            raise ValueError(
+                f"A kernel must be 0 at negative lags, but {frozen.dist.name} starts at {first:g}."
+            )
+        return [np.array(value, dtype=float) for value in (*frozen.args, *frozen.kwds.values())]
+
+    def _frozen(self, *values: Any) -> Any:
+        frozen, n_positional = self.distribution, len(self.distribution.args)
+        named = dict(zip(frozen.kwds, values[n_positional:], strict=True))
+        return frozen.dist(*values[:n_positional], **named)
+
+    def _profile(self, *values: float) -> Profile:
+        return Profile(self._frozen(*values))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # SciPy's own pickles hold its internals, which change between releases.
+        frozen = self.distribution
+        family = getattr(frozen, "dist", None)
+        if family is not None and type(getattr(stats, family.name, None)) is type(family):
+            return {"family": family.name, "args": frozen.args, "kwds": frozen.kwds}
+        return {"distribution": frozen}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "family" in state:
+            self.distribution = getattr(stats, state["family"])(*state["args"], **state["kwds"])
+        else:
+            self.distribution = state["distribution"]
