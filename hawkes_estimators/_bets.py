@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._design import Design
+from ._design import Design, Row
 from ._pieces import Cutter, Pieces, split_into_blocks
 from ._recording import Recording, Spans
 from ._settle import DenseRun, ExponentialRun, Ledger, Plan
@@ -38,10 +38,10 @@ class Constraints(NamedTuple):
 
 class _Bettor:
     def __init__(
-        self, recording: Recording, design: Design, target: int, totals: Floats, eps: float
+        self, recording: Recording, design: Design, target: int, row: Row, eps: float
     ) -> None:
         self.target = target
-        self.row = design.row(recording, target, totals)
+        self.row = row
         self.contrasts, self.shares = _aims(design, target)
         spans = recording.spans
         window = np.bincount(spans.bin, spans.end - spans.start, len(design.bins))
@@ -77,7 +77,10 @@ def exact_constraints(
     spans, blocks = split_into_blocks(recording)
     by_block = design.block_integrals(events, spans, blocks, targets[0])
     before = np.vstack([np.zeros(design.n_columns), np.cumsum(by_block, axis=0)])
-    bettors = [_Bettor(recording, design, target, before[-1], eps) for target in targets]
+    bettors = [
+        _Bettor(recording, design, target, row, eps)
+        for target, row in zip(targets, design.rows(recording, targets, before[-1]), strict=True)
+    ]
     cutter = Cutter(events, design.terms(targets[0]), design.chunk_rows)
     reader = design.reader(events, targets[0])
     elapsed = np.zeros(len(design.bins))

@@ -4,6 +4,7 @@
 baseline is known), each source under each kernel, and the pooled population filters.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 
 from ._baseline import Bins
 from ._compile import compiled
-from ._filters import Filter
+from ._filters import ExponentialAtEvents, Filter
 from ._pair_kernels import PairKernels
 from ._profiles import ExponentialProfile, Profile
 from ._recording import Events, Recording, Spans
@@ -143,19 +144,42 @@ class Design:
             np.add.at(integrals, (blocks, spans.bin), spans.end - spans.start)
         return integrals
 
-    def row(self, recording: Recording, target: int, integrals: Floats | None = None) -> Row:
-        """Build one node's problem. Pass `integrals` to reuse those of a shared design."""
-        if integrals is None:
-            integrals = self.integrals(recording, target)
+    def row(self, recording: Recording, target: int) -> Row:
+        return next(self.rows(recording, [target]))
+
+    def rows(
+        self, recording: Recording, targets: Iterable[int], integrals: Floats | None = None
+    ) -> Iterator[Row]:
+        """Build each node's problem in turn. Pass `integrals` if they are known already."""
+        decay = self.plain_decay
+        exponential = None if decay is None else ExponentialAtEvents(recording.events, decay)
+        for target in targets:
+            totals = self.integrals(recording, target) if integrals is None else integrals
+            columns = self.free_columns(target)
+            yield Row(
+                self._event_features(recording, target, columns, exponential),
+                totals[columns],
+                self.offset(target),
+                columns,
+            )
+
+    def _event_features(
+        self,
+        recording: Recording,
+        target: int,
+        columns: Ints,
+        exponential: ExponentialAtEvents | None,
+    ) -> Floats:
         own = recording.counted_on(target)
         bins = recording.spans.bin[recording.spans_of(own)] if self.n_baseline > 1 else None
-        features = self.reader(recording, target).at(
-            recording.sequences[own], recording.times[own], bins
-        )
-        columns = self.free_columns(target)
-        if len(columns) < self.n_columns:
-            features = features.take(columns, axis=1)
-        return Row(features, integrals[columns], self.offset(target), columns)
+        if exponential is None:
+            reader = self.reader(recording, target)
+            features = reader.at(recording.sequences[own], recording.times[own], bins)
+        else:
+            features = np.empty((len(own), self.n_columns))
+            exponential.read(own, self.n_baseline, features)
+            _mark_bins(features, self.n_baseline, bins)
+        return features if len(columns) == self.n_columns else features.take(columns, axis=1)
 
 
 class Reader:
@@ -178,11 +202,9 @@ class Reader:
     def at(self, sequences: Ints, times: Floats, bins: Ints | None = None) -> Floats:
         """(m, P): the features just before each time."""
         features = self._read(self._densities, sequences, times, None, False)[0]
-        if self._design.n_baseline == 1:
-            features[:, 0] = 1.0
-        elif self._design.n_baseline:
-            bins = self._design.bins.at(times) if bins is None else bins
-            features[np.arange(len(times)), bins] = 1.0
+        if bins is None and self._design.n_baseline > 1:
+            bins = self._design.bins.at(times)
+        _mark_bins(features, self._design.n_baseline, bins)
         return features
 
     def to_come(
@@ -227,6 +249,13 @@ class Reader:
         channel[term.sources] = np.arange(len(term.columns))
         events = events._replace(nodes=channel[events.nodes])
         return events if len(term.sources) == len(channel) else events.take(events.nodes >= 0)
+
+
+def _mark_bins(features: Floats, n_baseline: int, bins: Ints | None) -> None:
+    if n_baseline == 1:
+        features[:, 0] = 1.0
+    elif n_baseline:
+        features[np.arange(len(features)), bins] = 1.0
 
 
 @compiled

@@ -50,6 +50,54 @@ class Filter:
         )
 
 
+class ExponentialAtEvents:
+    """One exponential's excitations just before chosen events, with no `exp` for each target."""
+
+    def __init__(self, events: Events, decay: float) -> None:
+        self._events, self._decay = events, decay
+        self._fades = events.gaps()
+        self._fades *= -decay
+        # Where a sequence ends the gap is NaN, which `fmax` turns into a negligible fade.
+        np.exp(np.fmax(self._fades, -_FORGOTTEN - 1, out=self._fades), out=self._fades)
+
+    def read(self, chosen: Ints, first_column: int, out: Floats) -> None:
+        """Fill `out`, whose columns before `first_column` become 0."""
+        _look_back(*self._events, self._fades, self._decay, chosen, first_column, out)
+
+
+@compiled
+def _look_back(
+    times: Floats,
+    nodes: Ints,
+    sequences: Ints,
+    fades: Floats,
+    decay: float,
+    chosen: Ints,
+    first_column: int,
+    out: Floats,
+) -> None:
+    level, fresh = np.zeros(out.shape[1]), np.zeros(out.shape[1])
+    least, done = decay * NEGLIGIBLE, 0
+    for place in range(len(chosen)):
+        stop = chosen[place]
+        time, sequence = times[stop], sequences[stop]
+        while stop > done and times[stop - 1] == time and sequences[stop - 1] == sequence:
+            stop -= 1
+        fade = 1.0
+        for back in range(stop - done):
+            event = np.uint64(stop - 1 - back)  # unsigned, to skip the check for a negative index
+            fade *= fades[event]
+            if fade < NEGLIGIBLE:
+                fade = 0.0
+                break
+            fresh[np.uint64(first_column + nodes[event])] += fade
+        row, done = out[place], stop
+        for column in range(len(level)):
+            value = level[column] * fade + decay * fresh[column]
+            level[column] = row[column] = value if value > least else 0.0
+            fresh[column] = 0.0
+
+
 @compiled
 def _sweep(
     times: Floats,

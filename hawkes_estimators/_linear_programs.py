@@ -17,7 +17,9 @@ _PIVOT = 1e-9  # smaller entries of the scaled tableau count as 0
 _RESIDUAL = 1e-8
 
 
-def certify(A: Floats, b: Floats, objectives: Floats, ignored: Bools | None = None) -> Floats | None:
+def certify(
+    A: Floats, b: Floats, objectives: Floats, ignored: Bools | None = None
+) -> Floats | None:
     """Return a row of weights an objective, NaN where it is unbounded; None if the set is empty.
 
     `ignored[q]` marks constraints that objective `q` may not use.

@@ -16,6 +16,9 @@ from ._compile import compiled
 from ._typing import Bools, Floats, Ints
 
 _EM_STEPS = 3
+_THINNING = 16  # a long problem starts from the solution on every so many events...
+_AMPLE = 100  # ...if that leaves this many a parameter
+_STALE = 0.02  # the curvature is kept until some intensity has changed by this share
 _RIDGE = 1e-11  # on a unit diagonal: makes a flat direction run to its bound
 _BLOCK_CELLS = 2**15  # the weighted features of one block stay in cache
 
@@ -37,26 +40,32 @@ def maximise(
     start: Floats | None = None,
 ) -> Solution:
     """Stop once a Newton step promises less than `tol` in log-likelihood, which has no unit."""
+    if start is None and len(features) > _THINNING * _AMPLE * len(costs) > 0:
+        thinned = features[::_THINNING].copy()
+        start = maximise(thinned, costs / _THINNING, offset, tol=0.5, max_iter=4).theta
     theta, intensity, pull = _warm_up(features, costs, offset, start)
     trial = np.empty_like(intensity)
+    moving, curvature, drift = np.zeros(len(theta), dtype=bool), np.zeros((0, 0)), np.inf
     n_iter, converged = 0, False
     while n_iter < max_iter and not converged:
         n_iter += 1
         gradient = pull - costs
-        moving = np.flatnonzero((theta > 0) | ((gradient > 0) & (costs > 0)))
+        wanted = (theta > 0) | ((gradient > 0) & (costs > 0))
+        if drift > _STALE or (wanted & ~moving).any():
+            moving, drift = wanted, 0.0
+            curvature = information(features, intensity, np.flatnonzero(moving))
         step = np.zeros_like(theta)
-        if len(moving):
-            curvature = information(features, intensity, moving)
+        if moving.any():
             step[moving] = _newton_step(curvature, gradient[moving], theta[moving])
         promised = float(gradient @ step)
         converged = promised <= 2 * tol
         _evaluate(features, offset, theta + step, trial, pull)
-        length = _step_length(intensity, trial, float(costs @ step), promised)
+        length, largest_change = _step_length(intensity, trial, float(costs @ step), promised)
         theta = np.maximum(theta + length * step, 0.0)
         if length < 1:
             _evaluate(features, offset, theta, trial, pull)
-        intensity, trial = trial, intensity
-    return Solution(theta, float(np.log(intensity).sum()), n_iter, converged)
+        intensity, trial, drift = trial, intensity, drift + largest_change
+    return Solution(theta, float(np.log(intensity, out=trial).sum()), n_iter, converged)
 
 
 def information(features: Floats, intensity: Floats, columns: Ints) -> Floats:
@@ -110,18 +119,22 @@ def _newton_step(curvature: Floats, gradient: Floats, theta: Floats) -> Floats:
     return np.where(free, np.maximum(step / scale, -theta), -theta)
 
 
-def _step_length(intensity: Floats, trial: Floats, cost: float, promised: float) -> float:
-    change = trial / intensity - 1
-    lowest = change.min(initial=0.0)
+def _step_length(
+    intensity: Floats, trial: Floats, cost: float, promised: float
+) -> tuple[float, float]:
+    """Return the share of the step to take, and the largest relative change of an intensity."""
+    ratio = trial / intensity
+    fall, rise = 1 - ratio.min(initial=1.0), ratio.max(initial=1.0) - 1
+    if fall < 0.4:
+        # Then log(1 + u) >= u - 0.7 u ** 2, so the full step gains on the quadratic model.
+        return 1.0, max(fall, rise)
     # Newton's method climbs back slowly from an intensity near zero.
-    length = 1.0 if lowest > -0.9 else -0.9 / lowest
-    if length == 1 and change @ change < 0.25:
-        return length  # the objective is self-concordant, so a short step always gains
+    length, change = min(1.0, 0.9 / fall), ratio - 1
     while length > 1e-12 and (
         np.log1p(length * change).sum() - length * cost < 1e-4 * length * promised
     ):
         length /= 2
-    return length
+    return length, np.inf
 
 
 @compiled

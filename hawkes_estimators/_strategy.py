@@ -72,7 +72,9 @@ class Strategy:
         self._fitted_on = 0
         self._waited = np.zeros_like(window)  # time before the first bet, which `gram` lacks
 
-    def plan(self, n_events: int, integrals: Floats, elapsed: Floats, ledger: Ledger) -> Plan | None:
+    def plan(
+        self, n_events: int, integrals: Floats, elapsed: Floats, ledger: Ledger
+    ) -> Plan | None:
         """`n_events`, `integrals` and `elapsed` (by bin) describe the time before this block."""
         columns = self._row.columns
         if n_events < _FIRST_BET or not elapsed.any() or not len(columns):
@@ -104,7 +106,9 @@ class Strategy:
         theta = self._theta.copy()
         if n_bins > 1:
             usual, prior_time = theta[:n_bins] @ elapsed / elapsed.sum(), _PRIOR_EVENTS / rate
-            theta[:n_bins] = (theta[:n_bins] * elapsed + usual * prior_time) / (elapsed + prior_time)
+            theta[:n_bins] = (theta[:n_bins] * elapsed + usual * prior_time) / (
+                elapsed + prior_time
+            )
         doubt = 1 / (1 + n_events / (_DOUBT_PER_PARAMETER * len(theta)))
         theta *= 1 - doubt
         theta[n_bins:] += doubt * _DOUBT_EXCITED * n_events / (integrals[n_bins:].sum() + 1)

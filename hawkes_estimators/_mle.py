@@ -1,0 +1,641 @@
+"""The estimator: a thin front that validates, delegates and holds results."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from . import _evaluate, _setup, _tables
+from ._branching import simulate
+from ._cautions import check_stability
+from ._fitted import FORMAT_VERSION, Fitted
+from ._forecast import exact_mean, simulate_counts
+from ._history import Placed, place, single_history
+from ._intervals import bound, edge_contrasts, error_rate
+from ._lazy_polyhedra import LazyPolyhedra
+from ._parallel import Workers
+from ._parameters import check_count, check_number, check_numbers
+from ._simulate import MAX_EVENTS, known_network, make_rng
+from ._typing import Floats
+from .kernels import Exponential
+
+_RESULTS = (
+    "coef_",
+    "kernel_coef_",
+    "population_coef_",
+    "intercept_",
+    "nodes_",
+    "decay_",
+    "log_likelihood_",
+    "spectral_radius_",
+    "n_iter_",
+    "n_features_in_",
+    "feature_names_in_",
+    "confidence_polyhedron_",
+    "_fitted",
+)
+
+
+class HawkesMLE(TransformerMixin, BaseEstimator):
+    """A multivariate Hawkes network, with a confidence interval on every edge.
+
+    Node ``i`` has the intensity::
+
+        intercept_[i] + sum_j coef_[i, j] * sum_{events t_k < t on j} kernel(t - t_k)
+
+    with nonnegative parameters, fitted by maximum likelihood. Kernels integrate to 1, so
+    ``coef_[i, j]`` is the expected number of events on ``i`` that one on ``j`` causes directly.
+
+    Parameters
+    ----------
+    decay : "auto", float or array-like of shape (D, D), default="auto"
+        Rate of the exponential kernel, per unit of time (per second for datetimes). "auto"
+        maximises the profile likelihood, unless `kernel` is given.
+    kernel : kernel or list of kernels, optional
+        From :mod:`hawkes_estimators.kernels`. The effects of a list add up.
+    baseline : float, array-like of shape (D,) or PiecewiseBaseline, optional
+        Known baseline rates, or bins in which to estimate them. By default one rate a node is
+        estimated.
+    population_decay : float or list of float, optional
+        Decays of exponential filters of all nodes' pooled events, which absorb shared input.
+    mask : array-like of bool of shape (D, D), optional
+        ``mask[i, j]`` allows the edge from ``j`` to ``i``; the others are fixed at 0.
+    l1_penalty : float, default=0.0
+        Subtracts ``l1_penalty * coef_.sum()`` from the total log-likelihood.
+    confidence_level : float, default=0.95
+        Level of `confidence_polyhedron_`, and the default elsewhere.
+    polyhedron : {"exact", "taylor", "taylor-paper"}, default="exact"
+        The set behind concentration intervals. Only "exact" has the finite-sample guarantee.
+        The others are Algorithm 1 of [1]_, with a stable information estimate or the paper's.
+    time_col, node_col, sequence_col : str or int, optional
+        Columns of the event table. By default they are found by name, or else are columns 0
+        and 1.
+    nodes : array-like, optional
+        The node labels in order, silent ones included. By default the sorted labels seen.
+    max_gap : float or timedelta, optional
+        A longer silence on all nodes is unobserved time.
+    tol : float, default=1e-8
+        A node's fit stops once a step promises less than this gain in log-likelihood.
+    max_iter : int, default=100
+        Most Newton steps for a node.
+    n_jobs : int, optional
+        Nodes worked on at once, through joblib. Results do not depend on it.
+    verbose : int, default=0
+        If positive, print progress over nodes.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (D, D)
+        Effect of the column's node on the row's, summed over kernels.
+    kernel_coef_ : ndarray of shape (D, D, M)
+        The same through each kernel.
+    population_coef_ : ndarray of shape (D, len(population_decay))
+        Effect on each node of one event anywhere, through each pooled filter.
+    intercept_ : ndarray of shape (D,), or (D, n_bins) with several bins
+        Baseline rates.
+    nodes_ : ndarray of shape (D,)
+        Node labels, in the order of all results.
+    decay_ : float, ndarray of shape (D, D) or None
+        The decay in use; None unless the kernel is a single exponential.
+    log_likelihood_ : float
+        Total over the window, without the penalty.
+    spectral_radius_ : float
+        Of the expected offspring, pooled terms included. The process is stationary below 1.
+    confidence_polyhedron_ : sequence of D Polyhedron
+        Each node's confidence set, built on first use.
+    n_iter_ : int
+        Most Newton steps that any node took.
+    n_features_in_ : int
+        Columns of the event table.
+    feature_names_in_ : ndarray of str
+        Their names, if it had any.
+
+    References
+    ----------
+    .. [1] Wang, Xie, Cuozzo, Mak and Xie. Uncertainty Quantification for Inferring Hawkes
+       Networks. NeurIPS 2020.
+
+    Examples
+    --------
+    >>> from hawkes_estimators import simulate_hawkes
+    >>> X = simulate_hawkes(1.0, [[0, 0], [0.4, 0]], decay=5.0, end_time=1000, random_state=0)
+    >>> edges = HawkesMLE(decay=5.0).fit(X).edges()
+    >>> edges.loc[edges.significant, ["source", "target"]].to_numpy()
+    array([[0, 1]])
+    """
+
+    def __init__(
+        self,
+        decay: Any = "auto",
+        *,
+        kernel: Any = None,
+        baseline: Any = None,
+        population_decay: ArrayLike | None = None,
+        mask: ArrayLike | None = None,
+        l1_penalty: float = 0.0,
+        confidence_level: float = 0.95,
+        polyhedron: str = "exact",
+        time_col: str | int | None = None,
+        node_col: str | int | None = None,
+        sequence_col: str | int | None = None,
+        nodes: ArrayLike | None = None,
+        max_gap: Any = None,
+        tol: float = 1e-8,
+        max_iter: int = 100,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.decay = decay
+        self.kernel = kernel
+        self.baseline = baseline
+        self.population_decay = population_decay
+        self.mask = mask
+        self.l1_penalty = l1_penalty
+        self.confidence_level = confidence_level
+        self.polyhedron = polyhedron
+        self.time_col = time_col
+        self.node_col = node_col
+        self.sequence_col = sequence_col
+        self.nodes = nodes
+        self.max_gap = max_gap
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, *, start_time: Any = None, end_time: Any = None) -> Self:
+        """Fit the network. If this fails, the estimator stays as it was.
+
+        Parameters
+        ----------
+        X : array-like or data frame
+            One row an event, in any order.
+        y : ignored
+            Present for pipelines.
+        start_time, end_time : time, or one a sequence, optional
+            The observed window. By default the first event opens it, as history only, and the
+            last one closes it. Events before `start_time` are history.
+
+        Returns
+        -------
+        self
+        """
+        self._publish(_setup.fit(self.get_params(deep=False), X, start_time, end_time))
+        return self
+
+    @classmethod
+    def from_params(
+        cls,
+        baseline: ArrayLike,
+        coef: ArrayLike,
+        decay: ArrayLike | None = None,
+        *,
+        kernel: Any = None,
+        **params: Any,
+    ) -> Self:
+        """Make a model from known parameters. It does all that needs no fitted events.
+
+        Parameters
+        ----------
+        baseline, coef, decay, kernel
+            As in :func:`simulate_hawkes`.
+        **params
+            Other constructor arguments, such as `nodes`.
+
+        Returns
+        -------
+        HawkesMLE
+        """
+        model = cls("auto" if decay is None else decay, kernel=kernel, **params)
+        network = known_network(baseline, coef, decay, kernel)
+        check_stability(network)
+        model._publish(_setup.without_events(model.get_params(deep=False), network))
+        return model
+
+    def confidence_intervals(
+        self,
+        method: str = "concentration",
+        *,
+        level: float | None = None,
+        simultaneous: str = "row",
+        component: int | None = None,
+        targets: Any = None,
+    ) -> Floats:
+        """Bound every entry of `coef_`.
+
+        Parameters
+        ----------
+        method : {"concentration", "asymptotic"}, default="concentration"
+            Concentration intervals hold on a window of any length; asymptotic ones are
+            narrower, and hold only with ample data.
+        level : float, optional
+            By default the `confidence_level` of the fit.
+        simultaneous : {"row", "network", "none"}, default="row"
+            Whether the level holds for all edges into a node, all edges, or each alone.
+        component : int, optional
+            Bound the effect through this one of several kernels, not their sum.
+        targets : list of labels, optional
+            Compute only these rows. They equal those of the full result.
+
+        Returns
+        -------
+        ndarray of shape (D, D, 2), or (len(targets), D, 2)
+            Lower and upper bounds. Where no nonnegative parameters fit a node, its bounds may
+            be negative; where none do at all, they are NaN. Both come with a warning.
+        """
+        fitted = self._checked()
+        wanted, nodes = (
+            edge_contrasts(fitted.design, component),
+            fitted.node_codes(targets, "targets"),
+        )
+        eps = error_rate(fitted, level)
+        with self._workers() as workers:
+            lower, upper, _ = bound(workers, fitted, wanted, nodes, method, eps, simultaneous)
+        return np.stack([lower, upper], axis=-1)
+
+    def edges(
+        self,
+        method: str = "concentration",
+        *,
+        level: float | None = None,
+        correction: str = "fwer",
+        component: int | None = None,
+        targets: Any = None,
+    ) -> pd.DataFrame:
+        """Test every ordered pair of nodes for an edge.
+
+        Parameters
+        ----------
+        method, level, component, targets
+            As in :meth:`confidence_intervals`.
+        correction : {"fwer", "fdr", "none"}, default="fwer"
+            What ``1 - level`` limits: the chance of any false edge in the network, the expected
+            share of false ones among those found, or the chance for each pair alone.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``source, target, coef, lower, upper, p_value, significant``. P-values are
+            adjusted for the correction. Intervals hold over the network for "fwer", and
+            otherwise each alone.
+        """
+        fitted = self._checked()
+        nodes, eps = fitted.node_codes(targets, "targets"), error_rate(fitted, level)
+        with self._workers() as workers:
+            return _tables.edge_table(workers, fitted, nodes, component, method, eps, correction)
+
+    def summary(
+        self,
+        method: str = "concentration",
+        *,
+        level: float | None = None,
+        simultaneous: str = "row",
+        targets: Any = None,
+    ) -> pd.DataFrame:
+        """List every parameter with its interval, baselines and pooled terms included.
+
+        Parameters
+        ----------
+        method, level, simultaneous, targets
+            As in :meth:`confidence_intervals`. A row is all of a node's parameters.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``target, term, source, estimate, lower, upper``.
+        """
+        fitted = self._checked()
+        nodes, eps = fitted.node_codes(targets, "targets"), error_rate(fitted, level)
+        with self._workers() as workers:
+            return _tables.summary_table(workers, fitted, nodes, method, eps, simultaneous)
+
+    def predict(self, X: Any) -> Floats:
+        """Give every node's intensity just before each row.
+
+        Parameters
+        ----------
+        X : array-like or data frame
+            Events. Rows of the fitted events see the fitted history, and rows after the fitted
+            end continue it; any others are a separate recording.
+
+        Returns
+        -------
+        ndarray of shape (n, D)
+        """
+        return self._at_rows(_evaluate.intensities, X)
+
+    def transform(self, X: Any) -> Floats:
+        """Give each source's excitation just before each row, which never sees the row itself.
+
+        Parameters
+        ----------
+        X : array-like or data frame
+            Events, with their history as in :meth:`predict`.
+
+        Returns
+        -------
+        ndarray of shape (n, D * M), or (n, D * D * M) where kernels differ by pair
+        """
+        return self._at_rows(_evaluate.excitations, X)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
+        """Name the columns of :meth:`transform`.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Only checked against the fitted table.
+
+        Returns
+        -------
+        ndarray of str
+        """
+        schema = self._checked().schema
+        if input_features is not None and schema.n_columns is not None:
+            given = np.asarray(input_features, dtype=object)
+            if not np.array_equal(getattr(self, "feature_names_in_", given), given):
+                raise ValueError("input_features is not equal to feature_names_in_.")
+            if len(given) != schema.n_columns:
+                raise ValueError(
+                    "input_features should have length equal to the number of features "
+                    f"({schema.n_columns}); got {len(given)}."
+                )
+        return np.array(_evaluate.excitation_names(self._fitted), dtype=object)
+
+    def score_samples(self, X: Any) -> Floats:
+        """Give each row's share of the log-likelihood.
+
+        That is its log intensity, less the expected count on all nodes since the event before.
+        A row that opens a window, or is on a node unseen at fit, scores 0.
+
+        Parameters
+        ----------
+        X : array-like or data frame
+            Events, with their history as in :meth:`predict`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Always finite.
+        """
+        placed = place(self._checked(), X)
+        return _restore_rows(placed, _evaluate.row_scores(self._fitted, placed), 0.0)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Give the log-likelihood per event, over the span of the rows. Higher is better.
+
+        Parameters
+        ----------
+        X : array-like or data frame
+            Events, with their history as in :meth:`predict`.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        float
+            The mean of :meth:`score_samples`.
+        """
+        return float(_evaluate.row_scores(self._checked(), place(self._fitted, X)).mean())
+
+    def intensity(self, times: Any, X: Any = None, *, sequence: Any = None) -> Floats:
+        """Give every node's intensity just before any times.
+
+        Parameters
+        ----------
+        times : array-like of shape (n,)
+            In any order, on the clock of the time column.
+        X : array-like or data frame, optional
+            The events so far, with their history as in :meth:`predict`. By default the fitted
+            ones.
+        sequence : label, optional
+            Which sequence, if the events hold several.
+
+        Returns
+        -------
+        ndarray of shape (n, D)
+        """
+        fitted = self._checked()
+        history, _ = single_history(fitted, X, sequence)
+        at = np.atleast_1d(fitted.schema.to_internal(times, "times"))
+        if at.ndim != 1:
+            raise ValueError(f"times must be one-dimensional; got shape {at.shape}.")
+        return _evaluate.intensities(fitted.network, history, np.zeros(len(at), np.int32), at)
+
+    def forecast(
+        self,
+        horizon: Any,
+        X: Any = None,
+        *,
+        start_time: Any = None,
+        sequence: Any = None,
+        quantiles: ArrayLike = (0.05, 0.5, 0.95),
+        n_simulations: int = 2000,
+        max_events: int = MAX_EVENTS,
+        random_state: Any = None,
+    ) -> pd.DataFrame:
+        """Forecast each node's count in ``(start_time, start_time + horizon]``.
+
+        The parameters are taken as known, so the quantiles leave out their uncertainty.
+
+        Parameters
+        ----------
+        horizon : float or timedelta
+            How far ahead.
+        X, sequence
+            The history, as in :meth:`intensity`.
+        start_time : time, optional
+            By default the last row of `X`, or the end of the fitted window. Later events are
+            not used.
+        quantiles : array-like, default=(0.05, 0.5, 0.95)
+            Predictive quantiles to report.
+        n_simulations : int, default=2000
+            Futures to draw, for the quantiles. The mean comes from them too, except that it is
+            exact for a single exponential kernel with a constant baseline.
+        max_events, random_state
+            As in :func:`simulate_hawkes`.
+
+        Returns
+        -------
+        DataFrame
+            One row a node, with columns ``mean``, ``5%``, ``50%`` and ``95%`` by default.
+        """
+        fitted = self._checked()
+        levels = check_numbers("quantiles", quantiles).ravel()
+        if (levels > 1).any():
+            raise ValueError(f"quantiles must lie between 0 and 1; got {quantiles!r}.")
+        history, start = single_history(fitted, X, sequence)
+        if start_time is not None:
+            start = fitted.instant(start_time, "start_time")
+            history = history.take(history.times <= start)
+        end = start + check_number("horizon", fitted.schema.duration(horizon, "horizon"), above=0)
+        counts = simulate_counts(
+            fitted.network,
+            history,
+            start,
+            end,
+            check_count("n_simulations", n_simulations),
+            make_rng(random_state),
+            check_count("max_events", max_events),
+        )
+        mean = exact_mean(fitted.network, history, start, end)
+        return _tables.forecast_table(
+            fitted, counts.mean(0) if mean is None else mean, counts, levels
+        )
+
+    def sample(
+        self,
+        end_time: Any,
+        random_state: Any = None,
+        *,
+        start_time: Any = None,
+        max_events: int = MAX_EVENTS,
+    ) -> Any:
+        """Simulate a new recording, with no history.
+
+        Parameters
+        ----------
+        end_time : time
+            On the clock of the time column.
+        random_state, max_events
+            As in :func:`simulate_hawkes`.
+        start_time : time, optional
+            By default 0, or for datetimes the start of the fitted window.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            An event table in time order, in the form and labels of the fitted one.
+        """
+        fitted = self._checked()
+        start = (
+            fitted.default_start()
+            if start_time is None
+            else fitted.instant(start_time, "start_time")
+        )
+        end = fitted.instant(end_time, "end_time")
+        if not end > start:
+            raise ValueError(f"end_time must come after start_time; got {end_time!r}.")
+        rng, limit = make_rng(random_state), check_count("max_events", max_events)
+        events = simulate(fitted.network, start, end, 1, rng, limit)
+        order = np.argsort(events.times)
+        return fitted.schema.to_user_table(events.times[order], events.nodes[order])
+
+    def residuals(self, X: Any = None) -> dict[Any, Floats]:
+        """Rescale time by each node's intensity, and give the gaps between its events.
+
+        If the model is right, they are independent and exponential with mean 1.
+
+        Parameters
+        ----------
+        X : array-like or data frame, optional
+            Events, with their history as in :meth:`predict`. By default the fitted ones.
+
+        Returns
+        -------
+        dict
+            An array for each node label, in time order.
+        """
+        fitted = self._checked()
+        if X is None:
+            fitted.require_events("residuals without X")
+            recording, chosen = fitted.recording, fitted.recording.counted
+        else:
+            _, recording, position = place(fitted, X)
+            chosen = recording.counted & np.isin(np.arange(len(recording.times)), position)
+        gaps, nodes = (
+            _evaluate.rescaled_gaps(fitted.network, recording)[chosen],
+            recording.nodes[chosen],
+        )
+        return {label: gaps[nodes == code] for code, label in enumerate(self.nodes_.tolist())}
+
+    def goodness_of_fit(self, X: Any = None) -> pd.DataFrame:
+        """Test each node's :meth:`residuals` against the exponential law (Kolmogorov-Smirnov).
+
+        On the fitted events the test is conservative, since the fit has adapted to them.
+
+        Parameters
+        ----------
+        X : array-like or data frame, optional
+            As in :meth:`residuals`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``node, n_events, statistic, p_value``; the p-values are not adjusted.
+        """
+        return _tables.residual_tests(self.residuals(X))
+
+    def _checked(self) -> Fitted:
+        check_is_fitted(self)
+        return self._fitted
+
+    def _workers(self) -> Workers:
+        _setup.check_workers(self.n_jobs, self.verbose)
+        return Workers(self._fitted.recording, self.n_jobs, self.verbose)
+
+    def _at_rows(self, evaluate: Any, X: Any) -> Floats:
+        placed = place(self._checked(), X)
+        table, events = placed.table, placed.recording.events
+        values = evaluate(self._fitted.network, events, table.sequences, table.times)
+        return _restore_rows(placed, values, np.nan)
+
+    def _publish(self, fitted: Fitted) -> None:
+        network, schema = fitted.network, fitted.schema
+        for name in _RESULTS:
+            vars(self).pop(name, None)
+        self._fitted = fitted
+        self.kernel_coef_ = network.kernel_coef.copy()
+        self.coef_ = self.kernel_coef_.sum(axis=2)
+        self.population_coef_ = network.population_coef.copy()
+        baseline = network.baseline.copy()
+        self.intercept_ = baseline[:, 0] if baseline.shape[1] == 1 else baseline
+        self.nodes_ = schema.nodes.copy()
+        first, *others = (each.kernel for each in fitted.design.kernels)
+        self.decay_: Any = None
+        if isinstance(first, Exponential) and not others:
+            decay = np.array(first.decay, dtype=float)
+            self.decay_ = decay if decay.ndim else float(decay)
+        self.log_likelihood_ = fitted.log_likelihood
+        self.spectral_radius_ = network.spectral_radius
+        self.n_iter_ = fitted.n_iter
+        self.confidence_polyhedron_ = LazyPolyhedra(fitted, self.n_jobs, self.verbose)
+        if schema.n_columns is not None:
+            self.n_features_in_ = schema.n_columns
+        if schema.column_names is not None and all(isinstance(n, str) for n in schema.column_names):
+            self.feature_names_in_ = np.array(schema.column_names, dtype=object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = True  # the node column
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "attributes": {k: v for k, v in vars(self).items() if k not in _RESULTS},
+            "fitted": self._fitted.to_state() if hasattr(self, "_fitted") else None,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("format_version") != FORMAT_VERSION:
+            raise ValueError(
+                f"This model was stored in format {state.get('format_version')}, and this release "
+                f"of hawkes_estimators reads format {FORMAT_VERSION}. Upgrade the package."
+            )
+        vars(self).update(state["attributes"])
+        if state["fitted"] is not None:
+            self._publish(Fitted.from_state(state["fitted"]))
+
+
+def _restore_rows(placed: Placed, values: Floats, filler: float) -> Floats:
+    """Put back the empty rows that were dropped on reading, so outputs line up with inputs."""
+    kept = placed.table.kept
+    if kept is None:
+        return values
+    out = np.full((len(kept), *values.shape[1:]), filler)
+    out[kept] = values
+    return out
