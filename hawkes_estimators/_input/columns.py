@@ -12,6 +12,7 @@ from scipy import sparse
 from .._typing import Bools
 
 _SPIKE_LIBRARIES = {"neo", "quantities", "pynapple", "pynwb", "hdmf"}
+SHEET_ERROR = r"#(DIV/0!|REF!|VALUE!|NUM!|NULL!|NAME\?|N/A)"
 USE_TO_EVENTS = "Convert it with hawkes_estimators.to_events(X)."
 
 
@@ -143,7 +144,7 @@ def _open(X: Any) -> Source:
                 fetched[position] = from_pandas(X.iloc[:, position])
             return fetched[position]
 
-        return Source("pandas", *X.shape, tuple(X.columns.tolist()), fetch, X.index)
+        return Source("pandas", len(X), X.shape[1], tuple(X.columns.tolist()), fetch, X.index)
     origin = libraries(X)
     if "polars" in origin and hasattr(X, "collect"):
         raise TypeError("X is a polars LazyFrame. Call X.collect() first.")

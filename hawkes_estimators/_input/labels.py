@@ -1,5 +1,7 @@
 """Node and sequence labels, as integer codes into an array of the labels themselves."""
 
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -9,7 +11,7 @@ import pandas as pd
 
 from .._typing import Ints
 from .._warn import warn
-from .columns import Column, from_pandas, is_blank, some
+from .columns import SHEET_ERROR, Column, from_pandas, is_blank, some
 
 MAX_NODES = 5000
 
@@ -143,17 +145,26 @@ def recode(codes: Ints, places: Ints) -> Ints:
 
 
 def spelling(label: Any) -> str:
-    return " ".join(str(label).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", str(label)).split()).casefold()
 
 
-def warn_if_alike(labels: np.ndarray, title: str) -> None:
+def warn_if_untidy(labels: np.ndarray, title: str) -> None:
+    """Text labels are taken as they are, so say when they look like accidents."""
     if labels.dtype != object:
         return
     spellings = np.fromiter(map(spelling, labels), dtype=object)
     alike = labels[lookup(spellings, spellings) != np.arange(len(labels))]
+    text = [label for label in labels.tolist() if isinstance(label, str)]
     if len(alike):
         twins = labels[spellings == spelling(alike[0])].tolist()
         warn(
             f"{title} has labels that differ only by case, spaces or type, such as {some(twins)}. "
             "They are kept apart; if they mean the same, clean the column first."
         )
+    elif padded := [label for label in text if label != label.strip()]:
+        warn(
+            f"{title} has labels padded with spaces ({some(padded)}), which are kept. Strip them, "
+            "or read the file with skipinitialspace=True."
+        )
+    if errors := list(filter(re.compile(SHEET_ERROR).fullmatch, text)):
+        warn(f"{title} has spreadsheet errors ({some(errors)}), which are read as labels.")

@@ -8,7 +8,7 @@ import pandas as pd
 from .._typing import Floats, Ints
 from .._warn import warn
 from .columns import USE_TO_EVENTS, Column, Source, caller_row, open_table, some
-from .labels import MAX_NODES, Coded, encode, label_array, lookup, recode, spelling, warn_if_alike
+from .labels import MAX_NODES, Coded, encode, label_array, lookup, recode, spelling, warn_if_untidy
 from .roles import NAMES, Roles, find_roles, plain, warn_unused
 from .schema import Schema, Table
 from .times import Clock, read_times, warn_if_misleading
@@ -42,7 +42,7 @@ def read_fit_table(
     sequences, sequence_labels = _read_sequences(source, roles)
 
     if sequence_labels is not None:
-        warn_if_alike(sequence_labels, "The sequence column")
+        warn_if_untidy(sequence_labels, "The sequence column")
     warn_if_misleading(ticks, time.title, 1 if sequence_labels is None else len(sequence_labels))
     warn_unused(source, roles, guessed)
     schema = Schema(labels, clock, source.n_columns, source.names, source.library, roles)
@@ -127,7 +127,7 @@ def _fit_nodes(
             f"{column.title} holds fractions ({some(seen.tolist(), 3)}), and each distinct value "
             "becomes a node. If it is a measurement, bin or drop it; if not, set node_col."
         )
-    warn_if_alike(labels, column.title)
+    warn_if_untidy(labels, column.title)
     return Coded(labels, codes)
 
 

@@ -165,7 +165,7 @@ def _check_header(source: Source, time: int) -> None:
 def _check_index(source: Source, found: dict[str, int]) -> None:
     """The index is never read, which must not pass unnoticed when it holds a role."""
     index = source.index
-    if index is None or isinstance(index, pd.RangeIndex):
+    if index is None or (isinstance(index, pd.RangeIndex) and index.name is None):
         return
     held = {role for role in NAMES for name in index.names if plain(name) in NAMES[role]}
     if index.dtype.kind in "Mm" and "time" not in found and source.fetch(0).dtype.kind not in "Mm":

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools
-from .columns import Column
+from .columns import SHEET_ERROR, Column
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ]\d.*)?|\d{8}T\d.*")
@@ -42,6 +42,11 @@ _CAUSES = [
         "drop repeated headers.",
     ),
     (r"(?s).*[;\t|].*", "It holds a separator. Read the file with sep=..."),
+    (SHEET_ERROR, "It is a spreadsheet error. Fix or drop those rows."),
+    (
+        r"(?i)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-. /]+\d.*",
+        "Month names are not read. Convert the column with pandas.to_datetime(column, format=...).",
+    ),
     (r"#.*", "It looks like a comment. Read the file with comment='#'."),
     (
         r"\S*\d +\S+( +\S+)?",

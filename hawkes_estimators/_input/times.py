@@ -81,7 +81,11 @@ class Clock:
             return np.zeros(shape)
         ticks = read_times(Column(flat, name, in_table=False))
         if self.kind == "timedelta" and ticks.kind == "number":
-            return _subtract(ticks.values, self.origin / NANO).reshape(shape)
+            # By way of nanoseconds, so that a bound equal to an event gets the event's float.
+            nanoseconds = np.rint(ticks.values.astype(np.float64) * NANO)
+            if np.abs(nanoseconds).max() >= 2.0**63:
+                raise ValueError(f"{name} is too large for a number of seconds; give a time delta.")
+            ticks = Ticks("timedelta", nanoseconds.astype(np.int64), NANO)
         return self.elapsed(ticks, name).reshape(shape)
 
     def duration(self, value: Any, name: str) -> float:

@@ -1,0 +1,174 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import sparse
+
+from hawkes_estimators._input import read_fit_table, read_table
+
+TIME, NODE = [12.5, 10.0, 11.0], [7, 3, 7]
+ARRAY = np.column_stack([TIME, NODE])
+
+
+def assert_read(table, schema):
+    assert_array_equal(table.times, [2.5, 0.0, 1.0], strict=True)
+    assert_array_equal(table.nodes, np.int32([1, 0, 1]), strict=True)
+    assert_array_equal(schema.nodes, np.array([3, 7]), strict=True)
+    assert schema.origin == 10.0
+
+
+class OnlyConvertible:
+    def __array__(self, dtype=None, copy=None):
+        return ARRAY
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        ARRAY,
+        np.asfortranarray(ARRAY),
+        ARRAY.astype(np.float32),
+        ARRAY.astype(">f8"),
+        ARRAY.astype(object),
+        ARRAY.tolist(),
+        list(ARRAY),
+        OnlyConvertible(),
+        np.rec.fromarrays([NODE, TIME], names="node,time"),
+        pd.DataFrame(ARRAY),
+        pd.DataFrame({"t": TIME, "unit": NODE}, index=[9, 4, 4]),
+        pd.DataFrame({" NODE": NODE, "Time ": TIME}),
+        pd.DataFrame({"unit": NODE, "time": TIME}),
+        pd.DataFrame({"size": np.nan, "node": NODE, "time": TIME}),
+        pd.DataFrame({"time": TIME, "node": NODE}).convert_dtypes(),
+        pd.DataFrame({"time": TIME, "node": NODE}).astype("category"),
+        pl.DataFrame({"node": NODE, "time": TIME}),
+    ],
+)
+def test_every_container_gives_the_same_events(X):
+    table, schema = read_fit_table(X)
+    assert_read(table, schema)
+    assert_read(read_table(X, schema), schema)
+    assert table.sequence_labels is None and table.kept is None and not table.sequences.any()
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.float64])
+def test_the_callers_memory_is_neither_written_nor_kept(tmp_path, dtype):
+    np.save(tmp_path / "X.npy", np.asfortranarray([[0, 0, 0], [1, 1, 0]], dtype=dtype))
+    X, nodes = np.load(tmp_path / "X.npy", mmap_mode="r"), np.arange(2)
+    table, schema = read_fit_table(X, sequence_col=2, time_col=0, nodes=nodes)
+    assert not any(np.shares_memory(X, a) for a in (table.times, table.nodes, table.sequences))
+    assert not np.shares_memory(nodes, schema.nodes)
+
+
+def test_roles_by_name_and_position():
+    X = pd.DataFrame({"run": ["b", "a", "b"], "unit": NODE, "time": 0, "t": TIME})
+    for roles in [("t", "unit", "run"), (3, 1, 0), (-1, "UNIT", np.int64(0))]:
+        table, schema = read_fit_table(
+            X, time_col=roles[0], node_col=roles[1], sequence_col=roles[2]
+        )
+        assert_read(table, schema)
+        assert table.sequence_labels.tolist() == ["a", "b"]
+        assert table.sequences.tolist() == [1, 0, 1]
+
+
+def test_without_a_node_column_there_is_one_node():
+    table, schema = read_fit_table(pd.DataFrame({"Trial": NODE, "t": TIME}))
+    assert schema.nodes.tolist() == [0] and table.sequence_labels.tolist() == [3, 7]
+    assert read_fit_table(ARRAY[:, :1], nodes=["a"])[1].nodes.tolist() == ["a"]
+    with pytest.raises(ValueError, match="no node column"):
+        read_fit_table(ARRAY[:, :1], nodes=["a", "b"])
+
+
+def test_unused_columns_are_named_once():
+    X = pd.DataFrame({"t": TIME, "unit": NODE, "size": 1})
+    with pytest.warns(UserWarning, match="'size' of X are unused.*'t' as the time"):
+        _, schema = read_fit_table(X)
+    read_table(X, schema)
+    with pytest.warns(UserWarning, match="'session_id' of X are unused"):
+        read_fit_table(pd.DataFrame({"time": TIME, "node": NODE, "session_id": 1}))
+
+
+@pytest.mark.parametrize(
+    ("columns", "roles", "message"),
+    [
+        (["time", "TIME", "node"], {}, "could each hold the time"),
+        (["time", "trial", "sequence"], {}, "Choose one with sequence_col"),
+        (["a", "b", "c"], {"time_col": "t"}, "matches none of the columns of X: 'a', 'b', 'c'"),
+        (["a", "b", "c"], {"node_col": 3}, "only 3 column"),
+        (["a", "b", "c"], {"node_col": 1.0}, "name or position"),
+        (["a", "b", "c"], {"time_col": 0, "node_col": "a"}, "must differ"),
+        (["node"], {}, "no column left for the time"),
+    ],
+)
+def test_unclear_roles(columns, roles, message):
+    with pytest.raises(ValueError, match=message):
+        read_fit_table(pd.DataFrame(np.eye(len(columns)), columns=columns), **roles)
+
+
+@pytest.mark.parametrize("role", ["time", "node", "trial"])
+def test_a_role_in_the_index_is_not_passed_over(role):
+    X = pd.DataFrame({"time": TIME, "node": NODE, "trial": [0, 1, 2]}).set_index(role)
+    with pytest.raises(ValueError, match=f"{role.replace('trial', 'sequence')} seems to be in"):
+        read_fit_table(X)
+
+
+@pytest.mark.parametrize(
+    ("X", "error", "message"),
+    [
+        (sparse.csr_array(ARRAY), TypeError, "Sparse"),
+        (ARRAY + 1j, ValueError, "Complex data not supported"),
+        (np.empty((0, 2)), ValueError, r"0 sample\(s\)"),
+        (np.empty((12, 0)), ValueError, r"0 feature\(s\) \(shape=\(12, 0\)\) while a minimum"),
+        (np.array(TIME), ValueError, "Reshape your data"),
+        (pd.Series(TIME), ValueError, "Reshape your data"),
+        (np.array([[{}, 1], [1, 1]]), TypeError, "argument must be .* string.* number"),
+        (np.array([[1, {}], [1, 1]]), TypeError, "argument must be .* string.* number"),
+        ("events.csv", TypeError, "read_csv"),
+        (pl.LazyFrame({"time": TIME}), TypeError, "collect"),
+        (np.ma.masked_equal(ARRAY, 10.0), ValueError, "missing value .* row 1"),
+        ([np.array([1.0, 2.0]), np.array([3.0])], ValueError, "to_events"),
+        ([np.array([1.0, 2.0, 4.0]), np.array([0.5, 2.0, 3.0])], ValueError, "to_events"),
+        ([[np.array([1.0]), np.array([2.0])]] * 2, ValueError, "to_events"),
+        (np.array([[1.0, 2.0], [3.0]], dtype=object), ValueError, "to_events"),
+        ({"a": TIME}, ValueError, "to_events"),
+        ((np.arange(50.0), np.zeros(50)), ValueError, "column_stack"),
+    ],
+)
+def test_what_is_not_an_event_table(X, error, message):
+    with pytest.raises(error, match=message):
+        read_fit_table(X)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_empty_rows_are_dropped_and_rows_keep_their_numbers(frame):
+    with pytest.warns(UserWarning, match="Dropped 2 wholly empty row.*row 1"):
+        table, _ = read_fit_table(
+            frame({"time": [1.0, None, 2.0, None], "node": ["a", None, "b", " "]})
+        )
+    assert table.kept.tolist() == [True, False, True, False]
+    assert table.times.tolist() == [0, 1] and table.nodes.tolist() == [0, 1]
+    with (
+        pytest.warns(UserWarning, match="Dropped 1"),
+        pytest.raises(ValueError, match=r"time column 'time' has a missing .* row 2"),
+    ):
+        read_fit_table(frame({"time": [None, 1.0, None], "node": [None, "a", "b"]}))
+
+
+def test_later_tables_must_have_the_fitted_columns():
+    X = pd.DataFrame({"node": NODE, "time": TIME})
+    _, schema = read_fit_table(X)
+    with pytest.raises(ValueError, match="must be in the same order"):
+        read_table(X[["time", "node"]], schema)
+    with pytest.raises(ValueError, match=r"unseen at fit time:\n- t\n.*now missing:\n- time\n"):
+        read_table(X.rename(columns={"time": "t"}), schema)
+    with pytest.raises(ValueError, match="X has 1 features, but HawkesMLE is expecting 2"):
+        read_table(ARRAY[:, :1], schema)
+    with pytest.warns(UserWarning, match="does not have valid feature names"):
+        assert_read(read_table(X.to_numpy(), schema), schema)
+
+    _, schema = read_fit_table(ARRAY)
+    with pytest.raises(ValueError, match="time in column 1"):
+        read_table(X, schema)
+    with pytest.warns(UserWarning, match="fitted without feature names"):
+        assert_read(read_table(X[["time", "node"]], schema), schema)
