@@ -8,6 +8,8 @@ from ._design import Row
 from ._solver import information
 from ._typing import Floats
 
+_BLOCK_ROWS = 8192
+
 
 def standard_errors(row: Row, theta: Floats, wanted: Floats) -> Floats:
     """The error of each `wanted[q] @ theta`: infinite if it leans on an uninformed direction."""
@@ -16,7 +18,16 @@ def standard_errors(row: Row, theta: Floats, wanted: Floats) -> Floats:
     informed = matrix.diagonal() > 0
     scale = np.sqrt(matrix.diagonal()[informed])
     values, vectors = np.linalg.eigh(matrix[informed][:, informed] / scale / scale[:, None])
-    flat = values <= 1e-13 * len(values)
+    if values.min(initial=1.0) < 1e-8:
+        # Forming the information squares the condition number, so go back to the features.
+        factor = np.zeros((len(scale), len(scale)))
+        for first in range(0, len(intensity), _BLOCK_ROWS):
+            rows = slice(first, first + _BLOCK_ROWS)
+            block = row.features[rows][:, informed] / intensity[rows, None] / scale
+            factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
+        _, singular, directions = np.linalg.svd(factor)
+        values, vectors = singular**2, directions.T
+    flat = values < 1e-22
     scaled = wanted[:, informed] / scale
     size = np.abs(scaled).max(axis=1, initial=0.0)
     loadings = (scaled / np.where(size > 0, size, 1.0)[:, None]) @ vectors

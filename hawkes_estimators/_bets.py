@@ -17,7 +17,7 @@ from ._design import Design, Row
 from ._pieces import Cutter, Pieces, split_into_blocks
 from ._recording import Recording, Spans
 from ._settle import DenseRun, ExponentialRun, Ledger, Plan
-from ._strategy import Strategy
+from ._strategy import Calendar, Strategy
 from ._typing import Floats, Ints
 
 _NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
@@ -43,16 +43,14 @@ class _Bettor:
         self.target = target
         self.row = row
         self.contrasts, self.shares = _aims(design, target)
-        spans = recording.spans
-        window = np.bincount(spans.bin, spans.end - spans.start, len(design.bins))
         thresholds = -np.log(eps * self.shares[:-1])
-        self.strategy = Strategy(design, target, self.row, self.contrasts, thresholds, window)
+        self.strategy = Strategy(design, target, self.row, self.contrasts, thresholds)
         self.ledger = Ledger.empty(design.n_columns, len(thresholds))
         self._own = recording.counted_on(target)
 
-    def plan(self, known: int, integrals: Floats, elapsed: Floats) -> Plan | None:
+    def plan(self, known: int, integrals: Floats, calendar: Calendar) -> Plan | None:
         n_events = int(np.searchsorted(self._own, known))
-        return self.strategy.plan(n_events, integrals, elapsed, self.ledger)
+        return self.strategy.plan(n_events, integrals, calendar, self.ledger)
 
     def constraints(self, exposure: float) -> Constraints:
         row, ledger = self.row, self.ledger
@@ -86,8 +84,9 @@ def exact_constraints(
     elapsed = np.zeros(len(design.bins))
     for own, integrals in zip(_each_block(spans, blocks), before, strict=False):
         known = int(events.locate(own.sequence[:1], own.start[:1], after=True)[0])
-        plans = [bettor.plan(known, integrals, elapsed) for bettor in bettors]
-        if any(plan is not None for plan in plans):
+        calendar = Calendar.at(recording.spans, len(elapsed), elapsed)
+        plans = [bettor.plan(known, integrals, calendar) for bettor in bettors]
+        if known and elapsed.any():
             # Averaging over twice the mean gap between events matches the lags that pieces reach.
             for pieces in cutter.cut(own, 2 * elapsed.sum() / known):
                 if watch is not None:
@@ -115,10 +114,16 @@ def _aims(design: Design, target: int) -> tuple[Floats, Floats]:
     columns = design.free_columns(target)
     contrasts = np.eye(len(columns))
     on_edge = (columns >= design.coef_columns.start) & (columns < design.coef_columns.stop)
-    if len(design.kernels) > 1:
-        sums = contrasts[on_edge].reshape(-1, len(design.kernels), len(columns)).sum(axis=1)
-        contrasts, on_edge = np.vstack([contrasts, sums]), np.r_[on_edge, np.ones(len(sums), bool)]
-    on_edge = np.r_[on_edge, on_edge, False]
-    nuisance = min(1 - on_edge.mean(), _NUISANCE_SHARE) if on_edge.any() else 1.0
-    shares = np.where(on_edge, (1 - nuisance) / max(on_edge.sum(), 1), nuisance / (~on_edge).sum())
+    priority, n_kernels = on_edge.astype(float), len(design.kernels)
+    if n_kernels > 1:
+        # `coef_` is the sum over kernels, so it gets twice the share of all its parts.
+        sums = contrasts[on_edge].reshape(on_edge.sum() // n_kernels, n_kernels, len(columns)).sum(1)
+        contrasts = np.vstack([contrasts, sums])
+        priority = np.r_[priority, np.full(len(sums), 2.0 * n_kernels)]
+    priority = np.r_[priority, priority, 0.0]
+    is_nuisance = priority == 0
+    if is_nuisance.all():
+        return contrasts, np.full(len(priority), 1 / len(priority))
+    nuisance = min(is_nuisance.mean(), _NUISANCE_SHARE)
+    shares = (1 - nuisance) * priority / priority.sum() + nuisance * is_nuisance / is_nuisance.sum()
     return contrasts, shares

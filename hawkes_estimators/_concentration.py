@@ -7,7 +7,7 @@ import numpy as np
 
 from ._bets import Constraints
 from ._linear_programs import certify
-from ._typing import Bools, Floats
+from ._typing import Floats
 
 _OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
 
@@ -65,22 +65,19 @@ def bound_row(
         weights = certify(A, b, np.vstack([-wanted, wanted]))
         if weights is None:
             continue
-        n_bets = boost.shape[1]
-        limits = b - np.pad(boost, ((0, 0), (0, len(b) - n_bets)))
+        n_bets, floor = boost.shape[1], 0.0 if verdict is Verdict.FITS else -np.inf
         below, above = np.split(weights, 2)
+        if (test or not jointly) and (at_floor := below @ b >= -floor).any():
+            # A bound that rests on its own sign constraint says nothing of other error rates.
+            own_signs = np.pad(wanted[at_floor] != 0, ((0, 0), (n_bets, 0)))
+            below[at_floor] = certify(A, b, -wanted[at_floor], own_signs)
+        limits = b - np.pad(boost, ((0, 0), (0, len(b) - n_bets)))
+        # An entry's own, tighter set is now and then empty by chance; the common one serves then.
+        lower = np.maximum(_lower_bounds(below, limits, n_bets, eps)[0], floor)
+        limits[lower > (above * limits).sum(axis=1)] = b
         lower, p_values = _lower_bounds(below, limits, n_bets, eps)
         upper = np.nan_to_num((above * limits).sum(axis=1), nan=np.inf)
-        if verdict is Verdict.FITS:
-            lower = np.maximum(lower, 0.0)
-        if (lower > upper).any():  # an entry's own, tighter set is empty
-            continue
-        if test and verdict is Verdict.FITS and (at_zero := lower == 0).any():
-            # A bound that rests on its own sign constraint says nothing of how near it came.
-            own_signs: Bools = np.pad(wanted[at_zero] != 0, ((0, 0), (n_bets, 0)))
-            below = certify(A, b, -wanted[at_zero], own_signs)
-            if below is not None:
-                p_values[at_zero] = _lower_bounds(below, limits[at_zero], n_bets, eps)[1]
-        return RowBounds(lower, upper, p_values, verdict)
+        return RowBounds(np.maximum(lower, floor), upper, p_values, verdict)
     return RowBounds(*np.full((3, len(wanted)), np.nan), Verdict.REJECTED)
 
 

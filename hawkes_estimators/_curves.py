@@ -81,7 +81,13 @@ def _fit_tail(
     function: Function, tolerance: Tolerance, start: float, end: float
 ) -> tuple[Floats, Floats] | None:
     """Fit exponentials to the tail by least squares; None if they miss between the points used."""
-    rates = np.r_[0.0, np.exp(np.arange(np.log(0.05 / end), np.log(30 / start), 0.4))]
+    last = np.array([end])
+    if function(last) <= 100 * tolerance(last, function(last)):
+        # The tail has died out, so follow the fit until its slowest term has too.
+        constant, slowest, end = [], 1 / end, 50 * end
+    else:
+        constant, slowest = [0.0], 0.05 / end
+    rates = np.r_[constant, np.exp(np.arange(np.log(slowest), np.log(30 / start), 0.4))]
     lags = np.geomspace(start, end, 24 * len(rates))
     exact = function(lags)
     # A fitted tail is allowed a hundred times the error of the table.

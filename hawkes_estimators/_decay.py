@@ -61,4 +61,6 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
             "data do not pin the decay down. Drift in the rates pulls it down; rounded times pull "
             "it up. Set decay to a value in that range from what you know of the system."
         )
-    return fit(position, settings)
+    # The last fit starts warm, so its steps alone would understate the work.
+    final = fit(position, settings)
+    return final._replace(n_iter=max(final.n_iter, *(each.n_iter for each in tried.values())))

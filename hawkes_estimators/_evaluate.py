@@ -44,9 +44,10 @@ def row_scores(fitted: Fitted, placed: Placed) -> Floats:
     events, n_events = recording.events, len(recording.times)
     if not recording.counted.any():
         return np.zeros(len(placed.position))
-    expected = np.zeros(n_events + 1)
+    expected, sequence_of = np.zeros(n_events + 1), np.r_[events.sequences, -1]
     for pieces, _, values in network.compensators(events, recording.spans):
-        np.add.at(expected, pieces.known, values.sum(axis=1))
+        before_a_row = sequence_of[pieces.known] == pieces.sequence
+        np.add.at(expected, pieces.known, values.sum(axis=1) * before_a_row)
     tie = np.cumsum(events.opens_tie()) - 1
     scores = -(np.bincount(tie, expected[:-1]) / np.bincount(tie))[tie]
 

@@ -49,8 +49,8 @@ def place(fitted: Fitted, X: Any) -> Placed:
         renumbered[twin[inherits]] = np.flatnonzero(inherits)
         past = past._replace(sequences=renumbered[past.sequences])
         parts.append(past.take(past.sequences >= 0))
-        windows.start[is_fitted] = fitted.windows.start[twin[is_fitted]]
-        windows.closed[is_fitted] = fitted.windows.closed[twin[is_fitted]]
+        for ours, theirs in zip(windows, fitted.windows, strict=True):
+            ours[is_fitted] = theirs[twin[is_fitted]]
 
     events, _ = sort_events(*Events.join([*parts, rows.take(~is_fitted[rows.sequences])]))
     position = np.full(len(seen), -1)

@@ -156,8 +156,8 @@ def warn_of_empty_sets(fitted: Fitted, verdicts: dict[int, Verdict]) -> None:
     if negative := [node for node, verdict in verdicts.items() if verdict is Verdict.NEGATIVE]:
         warn(
             f"No nonnegative parameters fit node(s) {fitted.name_nodes(negative)}: their confidence "
-            "set is empty, as refractoriness or inhibition would make it. Their bounds are given "
-            "without the sign constraints; a negative upper bound points to inhibition."
+            "set is empty, from refractoriness, inhibition or, rarely, chance. Their bounds are "
+            "given without the sign constraints; a negative upper bound points to inhibition."
         )
     if rejected := [node for node, verdict in verdicts.items() if verdict is Verdict.REJECTED]:
         warn(

@@ -1,6 +1,6 @@
 """The estimator: a thin front that validates, delegates and holds results."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -126,6 +126,10 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
     >>> edges.loc[edges.significant, ["source", "target"]].to_numpy()
     array([[0, 1]])
     """
+
+    # With metadata routing on, Pipeline.score passes sample_weight=None and fails unless its
+    # last step knows that name.
+    __metadata_request__score: ClassVar = {"sample_weight": None}
 
     def __init__(
         self,

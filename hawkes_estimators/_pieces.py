@@ -20,6 +20,8 @@ _BLOCK_FRACTIONS = np.r_[
     [0.005, 0.01, 0.02, 0.04, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4],
     [0.5, 0.6, 0.7, 0.8, 0.87, 0.92, 0.95, 0.975, 0.99],
 ]
+_BIN_FRACTIONS = np.array([0.7, 0.92, 0.0, 0.35])  # the most useful first
+_MAX_BIN_EDGES = 200
 # A burst brings information far faster than time passes. So a block also ends once some node
 # has twice its usual count in it, plus these many events, plus this share of its count so far.
 _BURST_EVENTS = 4
@@ -50,7 +52,7 @@ def split_into_blocks(recording: Recording) -> tuple[Spans, Ints]:
     """Return the spans, cut at the edges of blocks, and the block of each."""
     spans, events = recording.spans, recording.events
     passed = np.r_[0.0, np.cumsum(spans.end - spans.start)]
-    due = _BLOCK_FRACTIONS * passed[-1]
+    due = np.unique(np.r_[_BLOCK_FRACTIONS * passed[-1], _within_passing_bins(spans, passed)])
     due_span = np.searchsorted(passed, due, side="right") - 1
     due_time = np.minimum(spans.start[due_span] + (due - passed[due_span]), spans.end[due_span])
     bursts = np.zeros(len(events.times), dtype=bool)
@@ -74,6 +76,17 @@ def split_into_blocks(recording: Recording) -> tuple[Spans, Ints]:
     span, start, end, block = (column[end > start] for column in (span, start, end, block))
     block = np.unique(block, return_inverse=True)[1]
     return Spans(spans.sequence[span], start, end, spans.bin[span]), block
+
+
+def _within_passing_bins(spans: Spans, passed: Floats) -> Floats:
+    """More edges in baseline bins that hardly recur, where drift is mended now or never."""
+    lengths = np.diff(passed)
+    passing = lengths > 0.2 * np.bincount(spans.bin, lengths)[spans.bin]
+    if not spans.bin.any():
+        return np.zeros(0)
+    fractions = _BIN_FRACTIONS[: _MAX_BIN_EDGES // max(passing.sum(), 1)]
+    edges = (passed[:-1][passing] + np.outer(fractions, lengths[passing])).ravel()
+    return edges[edges < passed[-1]]
 
 
 class Cutter:

@@ -4,9 +4,12 @@ Any plan keeps the guarantee, so everything here is heuristic and affects only t
 contrast `c` gets two bets, and each bet aims for a constraint whose normal is `c` or `-c`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ._design import Design, Row
+from ._recording import Spans
 from ._settle import Ledger, Plan
 from ._solver import maximise
 from ._typing import Floats
@@ -16,8 +19,25 @@ _REFIT_GROWTH = 1.3
 _PRIOR_EVENTS = 3.0  # the weight of what is assumed of a source or a bin before it is seen
 _DOUBT_PER_PARAMETER = 2.0  # in events, against the fit so far
 _DOUBT_EXCITED = 0.8  # doubt assumes this share of events is triggered, which damps early stakes
-_CORRECTION_HORIZON = 0.3  # of the window
+_CORRECTION_HORIZON = 0.3  # the share of the window within which drift is to be undone
 _CORRECTION_CAP = 0.5  # relative to the bet that it corrects
+
+
+class Calendar(NamedTuple):
+    """Observed time in each baseline bin, as seen from the start of a block."""
+
+    elapsed: Floats
+    soon: Floats
+    whole: Floats
+
+    @classmethod
+    def at(cls, spans: Spans, n_bins: int, elapsed: Floats) -> "Calendar":
+        lengths = spans.end - spans.start
+        horizon = elapsed.sum() + _CORRECTION_HORIZON * lengths.sum()
+        by_horizon = np.clip(horizon - (np.cumsum(lengths) - lengths), 0.0, lengths)
+        whole = np.maximum(np.bincount(spans.bin, lengths, n_bins), 1e-9 * lengths.sum())
+        soon = np.bincount(spans.bin, by_horizon, n_bins) - elapsed
+        return cls(elapsed, np.maximum(soon, 1e-9 * whole), whole)
 
 
 class _Information:
@@ -49,34 +69,26 @@ class _Information:
 
 class Strategy:
     def __init__(
-        self,
-        design: Design,
-        target: int,
-        row: Row,
-        contrasts: Floats,
-        thresholds: Floats,
-        window: Floats,
+        self, design: Design, target: int, row: Row, contrasts: Floats, thresholds: Floats
     ) -> None:
-        """`window` is the observed time in each baseline bin; `thresholds` has one entry a bet."""
         self._row = row
         self._n_columns = design.n_columns
         self._n_bins = design.n_baseline
         self._aims = np.hstack([contrasts.T, -contrasts.T])
         self._sizes = np.sqrt(2 * thresholds)
-        self._window = np.maximum(window, 1e-9 * window.sum())
         energy = np.zeros(design.n_columns)
         for term in design.terms(target):
             energy[term.columns] = term.profile.energy
         self._energy = energy[row.columns[self._n_bins :]]
         self._theta: Floats | None = None
         self._fitted_on = 0
-        self._waited = np.zeros_like(window)  # time before the first bet, which `gram` lacks
+        self._waited = np.zeros(len(design.bins))  # time before the first bet, which `gram` lacks
 
     def plan(
-        self, n_events: int, integrals: Floats, elapsed: Floats, ledger: Ledger
+        self, n_events: int, integrals: Floats, calendar: Calendar, ledger: Ledger
     ) -> Plan | None:
-        """`n_events`, `integrals` and `elapsed` (by bin) describe the time before this block."""
-        columns = self._row.columns
+        """`n_events` and `integrals` describe the time before this block."""
+        columns, elapsed = self._row.columns, calendar.elapsed
         if n_events < _FIRST_BET or not elapsed.any() or not len(columns):
             return None
         if self._theta is None:
@@ -87,7 +99,7 @@ class Strategy:
         information = self._information(
             ledger.gram[columns][:, columns], guess[columns], n_events, integrals, elapsed
         )
-        directions[columns] = self._directions(information, ledger.normals[columns], elapsed)
+        directions[columns] = self._directions(information, ledger.normals[columns], calendar)
         return Plan(directions, guess, offset)
 
     def _guess(self, n_events: int, integrals: Floats, elapsed: Floats) -> tuple[Floats, float]:
@@ -138,9 +150,9 @@ class Strategy:
         means = (cross + common_weight * pause * common_mean) / shrunk[:, None]
         return _Information(shrunk / (seen + pause), means, spread / time)
 
-    def _directions(self, information: _Information, normals: Floats, elapsed: Floats) -> Floats:
+    def _directions(self, information: _Information, normals: Floats, calendar: Calendar) -> Floats:
         """The stakes of Proposition 1, corrected for the drift of each normal off its aim."""
-        aims, window = self._aims, self._window
+        aims, (elapsed, soon, window) = self._aims, calendar
         left = np.maximum(window - elapsed, 1e-9 * window)
         toward = information.inverse_over(window) @ aims
         variance = (toward * aims).sum(axis=0)
@@ -148,9 +160,8 @@ class Strategy:
 
         drift = normals + information.over(left) @ directions
         drift -= aims * ((toward * drift).sum(axis=0) / variance)
-        drift[: self._n_bins][(left <= 1e-6 * window)[: self._n_bins]] = 0.0  # past mending
-        haste = max(1.0, left.sum() / window.sum() / _CORRECTION_HORIZON)
-        correction = -haste * information.inverse_over(left) @ drift
+        drift[: self._n_bins][(soon <= 1e-6 * window)[: self._n_bins]] = 0.0  # out of reach
+        correction = -information.inverse_over(soon) @ drift
         squared = (correction * (information.over(window) @ correction)).sum(axis=0)
         allowed = _CORRECTION_CAP * self._sizes
         return directions + correction * (allowed / np.sqrt(np.maximum(squared, allowed**2)))

@@ -1,0 +1,55 @@
+"""From a USGS ComCat export, through a pipeline and a grid search, to a forecast.
+
+python examples/earthquakes.py comcat.csv.gz
+"""
+
+import sys
+import warnings
+
+import pandas as pd
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from hawkes_estimators import HawkesMLE
+from hawkes_estimators.kernels import Exponential, PowerLaw
+
+DAY = 86400.0  # datetimes are read as seconds
+
+
+def to_cells(quakes: pd.DataFrame, degrees: float = 2.0) -> pd.DataFrame:
+    """Name each quake's node after the south-west corner of its cell."""
+    corner = (quakes[["latitude", "longitude"]] // degrees * degrees).map("{:g}".format)
+    return pd.DataFrame({"time": quakes["time"], "node": corner.latitude + "," + corner.longitude})
+
+
+def search_and_forecast(quakes: pd.DataFrame) -> tuple[GridSearchCV, pd.DataFrame]:
+    # The export is newest first, and TimeSeriesSplit goes by row order.
+    quakes = quakes.sort_values("time")
+    pipeline = Pipeline(
+        [("cells", FunctionTransformer(to_cells)), ("hawkes", HawkesMLE(n_jobs=-1))]
+    )
+    kernels = [Exponential(per_day / DAY) for per_day in (1, 10, 100)]
+    grid = {"hawkes__kernel": [*kernels, *(PowerLaw(p, 100.0) for p in (1.1, 1.3, 1.6))]}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*unseen at fit")  # a few cells have a single quake
+        warnings.filterwarnings("ignore", ".*spectral radius")  # main prints the chosen one
+        search = GridSearchCV(pipeline, grid, cv=TimeSeriesSplit(3)).fit(quakes)
+    return search, search.best_estimator_[-1].forecast(pd.Timedelta(days=7), random_state=0)
+
+
+def main(path: str) -> None:
+    search, forecast = search_and_forecast(pd.read_csv(path))
+    print("Held-out log-likelihood per quake:")
+    results = search.cv_results_
+    for kernel, score in zip(
+        results["param_hawkes__kernel"], results["mean_test_score"], strict=True
+    ):
+        print(f"  {score:8.3f}  {kernel}")
+    print(f"Spectral radius of the best: {search.best_estimator_[-1].spectral_radius_:.2f}")
+    print("\nQuakes in the week after the catalogue ends, busiest cells first:")
+    print(forecast.nlargest(8, "mean").round(2))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
