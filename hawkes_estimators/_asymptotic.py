@@ -1,30 +1,39 @@
 """Wald intervals from the observed information (Theorem 3.1 of Wang et al., 2020)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
 from ._concentration import RowBounds
 from ._design import Row
-from ._solver import information
 from ._typing import Floats
 
 _BLOCK_ROWS = 8192
 
 
+def information(row: Row, theta: Floats) -> Floats:
+    """The observed information, `sum x x' / intensity ** 2` over the events."""
+    return sum((block.T @ block for block in _scores(row, theta)), np.zeros((len(theta),) * 2))
+
+
+def _scores(row: Row, theta: Floats) -> Iterator[Floats]:
+    for first in range(0, len(row.features), _BLOCK_ROWS):
+        features = row.features[first : first + _BLOCK_ROWS]
+        yield features / (row.offset + features @ theta)[:, None]
+
+
 def standard_errors(row: Row, theta: Floats, wanted: Floats) -> Floats:
     """The error of each `wanted[q] @ theta`: infinite if it leans on an uninformed direction."""
-    intensity = row.offset + row.features @ theta
-    matrix = information(row.features, intensity, np.arange(len(theta)))
+    matrix = information(row, theta)
     informed = matrix.diagonal() > 0
     scale = np.sqrt(matrix.diagonal()[informed])
     values, vectors = np.linalg.eigh(matrix[informed][:, informed] / scale / scale[:, None])
     if values.min(initial=1.0) < 1e-8:
         # Forming the information squares the condition number, so go back to the features.
         factor = np.zeros((len(scale), len(scale)))
-        for first in range(0, len(intensity), _BLOCK_ROWS):
-            rows = slice(first, first + _BLOCK_ROWS)
-            block = row.features[rows][:, informed] / intensity[rows, None] / scale
-            factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
+        for block in _scores(row, theta):
+            factor = np.linalg.qr(np.vstack([factor, block[:, informed] / scale]), mode="r")
         _, singular, directions = np.linalg.svd(factor)
         values, vectors = singular**2, directions.T
     flat = values < 1e-22

@@ -117,7 +117,9 @@ def _aims(design: Design, target: int) -> tuple[Floats, Floats]:
     priority, n_kernels = on_edge.astype(float), len(design.kernels)
     if n_kernels > 1:
         # `coef_` is the sum over kernels, so it gets twice the share of all its parts.
-        sums = contrasts[on_edge].reshape(on_edge.sum() // n_kernels, n_kernels, len(columns)).sum(1)
+        sums = (
+            contrasts[on_edge].reshape(on_edge.sum() // n_kernels, n_kernels, len(columns)).sum(1)
+        )
         contrasts = np.vstack([contrasts, sums])
         priority = np.r_[priority, np.full(len(sums), 2.0 * n_kernels)]
     priority = np.r_[priority, priority, 0.0]

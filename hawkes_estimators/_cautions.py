@@ -5,6 +5,7 @@ import numpy as np
 from ._decay import decay_range
 from ._fitted import Fitted
 from ._network import Network
+from ._parallel import single_threaded_blas
 from ._profiles import Profile
 from ._recording import Recording, Spans, window_marks
 from ._typing import Floats
@@ -35,7 +36,9 @@ def review(fitted: Fitted, *, check_scale: bool, n_open_ends: int) -> None:
 
 
 def check_stability(network: Network) -> None:
-    if (radius := network.spectral_radius) >= 1:
+    with single_threaded_blas():  # idle BLAS threads would spin through the next fit
+        radius = network.spectral_radius
+    if radius >= 1:
         warn(
             f"The network has spectral radius {radius:.3g}, so it is not stationary and its "
             "simulations grow without bound. A drifting baseline or too slow a kernel can cause this."
@@ -88,21 +91,27 @@ def _check_silences(fitted: Fitted, gaps: Floats) -> None:
     if not n_events:
         return
     surprising = np.log(n_events / _IMPLAUSIBLE)
+    # During a silence the intensity is seldom above its average; twice that is a safe screen.
     long_enough = surprising * recording.exposure / n_events / 2
-    if len(spans.start) == 1:  # the usual case can be cleared without listing every silence
-        edges = events.times[0] - spans.start[0], spans.end[0] - events.times[-1]
-        if max(np.fmax.reduce(gaps, initial=0.0), *edges) < 2 * long_enough:
-            return
-    span, marks = window_marks(events, spans.sequence, spans.start, spans.end)
+    ends_of_long_gaps = np.flatnonzero(gaps > long_enough)
+    first = events.locate(spans.sequence, spans.start, after=True)
+    last = events.locate(spans.sequence, spans.end, after=False) - 1
+    # Only these events can border a long silence; the time between any others is not one.
+    near = np.unique(np.r_[ends_of_long_gaps, ends_of_long_gaps + 1, first, last])
+    sparse = events.take(near[(near >= 0) & (near < len(events.times))])
+    span, marks = window_marks(sparse, spans.sequence, spans.start, spans.end)
     at = np.flatnonzero((np.diff(marks) > long_enough) & (np.diff(span) == 0))
     silences = Spans(spans.sequence[span[at]], marks[at], marks[at + 1], spans.bin[span[at]])
-    if not len(at):
+    before = events.locate(silences.sequence, silences.start, after=True)
+    empty = before == events.locate(silences.sequence, silences.end, after=False)
+    if not empty.any():
         return
+    silences = Spans(*(column[empty] for column in silences))
     expected = (
         np.concatenate(
             [values.sum(axis=1) for _, _, values in fitted.network.compensators(events, silences)]
         )
-        .reshape(-1, len(at))
+        .reshape(-1, empty.sum())
         .sum(axis=0)
     )
     worst = np.argmax(expected)

@@ -176,10 +176,10 @@ class Design:
             reader = self.reader(recording, target)
             features = reader.at(recording.sequences[own], recording.times[own], bins)
         else:
-            features = np.empty((len(own), self.n_columns))
+            features = np.empty((len(own), self.n_columns), order="F")
             exponential.read(own, self.n_baseline, features)
             _mark_bins(features, self.n_baseline, bins)
-        return features if len(columns) == self.n_columns else features.take(columns, axis=1)
+        return features if len(columns) == self.n_columns else features[:, columns]
 
 
 class Reader:

@@ -61,8 +61,8 @@ class ExponentialAtEvents:
         np.exp(np.fmax(self._fades, -_FORGOTTEN - 1, out=self._fades), out=self._fades)
 
     def read(self, chosen: Ints, first_column: int, out: Floats) -> None:
-        """Fill `out`, whose columns before `first_column` become 0."""
-        _look_back(*self._events, self._fades, self._decay, chosen, first_column, out)
+        """Fill the column-major `out`; its columns before `first_column` become 0."""
+        _look_back(*self._events, self._fades, self._decay, chosen, first_column, out.T)
 
 
 @compiled
@@ -76,7 +76,7 @@ def _look_back(
     first_column: int,
     out: Floats,
 ) -> None:
-    level, fresh = np.zeros(out.shape[1]), np.zeros(out.shape[1])
+    level, fresh = np.zeros(len(out)), np.zeros(len(out))
     least, done = decay * NEGLIGIBLE, 0
     for place in range(len(chosen)):
         stop = chosen[place]
@@ -91,11 +91,12 @@ def _look_back(
                 fade = 0.0
                 break
             fresh[np.uint64(first_column + nodes[event])] += fade
-        row, done = out[place], stop
+        done = stop
         for column in range(len(level)):
             value = level[column] * fade + decay * fresh[column]
-            level[column] = row[column] = value if value > least else 0.0
-            fresh[column] = 0.0
+            level[column], fresh[column] = value if value > least else 0.0, 0.0
+        for column in range(len(level)):
+            out[column, place] = level[column]
 
 
 @compiled

@@ -61,10 +61,14 @@ class Workers:
     def count(self) -> int:
         return joblib.effective_n_jobs(self._n_jobs)
 
-    def split(self, items: list[Any]) -> list[list[Any]]:
-        """Group nodes into jobs: few, to share set-up, but short, so that Ctrl-C is prompt."""
+    def split(self, items: list[Any], n_alike: int = 1) -> list[list[Any]]:
+        """Group nodes into jobs: few, to share set-up, but short, so that Ctrl-C is prompt.
+
+        `n_alike` such groupings will run together.
+        """
         work = len(items) * len(self.recording.times) * (1 + self.recording.n_nodes / 100)
-        n_jobs = self.count * max(int(work / self.count / _JOB_WORK) + 1, 5 * bool(self._verbose))
+        count = -(-self.count // n_alike)
+        n_jobs = count * max(int(work / count / _JOB_WORK) + 1, 5 * bool(self._verbose))
         edges = np.linspace(0, len(items), min(n_jobs, len(items)) + 1).astype(int)
         return [items[first:stop] for first, stop in pairwise(edges)]
 
@@ -75,7 +79,7 @@ class Workers:
         run = functools.partial(_run, task)
         n_nodes, started = sum(map(len, jobs)), time.monotonic()
         results: list[Any] = []
-        with _single_threaded_blas():
+        with single_threaded_blas():
             if self.count == 1:
                 batches = (task(self.recording, job) for job in jobs)
             else:
@@ -101,7 +105,7 @@ def _hold_events(recording: Recording) -> Recording:
 
 
 def _run(task: Callable[[Recording, Any], list[Any]], recording: Recording, job: Any) -> list[Any]:
-    with _single_threaded_blas():
+    with single_threaded_blas():
         return task(recording, job)
 
 
@@ -133,4 +137,4 @@ class _BlasLimit:
                     self._limit.restore_original_limits()
 
 
-_single_threaded_blas = _BlasLimit()
+single_threaded_blas = _BlasLimit()

@@ -76,9 +76,9 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> Fitte
         polyhedron,
         settings.l1_penalty,
     )
-    if not estimate.converged.all():
+    if (unfinished := ~(estimate.promised <= settings.tol)).any():
         warn(
-            f"The fit of node(s) {fitted.name_nodes(~estimate.converged)} did not converge in "
+            f"The fit of node(s) {fitted.name_nodes(unfinished)} did not converge in "
             f"max_iter={settings.max_iter} steps. Raise max_iter or tol.",
             ConvergenceWarning,
         )

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes
-from hawkes_estimators._solver import information
+from hawkes_estimators._asymptotic import information
 
 from . import reference
 from .reference import SCENARIOS, SMALL, exponential, simulated
@@ -37,7 +37,7 @@ def test_likelihood_score_and_information_match_brute_force_with_ties(seed, deca
         assert_allclose(row.features, features, rtol=1e-10, atol=1e-90)
         assert_allclose(row.integrals, integrals, rtol=1e-10)
         assert_allclose(
-            information(row.features, row.features @ theta, np.arange(4)),
+            information(row, theta),
             weighted.T @ weighted,
             atol=1e-80,
         )

@@ -55,7 +55,9 @@ def as_frame(X):
     return pd.DataFrame(X, columns=["time", "node", "trial"][: X.shape[1]]).astype({"node": int})
 
 
-@pytest.mark.filterwarnings("ignore:No node has an event", "ignore:.*spectral radius", "ignore:.*unseen at fit")
+@pytest.mark.filterwarnings(
+    "ignore:No node has an event", "ignore:.*spectral radius", "ignore:.*unseen at fit"
+)
 @pytest.mark.parametrize("cv", [TimeSeriesSplit(), GroupKFold(), None], ids=str)
 def test_a_grid_search_picks_the_true_decay_though_a_rare_node_is_missing_from_folds(cv):
     X, groups = simulated("medium").copy(), None

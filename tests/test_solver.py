@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from scipy import optimize
 
 from hawkes_estimators import _solver
-
-from . import reference
+from hawkes_estimators._quadratic import newton_step
 
 
 def assert_optimal(theta, features, costs, offset):
@@ -36,7 +35,7 @@ def test_kkt_conditions_hold_on_badly_scaled_and_singular_problems(
         features[:, -1], costs[-1] = features[:, n_columns // 2], costs[n_columns // 2]
     units = 10.0 ** rng.integers(-8, 8, n_columns)
     solution = _solver.maximise(features * units, costs * units, offset, tol=1e-10, max_iter=100)
-    assert solution.converged
+    assert solution.promised <= 1e-10
     assert_optimal(solution.theta * units, features, costs, offset)
 
 
@@ -50,13 +49,17 @@ def test_a_long_problem_keeps_a_column_that_thinning_misses():
     assert_optimal(theta, features, costs, 0.0)
 
 
-def test_the_fallback_for_a_failed_pivoting_reaches_the_same_optimum(monkeypatch):
-    features, costs = reference.problem(
-        reference.simulated("short"), 3, reference.exponential(1), 0, 0, 100
-    )
-    monkeypatch.setattr(_solver, "_pivot", lambda *_: False)
-    theta = _solver.maximise(features, costs, 0.0, tol=1e-10, max_iter=100).theta
-    assert_allclose(theta, reference.maximise(features, costs), atol=1e-7)
+@settings(max_examples=300)
+@given(seed=st.integers(0, 10**6), size=st.integers(1, 12), rank=st.integers(1, 14))
+def test_the_newton_step_matches_nonnegative_least_squares(seed, size, rank):
+    # Low rank makes block pivoting cycle, so this reaches the active-set method too.
+    rng = np.random.default_rng(seed)
+    root, target = rng.normal(size=(rank, size)), 3 * rng.normal(size=rank)
+    floor, step = -rng.random(size) * (rng.random(size) < 0.7), np.empty(size)
+    assert newton_step(root.T @ root, root.T @ target, floor, step)
+    assert (step >= floor).all()
+    least = optimize.nnls(root, target - root @ floor)[1]
+    assert np.linalg.norm(root @ step - target) == pytest.approx(least, abs=1e-5)
 
 
 def test_an_event_that_nothing_can_explain_is_refused():

@@ -77,7 +77,9 @@ class Problem:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             MLEInference(tol=tol).fit(process, by_node, self.end_time, fit_decay=False)
-        return np.array(process.mu), np.array([[k.alpha for k in row] for row in process.kernel_matrix])
+        return np.array(process.mu), np.array(
+            [[k.alpha for k in row] for row in process.kernel_matrix]
+        )
 
     def _adm4(self, max_iter: int) -> Parameters:
         by_node = self._by_node()

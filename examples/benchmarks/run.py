@@ -1,6 +1,6 @@
 """Time HawkesMLE beside tick and intensify, on the same events, from input to result.
 
-    python examples/benchmarks/run.py [--repeats 5] [scenario ...]
+python examples/benchmarks/run.py [--repeats 5] [scenario ...]
 """
 
 import argparse
@@ -52,7 +52,10 @@ def compare(name: str, repeats: int) -> list[str]:
     times = once | medians(contenders | ours, repeats)
     print(f"| `{name}` | HawkesMLE | {times['fit']:.3f} | 0 |")
     for peer, gap in gaps.items():
-        print(f"| | {peer}{'' if peer in contenders else ' (one run)'} | {times[peer]:.3f} | {gap:.2g} |", flush=True)
+        print(
+            f"| | {peer}{'' if peer in contenders else ' (one run)'} | {times[peer]:.3f} | {gap:.2g} |",
+            flush=True,
+        )
     best = min(times[peer] for peer in contenders)
     ratios = [
         best / times["fit"],

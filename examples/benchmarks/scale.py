@@ -1,6 +1,6 @@
 """Measure growth with the number of events, peak memory and first use. Needs Linux.
 
-    python examples/benchmarks/scale.py [growth] [sequences] [tiny] [memory] [first_use]
+python examples/benchmarks/scale.py [growth] [sequences] [tiny] [memory] [first_use]
 """
 
 import os
@@ -37,7 +37,10 @@ def growth() -> None:
                 MEDIUM["baseline"], MEDIUM["coef"], kernel=kernel, end_time=end_time, random_state=0
             )
             model = HawkesMLE(kernel=kernel, n_jobs=2).fit(X)
-            runs |= {f"fit {size}": partial(model.fit, X), f"bound {size}": model.confidence_intervals}
+            runs |= {
+                f"fit {size}": partial(model.fit, X),
+                f"bound {size}": model.confidence_intervals,
+            }
         times = medians(runs, 3)
         ratios = [times[f"{step} large"] / times[f"{step} small"] for step in ("fit", "bound")]
         print(f"| {name} | {ratios[0]:.1f} | {ratios[1]:.1f} |", flush=True)
@@ -80,7 +83,10 @@ def memory() -> None:
                 f"import numpy; X = numpy.load({str(path)!r}); HawkesMLE(5.0, n_jobs=2).fit(X){then}\n"
                 "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
             )
-        print(f"{len(X):,} events, {n_nodes} nodes, fit{then}: {int(peak) * 1024 / 1e9:.2f} GB", flush=True)
+        print(
+            f"{len(X):,} events, {n_nodes} nodes, fit{then}: {int(peak) * 1024 / 1e9:.2f} GB",
+            flush=True,
+        )
 
 
 def first_use() -> None:
