@@ -1,6 +1,7 @@
 """Wald intervals from the observed information (Theorem 3.1 of Wang et al., 2020)."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -31,7 +32,7 @@ def standard_errors(row: Row, theta: Floats, wanted: Floats) -> Floats:
     values, vectors = np.linalg.eigh(matrix[informed][:, informed] / scale / scale[:, None])
     if values.min(initial=1.0) < 1e-8:
         # Forming the information squares the condition number, so go back to the features.
-        factor = np.zeros((len(scale), len(scale)))
+        factor: Any = np.zeros((len(scale), len(scale)))
         for block in _scores(row, theta):
             factor = np.linalg.qr(np.vstack([factor, block[:, informed] / scale]), mode="r")
         _, singular, directions = np.linalg.svd(factor)

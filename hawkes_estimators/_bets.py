@@ -106,7 +106,7 @@ def exact_constraints(
 def _each_block(spans: Spans, blocks: Ints) -> Iterator[Spans]:
     edges = np.searchsorted(blocks, np.arange(blocks[-1] + 2))
     for first, stop in pairwise(edges):
-        yield Spans(*(column[first:stop] for column in spans))
+        yield spans.take(slice(first, stop))
 
 
 def _aims(design: Design, target: int) -> tuple[Floats, Floats]:

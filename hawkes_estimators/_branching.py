@@ -88,11 +88,11 @@ def simulate(
     times = closes[span] - rng.random(len(span)) * (closes - opens)[span]
     pending = [keep(Events(times, nodes, rng.integers(n_sequences, size=len(times))))]
     if history is not None:
-        for link, parents, upper, lower in _effects_in_window(links, history, start, end):
+        for link, origins, upper, lower in _effects_in_window(links, history, start, end):
             chosen = counts(links.weights[link] * (upper - lower))
             survivals = upper[chosen] - rng.random(len(chosen)) * (upper - lower)[chosen]
             lags = links.profiles[links.profile_of[link]].distribution.isf(survivals)
-            times = np.clip(parents[chosen] + lags, start, end)
+            times = np.clip(origins[chosen] + lags, start, end)
             nodes = np.full(len(times), links.targets[link])
             pending.append(keep(Events(times, nodes, rng.integers(n_sequences, size=len(times)))))
         pending = [Events.join(pending)]

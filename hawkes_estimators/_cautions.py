@@ -41,7 +41,8 @@ def check_stability(network: Network) -> None:
     if radius >= 1:
         warn(
             f"The network has spectral radius {radius:.3g}, so it is not stationary and its "
-            "simulations grow without bound. A drifting baseline or too slow a kernel can cause this."
+            "simulations grow without bound. A drifting baseline or too slow a kernel can "
+            "cause this."
         )
 
 
@@ -106,7 +107,7 @@ def _check_silences(fitted: Fitted, gaps: Floats) -> None:
     empty = before == events.locate(silences.sequence, silences.end, after=False)
     if not empty.any():
         return
-    silences = Spans(*(column[empty] for column in silences))
+    silences = silences.take(empty)
     expected = (
         np.concatenate(
             [values.sum(axis=1) for _, _, values in fitted.network.compensators(events, silences)]

@@ -78,7 +78,8 @@ def bound_row(
         lower, p_values = _lower_bounds(below, limits, n_bets, eps)
         upper = np.nan_to_num((above * limits).sum(axis=1), nan=np.inf)
         return RowBounds(np.maximum(lower, floor), upper, p_values, verdict)
-    return RowBounds(*np.full((3, len(wanted)), np.nan), Verdict.REJECTED)
+    unknown = np.full(len(wanted), np.nan)
+    return RowBounds(unknown, unknown, unknown, Verdict.REJECTED)
 
 
 def _lower_bounds(

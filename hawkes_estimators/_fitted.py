@@ -43,7 +43,7 @@ class Fitted:
     def require_events(self, purpose: str) -> None:
         if not len(self.windows.start):
             raise ValueError(
-                f"This model was made by from_params and has seen no events, so it has no {purpose}."
+                f"A model from from_params has seen no events, so it has no {purpose}."
             )
 
     def instant(self, value: Any, name: str) -> float:

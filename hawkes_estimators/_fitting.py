@@ -70,7 +70,7 @@ def _fit_nodes(
 ) -> list[_NodeFit]:
     penalty = np.zeros(design.n_columns)
     penalty[design.coef_columns] = settings.l1_penalty
-    results = []
+    results: list[_NodeFit] = []
     rows = design.rows(recording, [node for node, _ in nodes], integrals)
     for _, start in nodes:
         row = next(rows)
@@ -85,7 +85,7 @@ def _fit_nodes(
         expected = solution.theta @ row.integrals + row.offset * recording.exposure
         theta = np.zeros(design.n_columns)
         theta[row.columns] = solution.theta
-        log_likelihood = solution.log_intensities - expected
+        log_likelihood = solution.log_intensities - float(expected)
         results.append((theta, log_likelihood, solution.n_iter, solution.promised))
         del row  # before the next one is built
     return results

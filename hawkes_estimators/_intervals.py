@@ -155,15 +155,16 @@ def build(workers: Workers, fitted: Fitted, nodes: list[int]) -> list[Constraint
 def warn_of_empty_sets(fitted: Fitted, verdicts: dict[int, Verdict]) -> None:
     if negative := [node for node, verdict in verdicts.items() if verdict is Verdict.NEGATIVE]:
         warn(
-            f"No nonnegative parameters fit node(s) {fitted.name_nodes(negative)}: their confidence "
-            "set is empty, from refractoriness, inhibition or, rarely, chance. Their bounds are "
-            "given without the sign constraints; a negative upper bound points to inhibition."
+            f"No nonnegative parameters fit node(s) {fitted.name_nodes(negative)}: their "
+            "confidence set is empty, from refractoriness, inhibition or, rarely, chance. Their "
+            "bounds are given without the sign constraints; a negative upper bound points to "
+            "inhibition."
         )
     if rejected := [node for node, verdict in verdicts.items() if verdict is Verdict.REJECTED]:
         warn(
-            f"The data reject the model for node(s) {fitted.name_nodes(rejected)}: their confidence "
-            "set is empty even with negative parameters, so their bounds are NaN. Try another "
-            "kernel or a time-varying baseline."
+            f"The data reject the model for node(s) {fitted.name_nodes(rejected)}: their "
+            "confidence set is empty even with negative parameters, so their bounds are NaN. Try "
+            "another kernel or a time-varying baseline."
         )
 
 

@@ -6,6 +6,8 @@ objective from one vertex finds them far sooner than separate solves. Its certif
 checked, and HiGHS redoes any that fail.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize
 
@@ -81,7 +83,8 @@ def _highs(A: Floats, b: Floats, objective: Floats, used: Bools) -> tuple[Floats
 
 
 @compiled
-def _exchange(tableau: Floats, basic: Ints, nonbasic: Ints, row: int, column: int) -> None:
+def _exchange(tableau: Floats, basic: Ints, nonbasic: Ints, row: Any, column: Any) -> None:
+    """Callers cast the indices, or their starting value of -1 would compile further copies."""
     pivot_row = tableau[row]
     inverse = 1 / pivot_row[column]
     for j in range(len(pivot_row)):
@@ -106,7 +109,7 @@ def _find_vertex(tableau: Floats, basic: Ints, nonbasic: Ints) -> int:
             if basic[i] >= 0 and abs(tableau[i, column]) > largest:
                 row, largest = i, abs(tableau[i, column])
         if row >= 0:
-            _exchange(tableau, basic, nonbasic, row, column)
+            _exchange(tableau, basic, nonbasic, np.int64(row), np.int64(column))
 
     # The dual simplex method on the sum of the nonbasic slacks, kept in the last row.
     costs = tableau[-1]
@@ -125,7 +128,7 @@ def _find_vertex(tableau: Floats, basic: Ints, nonbasic: Ints) -> int:
                 column, best = j, costs[j] / tableau[row, j]
         if column < 0:
             return _INFEASIBLE
-        _exchange(tableau, basic, nonbasic, row, column)
+        _exchange(tableau, basic, nonbasic, np.int64(row), np.int64(column))
     return _STALLED
 
 
@@ -171,4 +174,4 @@ def _maximise_each(
             if row < 0:
                 status[q] = _UNBOUNDED if best > 1e-6 else _STALLED
                 break
-            _exchange(tableau, basic, nonbasic, row, column)
+            _exchange(tableau, basic, nonbasic, np.int64(row), np.int64(column))

@@ -590,7 +590,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
     def _publish(self, fitted: Fitted) -> None:
         network, schema = fitted.network, fitted.schema
         for name in _RESULTS:
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         self._fitted = fitted
         self.kernel_coef_ = network.kernel_coef.copy()
         self.coef_ = self.kernel_coef_.sum(axis=2)
@@ -630,7 +630,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
                 f"This model was stored in format {state.get('format_version')}, and this release "
                 f"of hawkes_estimators reads format {FORMAT_VERSION}. Upgrade the package."
             )
-        vars(self).update(state["attributes"])
+        self.__dict__.update(state["attributes"])
         if state["fitted"] is not None:
             self._publish(Fitted.from_state(state["fitted"]))
 

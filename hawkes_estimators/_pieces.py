@@ -73,9 +73,8 @@ def split_into_blocks(recording: Recording) -> tuple[Spans, Ints]:
     order = np.lexsort((start, span))
     span, start, block = span[order], start[order], np.cumsum(order >= len(spans.start))
     end = np.where(np.diff(span, append=-1) == 0, np.roll(start, -1), spans.end[span])
-    span, start, end, block = (column[end > start] for column in (span, start, end, block))
-    block = np.unique(block, return_inverse=True)[1]
-    return Spans(spans.sequence[span], start, end, spans.bin[span]), block
+    parts, lasting = Spans(spans.sequence[span], start, end, spans.bin[span]), end > start
+    return parts.take(lasting), np.unique(block[lasting], return_inverse=True)[1]
 
 
 def _within_passing_bins(spans: Spans, passed: Floats) -> Floats:

@@ -56,6 +56,9 @@ class Spans(NamedTuple):
     end: Floats
     bin: Ints
 
+    def take(self, chosen: Ints | Bools | slice) -> "Spans":
+        return Spans._make(column[chosen] for column in self)
+
 
 class Windows(NamedTuple):
     """One interval a sequence."""
@@ -125,7 +128,7 @@ def observe(
     events: Events, n_nodes: int, windows: Windows, max_gap: float | None, bins: Bins
 ) -> Recording:
     sequence = np.flatnonzero(windows.end > windows.start).astype(np.int32)
-    starts, ends, closed = (column[sequence] for column in windows)
+    starts, ends, closed = windows.start[sequence], windows.end[sequence], windows.closed[sequence]
     if max_gap is not None:
         sequence, starts, ends, closed = _cut_holes(events, sequence, starts, ends, closed, max_gap)
 

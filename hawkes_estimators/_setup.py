@@ -50,6 +50,8 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> Fitte
     sequence_labels, n_nodes = table.sequence_labels, len(schema.nodes)
     del table
     windows = fill_windows(events, starts, ends)
+    if decay is not None:
+        decay = _in_node_order(params["decay"], "decay", schema)
     kernels = () if choose_decay else resolve_kernels(decay, params["kernel"], n_nodes)
     design = _design(params, schema, windows, kernels)
     max_gap = _check_max_gap(params["max_gap"], schema)

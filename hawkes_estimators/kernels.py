@@ -62,7 +62,8 @@ class _Kernel(Parameterised):
         raise NotImplementedError
 
     def _profile(self, *values: float) -> Profile:
-        return _tabulated(type(self), values)
+        kind: Any = type(self)
+        return _tabulated(kind, values)
 
 
 @lru_cache(maxsize=2048)
@@ -201,8 +202,10 @@ class Distribution(_Kernel):
     def __getstate__(self) -> dict[str, Any]:
         # SciPy's own pickles hold its internals, which change between releases.
         frozen = self.distribution
-        family = getattr(frozen, "dist", None)
-        if family is not None and type(getattr(stats, family.name, None)) is type(family):
+        family: Any = getattr(frozen, "dist", None)
+        if isinstance(family, stats.rv_continuous) and type(
+            getattr(stats, family.name, None)
+        ) is type(family):
             return {"family": family.name, "args": frozen.args, "kwds": frozen.kwds}
         return {"distribution": frozen}
 

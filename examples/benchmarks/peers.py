@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import intensify
 import numpy as np
 from intensify.core.inference import MLEInference
+from intensify.core.kernels.exponential import ExponentialKernel
+from intensify.core.processes.hawkes import MultivariateHawkes
 from scipy import optimize
 from tick.hawkes import HawkesADM4, ModelHawkesExpKernLogLik
 
@@ -72,8 +73,8 @@ class Problem:
     def _intensify(self, tol: float) -> Parameters:
         by_node = self._by_node()
         baseline, coef = self._start(by_node)
-        kernels = [[intensify.ExponentialKernel(a, self.decay) for a in row] for row in coef]
-        process = intensify.MultivariateHawkes(self.n_nodes, list(baseline), kernels)
+        kernels: Any = [[ExponentialKernel(a, self.decay) for a in row] for row in coef]
+        process = MultivariateHawkes(self.n_nodes, list(baseline), kernels)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             MLEInference(tol=tol).fit(process, by_node, self.end_time, fit_decay=False)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from peers import REACHED, Problem
+from threadpoolctl import threadpool_limits
 from timing import SCENARIOS, medians
 
 from hawkes_estimators import HawkesMLE, simulate_hawkes
@@ -52,10 +53,8 @@ def compare(name: str, repeats: int) -> list[str]:
     times = once | medians(contenders | ours, repeats)
     print(f"| `{name}` | HawkesMLE | {times['fit']:.3f} | 0 |")
     for peer, gap in gaps.items():
-        print(
-            f"| | {peer}{'' if peer in contenders else ' (one run)'} | {times[peer]:.3f} | {gap:.2g} |",
-            flush=True,
-        )
+        note = "" if peer in contenders else " (one run)"
+        print(f"| | {peer}{note} | {times[peer]:.3f} | {gap:.2g} |", flush=True)
     best = min(times[peer] for peer in contenders)
     ratios = [
         best / times["fit"],
@@ -72,7 +71,9 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
     print("| Scenario | Fit | Seconds | Log-likelihood below HawkesMLE |\n|---|---|---|---|")
-    rows = [compare(name, arguments.repeats) for name in arguments.scenarios]
+    # The peers are faster when BLAS threads do not compete with their own.
+    with threadpool_limits(1, user_api="blas"):
+        rows = [compare(name, arguments.repeats) for name in arguments.scenarios]
     print(
         "\n| Scenario | Nodes | Events | Peer's fit / our fit | Our fit and intervals / peer's fit "
         '| `"auto"` / fixed decay | One job / two |\n|---|---|---|---|---|---|---|'

@@ -80,7 +80,8 @@ def memory() -> None:
         with tempfile.TemporaryDirectory() as folder:
             np.save(path := Path(folder, "events.npy"), X)
             peak = _python(
-                f"import numpy; X = numpy.load({str(path)!r}); HawkesMLE(5.0, n_jobs=2).fit(X){then}\n"
+                f"import numpy; X = numpy.load({str(path)!r})\n"
+                f"HawkesMLE(5.0, n_jobs=2).fit(X){then}\n"
                 "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
             )
         print(
