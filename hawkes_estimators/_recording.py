@@ -127,7 +127,7 @@ def fill_windows(events: Events, starts: Floats, ends: Floats) -> Windows:
 def observe(
     events: Events, n_nodes: int, windows: Windows, max_gap: float | None, bins: Bins
 ) -> Recording:
-    sequence = np.flatnonzero(windows.end > windows.start).astype(np.int32)
+    sequence: Ints = np.flatnonzero(windows.end > windows.start).astype(np.int32)
     starts, ends, closed = windows.start[sequence], windows.end[sequence], windows.closed[sequence]
     if max_gap is not None:
         sequence, starts, ends, closed = _cut_holes(events, sequence, starts, ends, closed, max_gap)

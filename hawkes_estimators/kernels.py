@@ -202,11 +202,10 @@ class Distribution(_Kernel):
     def __getstate__(self) -> dict[str, Any]:
         # SciPy's own pickles hold its internals, which change between releases.
         frozen = self.distribution
-        family: Any = getattr(frozen, "dist", None)
-        if isinstance(family, stats.rv_continuous) and type(
-            getattr(stats, family.name, None)
-        ) is type(family):
-            return {"family": family.name, "args": frozen.args, "kwds": frozen.kwds}
+        family = getattr(frozen, "dist", None)
+        name = str(getattr(family, "name", None))
+        if family is not None and type(getattr(stats, name, None)) is type(family):
+            return {"family": name, "args": frozen.args, "kwds": frozen.kwds}
         return {"distribution": frozen}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,0 +1,46 @@
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import hawkes_estimators
+from hawkes_estimators import HawkesMLE, _baseline, _mle, _simulate
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def snippets(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
+def test_snippets_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for snippet in snippets(page):
+        exec(compile(snippet, str(page), "exec"), names)
+    plt.close("all")
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("module", [_baseline, _mle, _simulate])
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted > failed == 0
+
+
+def test_the_reference_names_the_whole_interface():
+    page = (ROOT / "docs" / "interface.md").read_text()
+    methods = [name for name in vars(HawkesMLE) if not name.startswith(("_", "set_"))]
+    names = [*hawkes_estimators.__all__, *inspect.signature(HawkesMLE).parameters, *methods]
+    assert [name for name in names if f"`{name}" not in page] == []

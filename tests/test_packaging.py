@@ -1,0 +1,39 @@
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_wheel_works_where_no_cache_can_be_written(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(
+        ROOT / "hawkes_estimators",
+        source / "hawkes_estimators",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path]
+    subprocess.run(build, cwd=source, check=True, capture_output=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
+
+    # A file in a folder's place stops even root, whom permissions do not.
+    blocked = site / "hawkes_estimators" / "__pycache__"
+    blocked.touch()
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    environment |= {"PYTHONPATH": str(site), "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
+    code = """
+import hawkes_estimators as h, hawkes_estimators.theory
+X = h.simulate_hawkes(1.0, [[0.5]], 2.0, end_time=2000, random_state=0)
+print(h.__file__, *h.HawkesMLE(2.0).fit(X).confidence_intervals().ravel(), sep="\\n")
+"""
+    path, lower, upper = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True
+    ).splitlines()
+    assert Path(path).is_relative_to(site)
+    assert 0.3 < float(lower) < 0.5 < float(upper) < 0.7
+    assert not list(site.rglob("*.nbi"))

@@ -1,0 +1,95 @@
+import io
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from hawkes_estimators import HawkesMLE, plot
+
+from .reference import simulated
+
+LABELS = [r"$\notacommand$", "_hidden", "a_b$"]
+
+
+@pytest.fixture(scope="module")
+def model():
+    X = simulated()
+    frame = pd.DataFrame({"time": X[:, 0], "node": np.array(LABELS)[X[:, 1].astype(int)]})
+    return HawkesMLE(1.0, nodes=LABELS).fit(frame)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_each_plot_draws_on_the_given_axes_and_keeps_labels_as_text(model, name):
+    figure, ax = plt.subplots()
+    arguments = [LABELS[0]] if name == "polyhedron" else []
+    assert getattr(plot, name)(model, *arguments, ax=ax).ax is ax
+    assert plt.get_fignums() == [figure.number]
+    with plt.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(svg := io.StringIO(), format="svg")  # a formula would fail to parse
+    for label in arguments or LABELS:
+        assert label in svg.getvalue()
+
+
+def test_the_network_and_the_heat_map_mark_the_significant_edges(model):
+    edges = model.edges("asymptotic")
+    edges["significant"] = (edges.source == LABELS[2]) & (edges.target == LABELS[0])
+    drawn = plot.network(model, edges)
+    (arrow,) = drawn.arrows
+    nearest = [
+        np.linalg.norm(drawn.nodes.get_offsets() - point, axis=1).argmin()
+        for point in arrow.get_path().vertices[[0, 2]]
+    ]
+    assert nearest == [2, 0]
+    drawn = plot.heatmap(model, edges)
+    assert_array_equal(drawn.image.get_array(), model.coef_)
+    assert_array_equal(drawn.marks.get_offsets(), [[2, 0]])
+    assert plot.network(model, edges.assign(significant=False)).arrows == []
+
+
+def test_the_forest_plot_shows_both_intervals_of_the_largest_coefficients(model):
+    drawn = plot.intervals(model, max_edges=4)
+    largest = np.argsort(-model.coef_, axis=None)[:4]
+    for method in ("concentration", "asymptotic"):
+        ends = np.array(drawn[method].get_segments())[:, :, 0]
+        assert_allclose(ends, model.confidence_intervals(method).reshape(-1, 2)[largest])
+
+
+def test_the_projection_spans_the_bounds(model):
+    outline = plot.polyhedron(model, LABELS[1], ("baseline", 2)).region.get_xy()
+    bounds = model.confidence_polyhedron_[1].bounds()[[0, 2]]
+    assert_allclose([outline.min(axis=0), outline.max(axis=0)], bounds.T, atol=1e-9)
+    with pytest.raises(ValueError, match="two of"):
+        plot.polyhedron(model, LABELS[1], (0, 9))
+
+
+def test_the_intensity_plot_follows_the_model(model):
+    drawn = plot.intensity(model, start_time=100, end_time=120, nodes=[LABELS[1]])
+    times, heights = drawn.curves[0].get_data()
+    X = simulated()
+    own = X[(X[:, 1] == 1) & (np.abs(X[:, 0] - 110) <= 10), 0]
+    assert_allclose([segment[0, 0] for segment in drawn.events[0].get_segments()], own)
+    assert np.corrcoef(-heights, model.intensity(times)[:, 1])[0, 1] > 0.98
+
+
+def test_the_qq_plot_of_a_right_model_is_near_the_diagonal(model):
+    expected, gaps = plot.qq(model).curves[LABELS[0]].get_data()
+    assert_array_equal(gaps, np.sort(model.residuals()[LABELS[0]]))
+    assert np.median(np.abs(gaps - expected)) < 0.05
+
+
+def test_importing_the_package_loads_no_extra():
+    code = (
+        "import sys, hawkes_estimators.plot; print(*{name.split('.')[0] for name in sys.modules})"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "polars", "neo", "pynapple", "pynwb", "dask", "networkx"} & {*loaded}
