@@ -1,6 +1,6 @@
 """Hawkes networks with a confidence interval on every edge."""
 
-from . import kernels
+from . import kernels, plot, theory
 from ._baseline import PiecewiseBaseline
 from ._input import to_events
 from ._mle import HawkesMLE
@@ -14,6 +14,8 @@ __all__ = [
     "PiecewiseBaseline",
     "Polyhedron",
     "kernels",
+    "plot",
     "simulate_hawkes",
+    "theory",
     "to_events",
 ]

@@ -7,18 +7,17 @@ For a predictable bet `h(t) > -1` the wealth
 has mean at most 1 at the true `theta`, and its logarithm is linear in `theta`.
 """
 
-from collections.abc import Callable, Iterator
-from itertools import pairwise
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ._design import Design, Row
-from ._pieces import Cutter, Pieces, split_into_blocks
-from ._recording import Recording, Spans
+from ._pieces import Cutter, Pieces, each_block, split_into_blocks
+from ._recording import Recording
 from ._settle import DenseRun, ExponentialRun, Ledger, Plan
 from ._strategy import Calendar, Strategy
-from ._typing import Floats, Ints
+from ._typing import Floats
 
 _NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
 _CONSTANT_BET = -0.5  # caps the total intensity, which keeps the set bounded
@@ -82,7 +81,7 @@ def exact_constraints(
     cutter = Cutter(events, design.terms(targets[0]), design.chunk_rows)
     reader = design.reader(events, targets[0])
     elapsed = np.zeros(len(design.bins))
-    for own, integrals in zip(_each_block(spans, blocks), before, strict=False):
+    for own, integrals in zip(each_block(spans, blocks), before, strict=False):
         known = int(events.locate(own.sequence[:1], own.start[:1], after=True)[0])
         calendar = Calendar.at(recording.spans, len(elapsed), elapsed)
         plans = [bettor.plan(known, integrals, calendar) for bettor in bettors]
@@ -101,12 +100,6 @@ def exact_constraints(
                         run.settle(plan, pieces.hits(events.nodes, bettor.target), bettor.ledger)
         elapsed = elapsed + np.bincount(own.bin, own.end - own.start, len(elapsed))
     return [bettor.constraints(recording.exposure) for bettor in bettors]
-
-
-def _each_block(spans: Spans, blocks: Ints) -> Iterator[Spans]:
-    edges = np.searchsorted(blocks, np.arange(blocks[-1] + 2))
-    for first, stop in pairwise(edges):
-        yield spans.take(slice(first, stop))
 
 
 def _aims(design: Design, target: int) -> tuple[Floats, Floats]:

@@ -108,10 +108,6 @@ class Design:
             terms.append(Term(profile, np.arange(self.n_nodes), np.array([column])))
         return terms
 
-    def cut_lags(self, target: int) -> Floats:
-        """Lags after an event between which no feature changes much."""
-        return np.unique(np.concatenate([term.profile.cut_lags for term in self.terms(target)]))
-
     def reader(self, recording: Recording | Events, target: int) -> "Reader":
         return Reader(self, recording, target)
 

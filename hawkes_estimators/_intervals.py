@@ -14,7 +14,9 @@ from ._design import Design
 from ._fitted import Fitted
 from ._parallel import StopSignal, Workers
 from ._parameters import check_choice, check_count, check_level
+from ._quadrature import Path
 from ._recording import Recording
+from ._taylor import taylor_constraints
 from ._typing import Floats, Ints
 from ._warn import warn
 
@@ -52,21 +54,9 @@ class _Builder:
         return [target.built or next(fresh) for target in targets]
 
     def _taylor(self, recording: Recording, target: _Target) -> Constraints:
-        from ._taylor import taylor_constraints
-
-        self.signal.check()
-        theta = target.theta[self.design.free_columns(target.node)]
-        if not len(theta):
-            return Constraints(np.zeros((0, 0)), np.zeros(0), np.zeros(0), np.zeros((0, 0)))
-        A, log_wealth = taylor_constraints(
-            recording,
-            self.design,
-            target.node,
-            theta,
-            np.log(2 * len(theta) / self.eps),
-            "paper" if self.polyhedron == "taylor-paper" else "stable",
-        )
-        return Constraints(A, log_wealth, np.full(len(A), 1 / len(A)), np.eye(len(theta)))
+        path = Path(recording, self.design, target.node, watch=self.signal.check)
+        information = "paper" if self.polyhedron == "taylor-paper" else "stable"
+        return taylor_constraints(path, target.theta[path.row.columns], self.eps, information)
 
 
 def edge_contrasts(design: Design, component: Any) -> Floats:

@@ -5,13 +5,16 @@ The guarantee needs every cut to be decided by what came before it. Nothing here
 later events or on totals; only the length of the window is taken as known in advance.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from ._compile import compiled
 from ._design import Term
+from ._profiles import Profile
 from ._recording import Events, Recording, Spans
 from ._typing import Bools, Floats, Ints
 
@@ -77,6 +80,11 @@ def split_into_blocks(recording: Recording) -> tuple[Spans, Ints]:
     return parts.take(lasting), np.unique(block[lasting], return_inverse=True)[1]
 
 
+def each_block(spans: Spans, blocks: Ints) -> Iterator[Spans]:
+    for first, stop in pairwise(np.searchsorted(blocks, np.arange(blocks[-1] + 2))):
+        yield spans.take(slice(first, stop))
+
+
 def _within_passing_bins(spans: Spans, passed: Floats) -> Floats:
     """More edges in baseline bins that hardly recur, where drift is mended now or never."""
     lengths = np.diff(passed)
@@ -91,12 +99,18 @@ def _within_passing_bins(spans: Spans, passed: Floats) -> Floats:
 class Cutter:
     """Streams the pieces of spans given in order, cut at events and where `terms` change."""
 
-    def __init__(self, events: Events, terms: list[Term], chunk_rows: int) -> None:
+    def __init__(
+        self,
+        events: Events,
+        terms: list[Term],
+        chunk_rows: int,
+        lags_of: Callable[[Profile], Floats] = attrgetter("cut_lags"),
+    ) -> None:
         self._events = events
         self._chunk_rows = chunk_rows
         # A fading effect is dominated by the last event; a delayed one peaks after every event.
-        self._after_last = _thin([t.profile.cut_lags for t in terms if not t.profile.delayed])
-        self._after_each = _thin([t.profile.cut_lags for t in terms if t.profile.delayed])
+        self._after_last = _thin([lags_of(t.profile) for t in terms if not t.profile.delayed])
+        self._after_each = _thin([lags_of(t.profile) for t in terms if t.profile.delayed])
         self._waiting = np.zeros(len(self._after_each), dtype=np.int64)
 
     def cut(self, spans: Spans, longest_reach: float = np.inf) -> Iterator[Pieces]:

@@ -54,7 +54,11 @@ class Profile:
 
     @cached_property
     def cut_lags(self) -> Floats:
-        survivals = np.r_[_ONSET_SURVIVALS, _CUT_SURVIVALS] if self.delayed else _CUT_SURVIVALS
+        return self.lags_at(
+            np.r_[_ONSET_SURVIVALS, _CUT_SURVIVALS] if self.delayed else _CUT_SURVIVALS
+        )
+
+    def lags_at(self, survivals: Floats) -> Floats:
         lags = np.unique(self.distribution.isf(survivals))
         return lags[(lags > 0) & np.isfinite(lags)]
 

@@ -4,10 +4,15 @@ from pathlib import Path
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+import hawkes_estimators  # noqa: F401  (loads the BLAS libraries to be limited)
 
 matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+threadpool_limits(1)  # the tests run one process a core
 
 ROOT = Path(__file__).parents[1]
 

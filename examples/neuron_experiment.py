@@ -1,0 +1,130 @@
+"""The experiment of Section 4: intervals from 400 s of spikes, against a fit to 2,000 s.
+
+    python examples/neuron_experiment.py folder
+
+Spikes are simulated into the folder unless they are there, which needs the `neuron` extra. The
+figure goes there too.
+"""
+
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.patches import FancyArrowPatch
+
+from hawkes_estimators import HawkesMLE
+
+DECAY = 1000.0  # a 1 ms kernel
+RUNS = {"reference": (2000, 1), "short": (400, 2)}  # seconds and seed
+
+
+def load(folder: Path, name: str) -> pd.DataFrame:
+    path = folder / f"{name}.csv"
+    if not path.exists():
+        script = Path(__file__).with_name("neuron_simulation.py")
+        subprocess.run([sys.executable, script, *map(str, RUNS[name]), path], check=True)
+    return pd.read_csv(path)
+
+
+def bound_all(reference: HawkesMLE, X: Any, seconds: float) -> dict[str, np.ndarray]:
+    """Each method's intervals, with the reference's baselines taken as known."""
+    bounds = {}
+    for polyhedron in ("exact", "taylor", "taylor-paper"):
+        model = HawkesMLE(DECAY, nodes=reference.nodes_, polyhedron=polyhedron, n_jobs=-1)
+        # A baseline fitted as 0 would make any spontaneous spike impossible.
+        model.set_params(baseline=np.maximum(reference.intercept_, 0.5 / RUNS["reference"][0]))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # empty sets show in the table
+            bounds[polyhedron] = model.fit(X, start_time=0, end_time=seconds).confidence_intervals()
+    return {"asymptotic": model.confidence_intervals("asymptotic"), **bounds}
+
+
+def covered(bounds: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    return (bounds[..., 0] <= truth) & (truth <= bounds[..., 1])
+
+
+def tabulate(bounds: dict[str, np.ndarray], truth: np.ndarray) -> pd.DataFrame:
+    """Widths are medians over the edges of at least 0.01; NaN bounds count as misses."""
+    edges, rows = truth >= 0.01, {}
+    for method, each in bounds.items():
+        widths = np.diff(each)[edges]
+        rows[method] = {
+            "entries": covered(each, truth).mean(),
+            "rows": covered(each, truth).all(axis=1).mean(),
+            "width": np.nanmedian(widths),
+            "ratio": np.nanmedian(widths / np.diff(bounds["asymptotic"])[edges]),
+            "signs_dropped": (each[..., 0] < 0).any(axis=1).sum(),
+            "rejected": np.isnan(each).any(axis=(1, 2)).sum(),
+        }
+    return pd.DataFrame(rows).T
+
+
+def _panel(ax: Any, title: str, rates: np.ndarray, widths: np.ndarray, colours: Any) -> None:
+    angles = 2 * np.pi * np.arange(len(rates)) / len(rates)
+    places = np.column_stack([np.sin(angles), np.cos(angles)])
+    colours = np.broadcast_to(colours, widths.shape)
+    for target, source in np.argwhere(widths > 0):
+        style = {"color": colours[target, source], "linewidth": widths[target, source]}
+        if source == target:
+            ax.add_patch(plt.Circle(1.09 * places[source], 0.05, fill=False, **style))
+        else:
+            ends = places[source], places[target]
+            ax.add_patch(
+                FancyArrowPatch(*ends, arrowstyle="->", mutation_scale=9, shrinkB=6, **style)
+            )
+    ax.scatter(*places.T, s=8 + 14 * rates, color="black", zorder=3)
+    ax.set(title=title, xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), aspect="equal")
+    ax.set_axis_off()
+
+
+def draw(reference: HawkesMLE, short: HawkesMLE, bounds: dict[str, np.ndarray]) -> Any:
+    """The four panels of Figure 1, with Algorithm 1 as the proposed method."""
+    figure, axes = plt.subplots(2, 2, figsize=(9, 9), layout="constrained")
+    truth, rates = reference.coef_, reference.intercept_
+    scale = 4 / np.sqrt(truth.max())
+    for ax, title, model in zip(
+        axes[0], ["(a) Fit to 2,000 s", "(b) Fit to 400 s"], [reference, short], strict=True
+    ):
+        _panel(ax, title, model.intercept_, scale * np.sqrt(model.coef_), "#0072B2")
+    missed = ~covered(bounds["taylor"], truth)
+    title = "(c) Entries missed by Algorithm 1\nred: 0 in (a); orange: positive"
+    _panel(axes[1, 0], title, rates, 1.0 * missed, np.where(truth > 0, "#E69F00", "#CC0000"))
+    narrower = (np.diff(bounds["taylor"]) < np.diff(bounds["asymptotic"]))[..., 0]
+    title = "(d) Algorithm 1 against asymptotic, edges ≥ 0.01\npurple: narrower; green: wider"
+    _panel(
+        axes[1, 1], title, rates, 1.3 * (truth >= 0.01), np.where(narrower, "#7B3294", "#008837")
+    )
+    return figure
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    spikes = {name: load(folder, name) for name in RUNS}
+    reference, short = (
+        HawkesMLE(DECAY, nodes=range(32), n_jobs=-1).fit(spikes[name], start_time=0, end_time=end)
+        for name, (end, _) in RUNS.items()
+    )
+    truth, seconds = reference.coef_, RUNS["short"][0]
+    print(
+        f"{len(spikes['reference']):,} and {len(spikes['short']):,} spikes; "
+        f"{(truth >= 0.01).sum()} edges of at least 0.01; "
+        f"{(short.goodness_of_fit().p_value < 0.001).sum()} nodes fail the residual test at 0.001"
+    )
+    bounds = bound_all(reference, spikes["short"], seconds)
+    print("\nSpiking network\n", tabulate(bounds, truth).round(3).to_string(), flush=True)
+    draw(reference, short, bounds).savefig(folder / "neuron-experiment.png", dpi=80)
+    tables = [
+        tabulate(bound_all(reference, reference.sample(seconds, seed), seconds), truth)
+        for seed in range(3)
+    ]
+    mean = pd.concat(tables).groupby(level=0, sort=False).mean()
+    print("\nDrawn from the reference fit, mean of three runs\n", mean.round(3).to_string())
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

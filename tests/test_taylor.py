@@ -1,0 +1,110 @@
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from examples import neuron_experiment, theory_checks
+from hawkes_estimators import HawkesMLE, _quadrature, _taylor, simulate_hawkes, theory
+from hawkes_estimators.kernels import Exponential, Gamma
+
+from .reference import SCENARIOS, SMALL, simulated
+
+
+def path_of(model, target=0):
+    return _quadrature.Path(model._fitted.recording, model._fitted.design, target)
+
+
+class Replay(_taylor.FixedDirections):
+    def __init__(self, recorded):
+        self.current = iter(recorded).__next__
+
+
+@pytest.mark.parametrize("information", ["stable", "paper"])
+def test_the_gradient_matches_finite_differences_with_z_held_fixed(information):
+    path, theta = path_of(HawkesMLE(1.0).fit(simulated())), np.array([0.5, 0.3, 0.1, 0.2])
+    source, recorded = _taylor.AdaptedDirections(path, 5.0, information), []
+    current = source.current
+    source.current = lambda: recorded.append(current()) or recorded[-1]
+    gradients = _taylor.statistics(path, 0.0, theta, source, gradients=True).gradients
+    for j, step in enumerate(1e-6 * np.eye(4)):
+        ahead, behind = (
+            _taylor.statistics(path, 0.0, theta + s, Replay(recorded)).values for s in (step, -step)
+        )
+        assert_allclose(gradients[:, j], (ahead - behind) / 2e-6, rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize("information", ["stable", "paper"])
+def test_z_never_looks_ahead(information):
+    X, seen = simulated(), []
+    for events in (X, X[(X[:, 0] < 500) | (X[:, 1] == 0)]):
+        path = path_of(HawkesMLE(1.0).fit(events, start_time=0, end_time=1000))
+        source, used = _taylor.AdaptedDirections(path, 5.0, information), []
+        source.current = lambda s=source, u=used: (
+            u.append((s._elapsed, type(s).current(s))) or u[-1][1]
+        )
+        _taylor.statistics(path, 0.0, np.array([0.5, 0.3, 0.1, 0.2]), source)
+        seen.append([z for elapsed, z in used if elapsed < 500.001])
+    assert len(seen[0]) > 10
+    assert_allclose(*seen, rtol=1e-9)
+
+
+def test_the_polyhedron_is_tangent_to_the_set_of_corollary_1():
+    model = HawkesMLE(1.0, baseline=SMALL["baseline"], polyhedron="taylor")
+    model.fit(simulated(end_time=8000))  # the tangent is close to the set only on ample data
+    tangent, curved = model.confidence_polyhedron_[1], theory.adapted_set(model, 1)
+    assert curved.threshold == pytest.approx(np.log(2 * 3 / 0.05))
+    excess = (tangent.A @ model.coef_[1] - tangent.b)[:6]
+    assert_allclose(excess, curved.statistics(model.coef_[1]) - curved.threshold)
+    assert_allclose(model.confidence_intervals()[1], curved.bounds(), atol=0.01)
+    assert_array_equal(
+        pickle.loads(pickle.dumps(model)).confidence_intervals(), model.confidence_intervals()
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "kernel"),
+    [("small", Exponential(1.0)), ("small", Gamma(2.5, 3)), ("weak", Exponential(1000.0))],
+)
+def test_the_quadrature_error_is_far_below_the_threshold(name, kernel, monkeypatch):
+    X = simulate_hawkes(**SCENARIOS[name] | {"decay": None}, kernel=kernel, random_state=0)
+    model = HawkesMLE(kernel=kernel).fit(X)
+    path, theta, values = path_of(model), model._fitted.theta[0], []
+    for n_points in (_quadrature._N_POINTS, 12):
+        monkeypatch.setattr(_quadrature, "_N_POINTS", n_points)
+        values.append(
+            _taylor.statistics(
+                path, 0.0, theta, _taylor.AdaptedDirections(path, 7.0, "stable")
+            ).values
+        )
+    assert_allclose(*values, rtol=1e-4, atol=0.01)
+    assert (values[0] != values[1]).any()
+
+
+def test_the_stable_estimate_covers_on_ample_data():
+    runs = [theory_checks.taylor_rows("small", "taylor", seed) for seed in range(20)]
+    rows, ratios, _ = (np.concatenate(column) for column in zip(*runs, strict=True))
+    assert rows.mean() >= 0.95
+    assert 1 < np.median(ratios) < 1.5
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("polyhedron", ["taylor", "taylor-paper"])
+def test_overflow_and_silent_nodes_leave_a_valid_polyhedron(polyhedron):
+    model = HawkesMLE(1e5, nodes=range(9), polyhedron=polyhedron).fit(simulated("weak"))
+    assert all(np.isfinite(row.A).all() for row in model.confidence_polyhedron_)
+    assert_array_equal(model.confidence_intervals(targets=[0])[0, 8], [0, np.inf])
+
+
+def test_the_analysis_of_the_neuron_experiment():
+    coef = np.array(SMALL["coef"])
+    reference = HawkesMLE.from_params(10.0, coef, neuron_experiment.DECAY)
+    bounds = neuron_experiment.bound_all(reference, reference.sample(100, 0), 100)
+    bounds["taylor"][0, 1] = 0.5, 0.6
+    table = neuron_experiment.tabulate(bounds, coef)
+    assert table.loc["exact", ["entries", "rows"]].tolist() == [1, 1]
+    assert table.loc["taylor", ["entries", "rows"]].tolist() == [8 / 9, 2 / 3]
+    figure = neuron_experiment.draw(reference, reference, bounds)
+    assert [len(ax.patches) for ax in figure.axes] == [5, 5, 1, 5]
+    plt.close(figure)
