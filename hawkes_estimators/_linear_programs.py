@@ -24,12 +24,14 @@ def certify(
 ) -> Floats | None:
     """Return a row of weights an objective, NaN where it is unbounded; None if the set is empty.
 
-    `ignored[q]` marks constraints that objective `q` may not use.
+    `ignored[q]` marks constraints that objective `q` may not use. That only serves to sharpen a
+    known bound, so such an objective gets NaN on any failure.
     """
     if ignored is None:
         ignored = np.zeros((len(objectives), len(b)), dtype=bool)
     # Bounds on a single variable say nothing of its unit.
-    column_scale = np.abs(A[np.count_nonzero(A, axis=1) > 1]).max(axis=0, initial=0.0)
+    mixed = A[np.count_nonzero(A, axis=1) > 1]
+    column_scale = np.abs(mixed / _row_norms(mixed)[:, None]).max(axis=0, initial=0.0)
     column_scale[column_scale == 0] = 1.0
     A, objectives = A / column_scale, objectives / column_scale
     row_scale, objective_scale = _row_norms(A), _row_norms(objectives)
@@ -41,8 +43,11 @@ def certify(
     )
     for q in np.flatnonzero(doubtful | (status == _STALLED)):
         weights[q], status[q] = _highs(A, b, objectives[q], ~ignored[q])
+    status[ignored.any(axis=1) & (status != _SOLVED)] = _UNBOUNDED
     if (status == _INFEASIBLE).any():
         return None
+    if (status == _STALLED).any():
+        raise RuntimeError("The linear program for a bound is too ill-conditioned to solve.")
     weights[status == _UNBOUNDED] = np.nan
     return weights * objective_scale[:, None] / row_scale
 
@@ -77,9 +82,7 @@ def _highs(A: Floats, b: Floats, objective: Floats, used: Bools) -> tuple[Floats
     )
     if result.status == 0:
         weights[used] = np.maximum(-result.ineqlin.marginals, 0.0)
-    elif result.status not in (2, 3):
-        raise RuntimeError(f"The linear program for a confidence bound failed: {result.message}")
-    return weights, {0: _SOLVED, 2: _INFEASIBLE, 3: _UNBOUNDED}[result.status]
+    return weights, {0: _SOLVED, 2: _INFEASIBLE, 3: _UNBOUNDED}.get(result.status, _STALLED)
 
 
 @compiled

@@ -62,6 +62,12 @@ def test_highs_takes_over_when_the_simplex_fails(fault, monkeypatch):
     assert np.isnan(Polyhedron([[1], [-1]], [0, -1]).bounds()).all()
 
 
+def test_one_huge_constraint_does_not_drown_the_others():
+    A, b = np.array([[1, 1e-14], [-1, 0.1], [0.1, 1], [0, -1]]), np.array([1.0, 0, 1, 0])
+    size = np.array([1e14, 1, 1, 1])
+    assert_allclose(Polyhedron(A * size[:, None], b * size).bounds(), [[0, 1], [0, 1 / 1.01]])
+
+
 def test_a_triangle():
     triangle = Polyhedron([[1, 2], [-1, 0], [0, -1]], [2, 0, 0], ["x", "y"])
     assert_allclose(triangle.bounds(), [[0, 2], [0, 1]])

@@ -78,7 +78,9 @@ def test_the_quadrature_error_is_far_below_the_threshold(name, kernel, monkeypat
                 path, 0.0, theta, _taylor.AdaptedDirections(path, 7.0, "stable")
             ).values
         )
-    assert_allclose(*values, rtol=1e-4, atol=0.01)
+    in_play = values[1] > -100  # the others are nowhere near the threshold
+    assert np.abs(np.subtract(*values))[in_play].max() < 0.01
+    assert_allclose(*np.array(values)[:, ~in_play], rtol=0.01)
     assert (values[0] != values[1]).any()
 
 
