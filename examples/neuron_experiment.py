@@ -50,7 +50,7 @@ def covered(bounds: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 def tabulate(bounds: dict[str, np.ndarray], truth: np.ndarray) -> pd.DataFrame:
     """Widths are medians over the edges of at least 0.01; NaN bounds count as misses."""
-    edges, rows = truth >= 0.01, {}
+    edges, rows = (truth >= 0.01) & np.isfinite(bounds["asymptotic"][..., 1]), {}
     for method, each in bounds.items():
         widths = np.diff(each)[edges]
         rows[method] = {
@@ -70,12 +70,13 @@ def _panel(ax: Any, title: str, rates: np.ndarray, widths: np.ndarray, colours: 
     colours = np.broadcast_to(colours, widths.shape)
     for target, source in np.argwhere(widths > 0):
         style = {"color": colours[target, source], "linewidth": widths[target, source]}
+        style["alpha"] = min(1.0, 0.15 + widths[target, source])
         if source == target:
             ax.add_patch(plt.Circle(1.09 * places[source], 0.05, fill=False, **style))
         else:
             ends = places[source], places[target]
             ax.add_patch(
-                FancyArrowPatch(*ends, arrowstyle="->", mutation_scale=9, shrinkB=6, **style)
+                FancyArrowPatch(*ends, arrowstyle="->", mutation_scale=6, shrinkB=6, **style)
             )
     ax.scatter(*places.T, s=8 + 14 * rates, color="black", zorder=3)
     ax.set(title=title, xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), aspect="equal")
@@ -86,18 +87,22 @@ def draw(reference: HawkesMLE, short: HawkesMLE, bounds: dict[str, np.ndarray]) 
     """The four panels of Figure 1, with Algorithm 1 as the proposed method."""
     figure, axes = plt.subplots(2, 2, figsize=(9, 9), layout="constrained")
     truth, rates = reference.coef_, reference.intercept_
-    scale = 4 / np.sqrt(truth.max())
+    scale = 4 / truth.max()
     for ax, title, model in zip(
         axes[0], ["(a) Fit to 2,000 s", "(b) Fit to 400 s"], [reference, short], strict=True
     ):
-        _panel(ax, title, model.intercept_, scale * np.sqrt(model.coef_), "#0072B2")
+        _panel(ax, title, model.intercept_, scale * model.coef_, "#0072B2")
     missed = ~covered(bounds["taylor"], truth)
     title = "(c) Entries missed by Algorithm 1\nred: 0 in (a); orange: positive"
     _panel(axes[1, 0], title, rates, 1.0 * missed, np.where(truth > 0, "#E69F00", "#CC0000"))
     narrower = (np.diff(bounds["taylor"]) < np.diff(bounds["asymptotic"]))[..., 0]
     title = "(d) Algorithm 1 against asymptotic, edges ≥ 0.01\npurple: narrower; green: wider"
     _panel(
-        axes[1, 1], title, rates, 1.3 * (truth >= 0.01), np.where(narrower, "#7B3294", "#008837")
+        axes[1, 1],
+        title,
+        rates,
+        scale * truth * (truth >= 0.01),
+        np.where(narrower, "#7B3294", "#008837"),
     )
     return figure
 
@@ -116,14 +121,12 @@ def main(folder: Path) -> None:
         f"{(short.goodness_of_fit().p_value < 0.001).sum()} nodes fail the residual test at 0.001"
     )
     bounds = bound_all(reference, spikes["short"], seconds)
-    print("\nSpiking network\n", tabulate(bounds, truth).round(3).to_string(), flush=True)
+    print("\nSpiking network\n", tabulate(bounds, truth).to_string(float_format="%.3g"), flush=True)
     draw(reference, short, bounds).savefig(folder / "neuron-experiment.png", dpi=80)
-    tables = [
-        tabulate(bound_all(reference, reference.sample(seconds, seed), seconds), truth)
-        for seed in range(3)
-    ]
-    mean = pd.concat(tables).groupby(level=0, sort=False).mean()
-    print("\nDrawn from the reference fit, mean of three runs\n", mean.round(3).to_string())
+    bounds = bound_all(reference, reference.sample(seconds, random_state=0), seconds)
+    print(
+        "\nDrawn from the reference fit\n", tabulate(bounds, truth).to_string(float_format="%.3g")
+    )
 
 
 if __name__ == "__main__":

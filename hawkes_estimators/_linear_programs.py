@@ -13,6 +13,7 @@ from scipy import optimize
 
 from ._compile import compiled
 from ._typing import Bools, Floats, Ints
+from ._warn import warn
 
 _SOLVED, _UNBOUNDED, _INFEASIBLE, _STALLED = range(4)
 _PIVOT = 1e-9  # smaller entries of the scaled tableau count as 0
@@ -29,10 +30,7 @@ def certify(
     """
     if ignored is None:
         ignored = np.zeros((len(objectives), len(b)), dtype=bool)
-    # Bounds on a single variable say nothing of its unit.
-    mixed = A[np.count_nonzero(A, axis=1) > 1]
-    column_scale = np.abs(mixed / _row_norms(mixed)[:, None]).max(axis=0, initial=0.0)
-    column_scale[column_scale == 0] = 1.0
+    column_scale = _column_units(A)
     A, objectives = A / column_scale, objectives / column_scale
     row_scale, objective_scale = _row_norms(A), _row_norms(objectives)
     A, b, objectives = A / row_scale[:, None], b / row_scale, objectives / objective_scale[:, None]
@@ -47,9 +45,22 @@ def certify(
     if (status == _INFEASIBLE).any():
         return None
     if (status == _STALLED).any():
-        raise RuntimeError("The linear program for a bound is too ill-conditioned to solve.")
-    weights[status == _UNBOUNDED] = np.nan
+        warn(
+            "The linear programs of some bounds were too ill-conditioned to solve. Those bounds "
+            "are given as infinite, which is valid but may be far too wide."
+        )
+    weights[status != _SOLVED] = np.nan
     return weights * objective_scale[:, None] / row_scale
+
+
+def _column_units(A: Floats) -> Floats:
+    """Fit `log |A|` by a term a row plus a term a column, so that neither's unit matters."""
+    A = A[np.count_nonzero(A, axis=1) > 1]  # a bound on one variable says nothing of its unit
+    present = (A != 0).astype(float)
+    logs = np.log(np.abs(A), out=np.zeros_like(A), where=A != 0)
+    by_row = present / present.sum(axis=1, keepdims=True)
+    normal = np.diag(present.sum(axis=0) + 1e-6) - present.T @ by_row
+    return np.exp(np.linalg.solve(normal, logs.sum(axis=0) - logs.sum(axis=1) @ by_row))
 
 
 def _row_norms(matrix: Floats) -> Floats:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
@@ -15,6 +15,7 @@ def bounds_by_highs(A, b):
 
     def extreme(objective):
         result = optimize.linprog(objective, A, b, bounds=(None, None), options=options)
+        assume(result.status != 4)  # HiGHS itself gives up on a few degenerate programs
         return {0: result.fun, 2: np.nan, 3: -np.inf}[result.status]
 
     return np.array([[extreme(axis), -extreme(-axis)] for axis in np.eye(A.shape[1])])
