@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._bets import Constraints
-from ._linear_programs import certify
+from ._linear_programs import certify, certify_ranges
 from ._typing import Floats
 
 _OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
@@ -37,11 +37,8 @@ def inequalities(constraints: Constraints, eps: float, signed: bool) -> tuple[Fl
 
 
 def verdict_on(constraints: Constraints, eps: float) -> Verdict:
-    nothing = np.zeros((1, constraints.A.shape[1]))
-    for verdict in (Verdict.FITS, Verdict.NEGATIVE):
-        if certify(*inequalities(constraints, eps, verdict is Verdict.FITS), nothing) is not None:
-            return verdict
-    return Verdict.REJECTED
+    axes = np.eye(constraints.A.shape[1]) if constraints.A.shape[1] else np.zeros((1, 0))
+    return bound_row(constraints, axes, eps, jointly=True, test=False).verdict
 
 
 def bound_row(
@@ -62,11 +59,11 @@ def bound_row(
 
     for verdict in (Verdict.FITS, Verdict.NEGATIVE):
         A, b = inequalities(constraints, eps * common, verdict is Verdict.FITS)
-        weights = certify(A, b, np.vstack([-wanted, wanted]))
+        weights = certify_ranges(A, b, wanted)
         if weights is None:
             continue
         n_bets, floor = boost.shape[1], 0.0 if verdict is Verdict.FITS else -np.inf
-        below, above = np.split(weights, 2)
+        below, above = weights
         if (test or not jointly) and (at_floor := below @ b >= -floor).any():
             # A bound that rests on its own sign constraint says nothing of other error rates.
             own_signs = np.pad(wanted[at_floor] != 0, ((0, 0), (n_bets, 0)))

@@ -53,6 +53,17 @@ def certify(
     return weights * objective_scale[:, None] / row_scale
 
 
+def certify_ranges(A: Floats, b: Floats, directions: Floats) -> tuple[Floats, Floats] | None:
+    """Certificates for `-directions` and for `directions`; None if the set is empty."""
+    weights = certify(A, b, np.vstack([-directions, directions]))
+    if weights is None:
+        return None
+    below, above = np.split(weights, 2)
+    # Bounds that cross prove an emptiness too slight for the solver's tolerance.
+    crossed = (below + above) @ b < -1e-9 * ((below + above) @ np.abs(b))
+    return None if crossed.any() else (below, above)
+
+
 def _column_units(A: Floats) -> Floats:
     """Fit `log |A|` by a term a row plus a term a column, so that neither's unit matters."""
     A = A[np.count_nonzero(A, axis=1) > 1]  # a bound on one variable says nothing of its unit

@@ -16,7 +16,7 @@ import numpy as np
 from ._recording import Recording
 
 _WORTH_THREADS = 400_000  # events times nodes; below it, starting threads costs more than it saves
-_JOB_WORK = 10_000_000  # in the same unit; a fraction of a second
+_JOB_WORK = 15_000_000  # in the same unit; a fraction of a second
 
 
 class Cancelled(Exception):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._linear_programs import certify
+from ._linear_programs import certify_ranges
 from ._typing import Floats
 
 
@@ -76,13 +76,13 @@ class Polyhedron:
         """
         wanted = np.eye(len(self.names)) if directions is None else directions
         wanted = np.atleast_2d(self._check_width("directions", wanted))
-        weights = certify(self.A, self.b, np.vstack([-wanted, wanted]))
+        weights = certify_ranges(self.A, self.b, wanted)
         if weights is None:
             return np.full((len(wanted), 2), np.nan)
-        highest = np.where(np.isnan(weights).any(axis=1), np.inf, weights @ self.b)
+        highest = np.column_stack([side @ self.b for side in weights])
         if not len(self.b):
-            highest[np.tile(wanted.any(axis=1), 2)] = np.inf
-        return np.column_stack([0.0 - highest[: len(wanted)], highest[len(wanted) :]])
+            highest[wanted.any(axis=1)] = np.nan
+        return np.where(np.isnan(highest), np.inf, highest) * [-1, 1] + 0.0
 
     def _check_width(self, name: str, value: ArrayLike) -> Floats:
         array = np.asarray(value, dtype=float)

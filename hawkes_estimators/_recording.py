@@ -1,6 +1,6 @@
 """Events in time order, and the stretches of time in which they were observed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +76,7 @@ class Recording:
     n_nodes: int
     spans: Spans
     counted: Bools  # whether an event enters the likelihood; the others are history only
+    _counted_on: dict[int, Ints] = field(default_factory=dict, repr=False)
 
     @property
     def events(self) -> Events:
@@ -86,8 +87,11 @@ class Recording:
         return float(np.sum(self.spans.end - self.spans.start))
 
     def counted_on(self, node: int) -> Ints:
-        found = np.flatnonzero(self.nodes == node)
-        return found[self.counted[found]]
+        """Kept, because a search over decays asks again for each one."""
+        if node not in self._counted_on:
+            found = np.flatnonzero(self.nodes == node)
+            self._counted_on[node] = found[self.counted[found]]
+        return self._counted_on[node]
 
     def spans_of(self, counted: Ints) -> Ints:
         """The span that holds each of these counted events."""

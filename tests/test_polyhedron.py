@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
@@ -15,7 +15,8 @@ def bounds_by_highs(A, b):
 
     def extreme(objective):
         result = optimize.linprog(objective, A, b, bounds=(None, None), options=options)
-        assume(result.status != 4)  # HiGHS itself gives up on a few degenerate programs
+        if result.status == 4:
+            reject()  # HiGHS itself gives up on a few degenerate programs
         return {0: result.fun, 2: np.nan, 3: -np.inf}[result.status]
 
     return np.array([[extreme(axis), -extreme(-axis)] for axis in np.eye(A.shape[1])])
@@ -67,6 +68,10 @@ def test_one_huge_constraint_does_not_drown_the_others():
     A, b = np.array([[1, 1e-14], [-1, 0.1], [0.1, 1], [0, -1]]), np.array([1.0, 0, 1, 0])
     size = np.array([1e14, 1, 1, 1])
     assert_allclose(Polyhedron(A * size[:, None], b * size).bounds(), [[0, 1], [0, 1 / 1.01]])
+
+
+def test_a_barely_empty_set_has_no_bounds():
+    assert np.isnan(Polyhedron([[1.0], [-1.0]], [1e-12, -2e-12]).bounds()).all()
 
 
 def test_a_triangle():

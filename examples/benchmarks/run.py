@@ -46,11 +46,13 @@ def compare(name: str, repeats: int) -> list[str]:
     contenders = {peer: run for peer, run in optimal.items() if once[peer] < 2 * fastest}
     ours: dict[str, Callable[[], Any]] = {
         "fit": fit,
-        "one job": lambda: fit(n_jobs=1),
-        "auto": lambda: fit("auto"),
         "intervals": lambda: fit().confidence_intervals(),
     }
     times = once | medians(contenders | ours, repeats)
+    # These are short, so noise needs more runs to average out.
+    own = medians(
+        {"two": fit, "one": lambda: fit(n_jobs=1), "auto": lambda: fit("auto")}, 3 * repeats
+    )
     print(f"| `{name}` | HawkesMLE | {times['fit']:.3f} | 0 |")
     for peer, gap in gaps.items():
         note = "" if peer in contenders else " (one run)"
@@ -59,8 +61,8 @@ def compare(name: str, repeats: int) -> list[str]:
     ratios = [
         best / times["fit"],
         times["intervals"] / best,
-        times["auto"] / times["fit"],
-        times["one job"] / times["fit"],
+        own["auto"] / own["two"],
+        own["one"] / own["two"],
     ]
     return [f"`{name}`", str(problem.n_nodes), f"{len(X):,}", *(f"{r:.3g}" for r in ratios)]
 
