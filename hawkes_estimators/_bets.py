@@ -21,6 +21,7 @@ from ._typing import Floats
 
 _NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
 _CONSTANT_BET = -0.5  # caps the total intensity, which keeps the set bounded
+_WORTH_COMPILING = 20_000  # events times nodes; below it the recursion gains less than it costs
 
 
 class Constraints(NamedTuple):
@@ -71,6 +72,8 @@ def exact_constraints(
     `watch` sees each run of pieces, with the plans in force, before it is settled.
     """
     events, decay = recording.events, design.plain_decay
+    if design.n_baseline > 1 or len(events.times) * design.n_nodes < _WORTH_COMPILING:
+        decay = None
     spans, blocks = split_into_blocks(recording)
     by_block = design.block_integrals(events, spans, blocks, targets[0])
     before = np.vstack([np.zeros(design.n_columns), np.cumsum(by_block, axis=0)])
@@ -92,7 +95,7 @@ def exact_constraints(
                     watch(pieces, plans)
                 run = (
                     ExponentialRun(pieces, reader, events, decay)
-                    if decay is not None and design.n_baseline <= 1
+                    if decay is not None
                     else DenseRun(pieces, reader)
                 )
                 for bettor, plan in zip(bettors, plans, strict=True):

@@ -37,6 +37,11 @@ MODELS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def use_the_recursion_on_small_data_too(monkeypatch):
+    monkeypatch.setattr(_bets, "_WORTH_COMPILING", 0)
+
+
 def played(model, target):
     """Every piece's sequence, start, length and bets, and the constraints they led to."""
     fitted, log = model._fitted, []
