@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import FancyArrowPatch
 
-from hawkes_estimators import HawkesMLE
+from hawkes_estimators import HawkesMLE, theory
 
 DECAY = 1000.0  # a 1 ms kernel
 RUNS = {"reference": (2000, 1), "short": (400, 2)}  # seconds and seed
@@ -31,17 +31,44 @@ def load(folder: Path, name: str) -> pd.DataFrame:
     return pd.read_csv(path)
 
 
+def refit(reference: HawkesMLE, X: Any, seconds: float, polyhedron: str) -> HawkesMLE:
+    """Fit with the reference's baselines taken as known."""
+    # A baseline fitted as 0 would make any spontaneous spike impossible.
+    baseline = np.maximum(reference.intercept_, 0.5 / RUNS["reference"][0])
+    model = HawkesMLE(DECAY, baseline=baseline, nodes=reference.nodes_, polyhedron=polyhedron)
+    return model.set_params(n_jobs=-1).fit(X, start_time=0, end_time=seconds)
+
+
 def bound_all(reference: HawkesMLE, X: Any, seconds: float) -> dict[str, np.ndarray]:
-    """Each method's intervals, with the reference's baselines taken as known."""
     bounds = {}
     for polyhedron in ("exact", "taylor", "taylor-paper"):
-        model = HawkesMLE(DECAY, nodes=reference.nodes_, polyhedron=polyhedron, n_jobs=-1)
-        # A baseline fitted as 0 would make any spontaneous spike impossible.
-        model.set_params(baseline=np.maximum(reference.intercept_, 0.5 / RUNS["reference"][0]))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # empty sets show in the table
-            bounds[polyhedron] = model.fit(X, start_time=0, end_time=seconds).confidence_intervals()
+            model = refit(reference, X, seconds, polyhedron)
+            bounds[polyhedron] = model.confidence_intervals()
     return {"asymptotic": model.confidence_intervals("asymptotic"), **bounds}
+
+
+def audit_tangents(reference: HawkesMLE, X: Any, seconds: float) -> dict[str, int]:
+    """Tell the misses of Corollary 1 from those that Algorithm 1 adds by linearising it.
+
+    A tangent is false if it excludes the reference while its curve does not. It is steep if the
+    statistic at the estimate is below twice minus the threshold: near Proposition 1's limit it
+    would be at minus the threshold.
+    """
+    counts = np.zeros(3, dtype=int)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        model = refit(reference, X, seconds, "taylor")
+        for node, tangent in enumerate(model.confidence_polyhedron_):
+            curved, truth = theory.adapted_set(model, node), reference.coef_[node]
+            holds = curved.statistics(truth) <= curved.threshold
+            A, b = tangent.A[: len(holds)], tangent.b[: len(holds)]
+            false = holds & (A @ truth > b)
+            steep = A @ model.coef_[node] - b < -3 * curved.threshold
+            counts += holds.all(), false.sum(), (false & steep).sum()
+    names = "rows_in_curved_set", "false_tangents", "of_which_steep"
+    return dict(zip(names, counts.tolist(), strict=True))
 
 
 def covered(bounds: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -49,15 +76,21 @@ def covered(bounds: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def tabulate(bounds: dict[str, np.ndarray], truth: np.ndarray) -> pd.DataFrame:
-    """Widths are medians over the edges of at least 0.01; NaN bounds count as misses."""
+    """NaN bounds count as misses. Widths are medians over the edges of at least 0.01, in the
+    rows whose set is not empty.
+    """
     edges, rows = (truth >= 0.01) & np.isfinite(bounds["asymptotic"][..., 1]), {}
     for method, each in bounds.items():
-        widths = np.diff(each)[edges]
+        kept = edges & (each[..., 0] >= 0).all(axis=1, keepdims=True)
+        widths = np.diff(each)[kept]
+        ratios = widths / np.diff(bounds["asymptotic"])[kept]
         rows[method] = {
             "entries": covered(each, truth).mean(),
             "rows": covered(each, truth).all(axis=1).mean(),
-            "width": np.nanmedian(widths),
-            "ratio": np.nanmedian(widths / np.diff(bounds["asymptotic"])[edges]),
+            "width": np.median(widths),
+            "ratio": np.median(ratios),
+            "narrower": np.mean(ratios < 1),
+            "edges_found": np.mean(each[edges, 0] > 0),
             "signs_dropped": (each[..., 0] < 0).any(axis=1).sum(),
             "rejected": np.isnan(each).any(axis=(1, 2)).sum(),
         }
@@ -107,6 +140,13 @@ def draw(reference: HawkesMLE, short: HawkesMLE, bounds: dict[str, np.ndarray]) 
     return figure
 
 
+def report(title: str, reference: HawkesMLE, X: Any, seconds: float) -> dict[str, np.ndarray]:
+    bounds = bound_all(reference, X, seconds)
+    print(f"\n{title}\n", tabulate(bounds, reference.coef_).to_string(float_format="%.3g"))
+    print(audit_tangents(reference, X, seconds), flush=True)
+    return bounds
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     spikes = {name: load(folder, name) for name in RUNS}
@@ -120,13 +160,12 @@ def main(folder: Path) -> None:
         f"{(truth >= 0.01).sum()} edges of at least 0.01; "
         f"{(short.goodness_of_fit().p_value < 0.001).sum()} nodes fail the residual test at 0.001"
     )
-    bounds = bound_all(reference, spikes["short"], seconds)
-    print("\nSpiking network\n", tabulate(bounds, truth).to_string(float_format="%.3g"), flush=True)
+    gaps = spikes["reference"].groupby("node")["time"].diff().dropna()
+    print(f"{(gaps < 0.01).mean():.0%} of a cell's spikes come within 10 ms of its last")
+    bounds = report("Spiking network", reference, spikes["short"], seconds)
     draw(reference, short, bounds).savefig(folder / "neuron-experiment.png", dpi=80)
-    bounds = bound_all(reference, reference.sample(seconds, random_state=0), seconds)
-    print(
-        "\nDrawn from the reference fit\n", tabulate(bounds, truth).to_string(float_format="%.3g")
-    )
+    drawn = reference.sample(seconds, random_state=0)
+    report("Drawn from the reference fit", reference, drawn, seconds)
 
 
 if __name__ == "__main__":

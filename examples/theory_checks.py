@@ -78,17 +78,21 @@ def coverage() -> None:
 
 
 def width() -> None:
-    print("| T | Median width / Proposition 1 |")
+    print("| T | Mean width / Proposition 1 |")
     information = true_information(0)
     for duration in (300, 3000, 30_000):
         ratios = Parallel(-1)(delayed(width_ratio)(information, duration, s) for s in range(10))
-        print(f"| {duration} | {np.median(ratios):.3f} |")
+        print(f"| {duration} | {np.mean(ratios):.3f} ± {stats.sem(ratios):.3f} |")
 
 
 def moment() -> None:
     draws = [simulated_moment(100_000, seed) for seed in range(40)]
     print("Simulated W\n", np.mean(draws, axis=0).round(4), "\n±", stats.sem(draws).max().round(4))
     print("Closed form\n", theory.excitation_second_moment(*NETWORK).round(4))
+    rates, coef = theory.stationary_rates(*NETWORK[:2]), np.array(SMALL["coef"])
+    echo = coef @ np.linalg.inv(np.eye(3) - coef) * rates
+    printed = np.outer(rates, rates) + SMALL["decay"] * (np.diag(rates) / 2 + (echo + echo.T) / 4)
+    print("The appendix's formula\n", printed.round(4))
 
 
 def taylor() -> None:

@@ -58,6 +58,19 @@ def test_intrinsic_variance_matches_a_fine_grid(kernel, law):
     assert_allclose(theory.intrinsic_variance(model, 0, [z, 0 * z], THETA), [total, 0], atol=1e-3)
 
 
+def test_trials_add_up():
+    trials, z = [simulated("short", seed) for seed in range(3)], [0.1, 0.2, -0.2, 0.1]
+    table = np.vstack([np.column_stack([X, np.full(len(X), k)]) for k, X in enumerate(trials)])
+    pooled = HawkesMLE(1.0, sequence_col=2).fit(table, start_time=0, end_time=100)
+    apart = [HawkesMLE(1.0).fit(X, start_time=0, end_time=100) for X in trials]
+    for quantity in (
+        lambda model: theory.score(model, 0, THETA),
+        lambda model: theory.observed_information(model, 0, THETA),
+        lambda model: theory.intrinsic_variance(model, 0, z, THETA),
+    ):
+        assert_allclose(quantity(pooled), sum(map(quantity, apart)), rtol=1e-6)
+
+
 def test_the_nonlinear_sets_cover_even_at_a_level_where_they_miss(information):
     runs = [theory_checks.covers(information, 200, 0.5, seed) for seed in range(60)]
     assert (np.mean(runs, axis=0) >= 0.5).all()
