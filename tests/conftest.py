@@ -1,20 +1,26 @@
 import os
 from pathlib import Path
 
-import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 import hawkes_estimators  # noqa: F401  (loads the BLAS libraries to be limited)
 
-matplotlib.use("Agg")
+plt.switch_backend("Agg")
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 threadpool_limits(1)  # the tests run one process a core
 
 ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,6 @@ import inspect
 import re
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 import hawkes_estimators
@@ -24,13 +23,16 @@ def test_snippets_run(page, tmp_path, monkeypatch):
     names = {"__name__": "__main__"}
     for snippet in snippets(page):
         exec(compile(snippet, str(page), "exec"), names)
-    plt.close("all")
 
 
 @each_page
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
 @pytest.mark.parametrize("module", [_baseline, _mle, _simulate])

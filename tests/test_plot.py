@@ -22,12 +22,6 @@ def model():
     return HawkesMLE(1.0, nodes=LABELS).fit(frame)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.mark.parametrize("name", plot.__all__)
 def test_each_plot_draws_on_the_given_axes_and_keeps_labels_as_text(model, name):
     figure, ax = plt.subplots()

@@ -1,7 +1,6 @@
 import pickle
 from itertools import pairwise
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -178,4 +177,3 @@ def test_the_analysis_of_the_neuron_experiment():
     assert audit == {"rows_in_curved_set": 3, "false_tangents": 0, "of_which_steep": 0}
     figure = neuron_experiment.draw(reference, reference, bounds)
     assert [len(ax.patches) for ax in figure.axes] == [5, 5, 1, 5]
-    plt.close(figure)
