@@ -53,7 +53,7 @@ def audit_tangents(reference: HawkesMLE, X: Any, seconds: float) -> dict[str, in
     """Tell the misses of Corollary 1 from those that Algorithm 1 adds by linearising it.
 
     A tangent is false if it excludes the reference while its curve does not. It is steep if the
-    statistic at the estimate is below twice minus the threshold: near Proposition 1's limit it
+    statistic at the estimate is below -3 times the threshold: near Proposition 1's limit it
     would be at minus the threshold.
     """
     counts = np.zeros(3, dtype=int)
@@ -65,7 +65,7 @@ def audit_tangents(reference: HawkesMLE, X: Any, seconds: float) -> dict[str, in
             holds = curved.statistics(truth) <= curved.threshold
             A, b = tangent.A[: len(holds)], tangent.b[: len(holds)]
             false = holds & (A @ truth > b)
-            steep = A @ model.coef_[node] - b < -3 * curved.threshold
+            steep = A @ model.coef_[node] - b < -4 * curved.threshold
             counts += holds.all(), false.sum(), (false & steep).sum()
     names = "rows_in_curved_set", "false_tangents", "of_which_steep"
     return dict(zip(names, counts.tolist(), strict=True))

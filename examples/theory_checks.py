@@ -1,6 +1,6 @@
 """Check the paper's results by simulation, with known baselines as it assumes.
 
-python examples/theory_checks.py [coverage] [width] [moment] [taylor]
+python examples/theory_checks.py [coverage] [width] [moment] [taylor] [steep]
 """
 
 import json
@@ -65,6 +65,18 @@ def taylor_rows(name: str, polyhedron: str, seed: int) -> tuple[np.ndarray, ...]
     return ((lower <= coef) & (coef <= upper)).all(axis=1), ratios[coef > 0], lower[coef > 0] > 0
 
 
+def taylor_warnings(name: str, seed: int) -> np.ndarray:
+    """(D, 2): whether each row's Taylor intervals warn of steep tangents, and whether they miss."""
+    model, rows = fit(SCENARIOS[name], seed, polyhedron="taylor"), []
+    for node, truth in enumerate(SCENARIOS[name]["coef"]):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            lower, upper = model.confidence_intervals(targets=[node])[0].T
+        warned = any("Taylor approximation" in str(each.message) for each in caught)
+        rows.append((warned, not ((lower <= truth) & (truth <= upper)).all()))
+    return np.array(rows)
+
+
 def _share(flags: Any) -> str:
     return f"{np.mean(flags):.3f} ± {np.std(flags) / np.sqrt(len(flags)):.3f}"
 
@@ -97,7 +109,7 @@ def moment() -> None:
 
 def taylor() -> None:
     print("| Scenario | Polyhedron | Rows | Row coverage | Width ratio | True edges found |")
-    for name, n_runs in {"small": 100, "neural": 2, "neural_sparse": 4}.items():
+    for name, n_runs in {"small": 100, "weak": 40, "neural": 2, "neural_sparse": 4}.items():
         for polyhedron in ("exact", "taylor", "taylor-paper"):
             runs = Parallel(-1)(delayed(taylor_rows)(name, polyhedron, s) for s in range(n_runs))
             rows, ratios, found = (np.concatenate(column) for column in zip(*runs, strict=True))
@@ -108,7 +120,16 @@ def taylor() -> None:
             )
 
 
+def steep() -> None:
+    print("| Scenario | Rows | Warned | Missed | Missed without a warning |")
+    for name, n_runs in {"small": 100, "short": 100, "weak": 40, "neural": 2}.items():
+        runs = Parallel(-1)(delayed(taylor_warnings)(name, 1000 + s) for s in range(n_runs))
+        warned, missed = np.concatenate(runs).T
+        counts = len(warned), warned.sum(), missed.sum(), (missed & ~warned).sum()
+        print(f"| `{name}` | {' | '.join(map(str, counts))} |", flush=True)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, width, moment, taylor)}
+    parts = {part.__name__: part for part in (coverage, width, moment, taylor, steep)}
     for part_name in sys.argv[1:] or parts:
         parts[part_name]()

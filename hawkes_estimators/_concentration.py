@@ -23,6 +23,7 @@ class RowBounds(NamedTuple):
     upper: Floats
     p_values: Floats  # the least error rate at which `lower` is shown to be positive
     verdict: Verdict = Verdict.FITS
+    steep: bool = False  # of Algorithm 1's tangents
 
 
 def inequalities(constraints: Constraints, eps: float, signed: bool) -> tuple[Floats, Floats]:

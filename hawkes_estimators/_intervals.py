@@ -16,7 +16,7 @@ from ._parallel import StopSignal, Workers
 from ._parameters import check_choice, check_count, check_level
 from ._quadrature import Path
 from ._recording import Recording
-from ._taylor import taylor_constraints
+from ._taylor import has_steep_tangent, taylor_constraints
 from ._typing import Floats, Ints
 from ._warn import warn
 
@@ -52,6 +52,10 @@ class _Builder:
                 exact_constraints(recording, self.design, nodes, self.eps, self.signal.check)
             )
         return [target.built or next(fresh) for target in targets]
+
+    def is_steep(self, target: _Target, constraints: Constraints) -> bool:
+        theta = target.theta[self.design.free_columns(target.node)]
+        return self.polyhedron != "exact" and has_steep_tangent(constraints, theta, self.eps)
 
     def _taylor(self, recording: Recording, target: _Target) -> Constraints:
         path = Path(recording, self.design, target.node, watch=self.signal.check)
@@ -121,6 +125,7 @@ def bound(
         task = partial(_concentration_rows, _builder(workers, fitted), wanted, jointly, test)
         rows = workers.map(task, _batches(workers, fitted, targets), "concentration intervals")
     warn_of_empty_sets(fitted, {t.node: row.verdict for t, row in zip(targets, rows, strict=True)})
+    _warn_of_steep_tangents(fitted, [t for t, row in zip(targets, rows, strict=True) if row.steep])
 
     lower, upper, p_values = np.zeros((3, design.n_nodes, len(wanted)))
     p_values += 1
@@ -139,7 +144,11 @@ def build(workers: Workers, fitted: Fitted, nodes: list[int]) -> list[Constraint
     if fitted.polyhedron != "exact":
         _warn_of_penalty(fitted)
     targets = [_Target(node, fitted.theta[node]) for node in nodes]
-    return workers.map(_builder(workers, fitted), _batches(workers, fitted, targets), "polyhedra")
+    builder = _builder(workers, fitted)
+    built = workers.map(builder, _batches(workers, fitted, targets), "polyhedra")
+    steep = [t for t, each in zip(targets, built, strict=True) if builder.is_steep(t, each)]
+    _warn_of_steep_tangents(fitted, steep)
+    return built
 
 
 def warn_of_empty_sets(fitted: Fitted, verdicts: dict[int, Verdict]) -> None:
@@ -155,6 +164,15 @@ def warn_of_empty_sets(fitted: Fitted, verdicts: dict[int, Verdict]) -> None:
             f"The data reject the model for node(s) {fitted.name_nodes(rejected)}: their "
             "confidence set is empty even with negative parameters, so their bounds are NaN. Try "
             "another kernel or a time-varying baseline."
+        )
+
+
+def _warn_of_steep_tangents(fitted: Fitted, targets: list[_Target]) -> None:
+    if targets:
+        warn(
+            "The Taylor approximation breaks down for node(s) "
+            f"{fitted.name_nodes([target.node for target in targets])}, as it does when edges rest "
+            'on few events: their intervals may well miss the truth. Use polyhedron="exact".'
         )
 
 
@@ -219,5 +237,6 @@ def _concentration_rows(
     for target, constraints in zip(targets, builder(recording, targets), strict=True):
         builder.signal.check()
         own = _on_free_columns(builder.design, wanted, target.node)
-        bounds.append(bound_row(constraints, own, target.eps, jointly=jointly, test=test))
+        row = bound_row(constraints, own, target.eps, jointly=jointly, test=test)
+        bounds.append(row._replace(steep=builder.is_steep(target, constraints)))
     return bounds

@@ -69,7 +69,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         Level of `confidence_polyhedron_`, and the default elsewhere.
     polyhedron : {"exact", "taylor", "taylor-paper"}, default="exact"
         The set behind concentration intervals. Only "exact" has the finite-sample guarantee.
-        The others are Algorithm 1 of [1]_, with a stable information estimate or the paper's.
+        The others are Algorithm 1 of [1]_, with a stable information estimate or the paper's;
+        they warn when its approximation visibly fails.
     time_col, node_col, sequence_col : str or int, optional
         Columns of the event table. By default they are found by name, or else are columns 0
         and 1.

@@ -19,6 +19,7 @@ INFORMATION = ("stable", "paper")
 
 _SEEN_EVENTS = 4.5  # of a source, before the stable estimate bets on it; whole numbers would tie
 _LARGEST_EXPONENT = 500.0  # short of overflow
+_STEEP = 3.0  # thresholds below 0; at the estimate, Proposition 1 puts every statistic at 1
 
 
 class Statistics(NamedTuple):
@@ -136,3 +137,9 @@ def taylor_constraints(path: Path, theta: Floats, eps: float, information: str) 
     excess = np.maximum(np.abs(log_wealth) / 1e6, 1.0)
     log_wealth = (log_wealth - threshold) / excess + threshold
     return Constraints(A / excess[:, None], log_wealth, np.full(2 * size, 0.5 / size), np.eye(size))
+
+
+def has_steep_tangent(constraints: Constraints, theta: Floats, eps: float) -> bool:
+    """Whether an exponential dominates some `g` at the estimate, so that its tangent misleads."""
+    at_estimate = constraints.A @ theta + constraints.log_wealth
+    return bool((at_estimate < _STEEP * np.log(eps * constraints.shares)).any())

@@ -163,6 +163,18 @@ def test_overflow_and_silent_nodes_leave_a_valid_polyhedron(polyhedron):
     assert_array_equal(model.confidence_intervals(targets=[0])[0, 8], [0, np.inf])
 
 
+@pytest.mark.filterwarnings("ignore:No nonnegative")
+@pytest.mark.parametrize(
+    "ask", [HawkesMLE.confidence_intervals, lambda model: model.confidence_polyhedron_[:]]
+)
+def test_a_failing_approximation_warns(ask):
+    X = simulated("weak")
+    with pytest.warns(UserWarning, match="Taylor approximation breaks down"):
+        ask(HawkesMLE(1000.0, polyhedron="taylor").fit(X))
+    ask(HawkesMLE(1000.0).fit(X))
+    ask(HawkesMLE(1.0, polyhedron="taylor").fit(simulated()))
+
+
 def test_the_analysis_of_the_neuron_experiment():
     coef = np.array(SMALL["coef"])
     reference = HawkesMLE.from_params(10.0, coef, neuron_experiment.DECAY)
