@@ -98,8 +98,9 @@ def _check_silences(fitted: Fitted, gaps: Floats) -> None:
     first = events.locate(spans.sequence, spans.start, after=True)
     last = events.locate(spans.sequence, spans.end, after=False) - 1
     # Only these events can border a long silence; the time between any others is not one.
-    near = np.unique(np.r_[ends_of_long_gaps, ends_of_long_gaps + 1, first, last])
-    sparse = events.take(near[(near >= 0) & (near < len(events.times))])
+    near = np.zeros(len(events.times) + 1, dtype=bool)  # the spare entry stands for no event
+    near[np.r_[ends_of_long_gaps, ends_of_long_gaps + 1, first, last]] = True
+    sparse = events.take(np.flatnonzero(near[:-1]))
     span, marks = window_marks(sparse, spans.sequence, spans.start, spans.end)
     at = np.flatnonzero((np.diff(marks) > long_enough) & (np.diff(span) == 0))
     silences = Spans(spans.sequence[span[at]], marks[at], marks[at + 1], spans.bin[span[at]])

@@ -27,7 +27,8 @@ class Events(NamedTuple):
     def gaps(self) -> Floats:
         """The time from each event to the next; NaN where a sequence ends."""
         gaps = np.diff(self.times)
-        gaps[self.sequences[1:] != self.sequences[:-1]] = np.nan
+        if len(gaps) and self.sequences[0] != self.sequences[-1]:
+            gaps[self.sequences[1:] != self.sequences[:-1]] = np.nan
         return gaps
 
     def opens_tie(self) -> Bools:
@@ -181,17 +182,22 @@ def _cut_holes(
 def _locate(
     sequences: Ints, times: Floats, at_sequences: Ints, at_times: Floats, after: bool, found: Ints
 ) -> None:
+    low, last_sequence, last_time = 0, -1, 0.0
     for query in range(len(at_times)):
         sequence, time = at_sequences[query], at_times[query]
-        low, high = 0, len(times)
+        # Queries mostly come in order, so gallop on from the last answer.
+        if not (time >= last_time if sequence == last_sequence else sequence > last_sequence):
+            low = 0
+        last_sequence, last_time = sequence, time
+        high, stride = len(times), 4
         while low < high:
-            middle = (low + high) // 2
+            middle = min((low + high) // 2, low + stride)
             if sequences[middle] == sequence:
                 earlier = times[middle] <= time if after else times[middle] < time
             else:
                 earlier = sequences[middle] < sequence
             if earlier:
-                low = middle + 1
+                low, stride = middle + 1, min(2 * stride, len(times))
             else:
                 high = middle
         found[query] = low
