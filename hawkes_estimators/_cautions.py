@@ -7,11 +7,10 @@ from ._fitted import Fitted
 from ._network import Network
 from ._parallel import single_threaded_blas
 from ._profiles import Profile
-from ._recording import Recording, Spans, window_marks
+from ._recording import Recording
+from ._silences import check_silences
 from ._typing import Floats
 from ._warn import warn
-
-_IMPLAUSIBLE = 1e-6  # the chance, over the whole recording, of a silence that draws a warning
 
 
 def review(fitted: Fitted, *, check_scale: bool, n_open_ends: int) -> None:
@@ -24,7 +23,7 @@ def review(fitted: Fitted, *, check_scale: bool, n_open_ends: int) -> None:
     coarse = _check_ties(recording, gaps, min(profile.median for profile in profiles))
     if check_scale and not coarse:
         _check_scale(recording, gaps, profiles)
-    _check_silences(fitted, gaps)
+    check_silences(fitted, gaps)
     check_stability(fitted.network)
     # Each such window ends on an event, which is one more than chance would put there.
     if n_open_ends > 1 and n_open_ends**2 > np.count_nonzero(recording.counted):
@@ -84,43 +83,3 @@ def _check_scale(recording: Recording, gaps: Floats, profiles: list[Profile]) ->
         f"The kernel is far too {problem}. These data can inform a decay in the range {low:.3g} "
         f'to {high:.3g} per unit of time. Check the unit, or use decay="auto".'
     )
-
-
-def _check_silences(fitted: Fitted, gaps: Floats) -> None:
-    recording, spans, events = fitted.recording, fitted.recording.spans, fitted.recording.events
-    n_events = np.count_nonzero(recording.counted)
-    if not n_events:
-        return
-    surprising = np.log(n_events / _IMPLAUSIBLE)
-    # During a silence the intensity is seldom above its average; twice that is a safe screen.
-    long_enough = surprising * recording.exposure / n_events / 2
-    ends_of_long_gaps = np.flatnonzero(gaps > long_enough)
-    first = events.locate(spans.sequence, spans.start, after=True)
-    last = events.locate(spans.sequence, spans.end, after=False) - 1
-    # Only these events can border a long silence; the time between any others is not one.
-    near = np.zeros(len(events.times) + 1, dtype=bool)  # the spare entry stands for no event
-    near[np.r_[ends_of_long_gaps, ends_of_long_gaps + 1, first, last]] = True
-    sparse = events.take(np.flatnonzero(near[:-1]))
-    span, marks = window_marks(sparse, spans.sequence, spans.start, spans.end)
-    at = np.flatnonzero((np.diff(marks) > long_enough) & (np.diff(span) == 0))
-    silences = Spans(spans.sequence[span[at]], marks[at], marks[at + 1], spans.bin[span[at]])
-    before = events.locate(silences.sequence, silences.start, after=True)
-    empty = before == events.locate(silences.sequence, silences.end, after=False)
-    if not empty.any():
-        return
-    silences = silences.take(empty)
-    expected = (
-        np.concatenate(
-            [values.sum(axis=1) for _, _, values in fitted.network.compensators(events, silences)]
-        )
-        .reshape(-1, empty.sum())
-        .sum(axis=0)
-    )
-    worst = np.argmax(expected)
-    if expected[worst] > surprising:
-        warn(
-            f"No node has an event for {silences.end[worst] - silences.start[worst]:.4g} units of "
-            f"time, in which the fit expects {expected[worst]:.0f}. If that time was not observed, "
-            "it inflates the coefficients: set max_gap, or correct start_time and end_time. In "
-            "cross-validation, TimeSeriesSplit leaves no such hole."
-        )

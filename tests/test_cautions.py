@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hawkes_estimators import HawkesMLE, simulate_hawkes
+from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes
 
 from .reference import SMALL, simulated
 
@@ -34,6 +34,24 @@ def test_an_implausible_silence_warns(window):
     with pytest.warns(UserWarning, match="max_gap.*TimeSeriesSplit"):
         HawkesMLE(1.0).fit(X, **edges)
     assert HawkesMLE(1.0, max_gap=30).fit(X, **edges).spectral_radius_ < 0.6
+
+
+@pytest.mark.filterwarnings("ignore:.*spectral radius")
+@pytest.mark.parametrize("decay", ["auto", 1.0])
+def test_nights_warn_although_the_fit_bends_to_explain_them(decay):
+    X = simulated()
+    X = X[X[:, 0] % 200 < 60]
+    with pytest.warns(UserWarning, match=r"or more, 4 time\(s\).*max_gap.*TimeSeriesSplit"):
+        assert HawkesMLE(decay).fit(X).spectral_radius_ > 0.9
+    assert HawkesMLE(decay, max_gap=30).fit(X).spectral_radius_ < 0.7
+    assert HawkesMLE(1.0, baseline=PiecewiseBaseline(10, period=200)).fit(X).spectral_radius_ < 0.7
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_waits_between_true_bursts_do_not_warn(seed):
+    X = simulate_hawkes(0.01, [[0.95]], 100.0, end_time=4000, random_state=seed)
+    assert np.diff(X[:, 0]).max() > 20 * 4000 / len(X)
+    assert HawkesMLE(100.0).fit(X).spectral_radius_ < 1
 
 
 @pytest.mark.filterwarnings("ignore:.*spectral radius")
