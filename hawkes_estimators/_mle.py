@@ -180,7 +180,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             One row an event, in any order.
         y : ignored
             Present for pipelines.
-        start_time, end_time : time, or one a sequence, optional
+        start_time, end_time : time, or one a sequence or a row, optional
             The observed window. By default the first event opens it, as history only, and the
             last one closes it. Events before `start_time` are history.
 

@@ -140,3 +140,23 @@ def test_in_a_column_transformer_with_data_frame_output(library, frame):
     assert isinstance(out, frame)
     assert list(out.columns) == [*(f"h__excitation_n{j}" for j in range(3)), "remainder__size"]
     assert_allclose(out.to_numpy()[:, :3], HawkesMLE(1.0).fit_transform(X))
+
+
+def test_windows_by_row_follow_their_trials_into_folds():
+    X = simulate_hawkes(**SCENARIOS["small"] | {"end_time": 30}, n_sequences=12, random_state=0)
+    ends = np.linspace(8, 30, 12)
+    X = X[X[:, 0] < ends[X[:, 2].astype(int)]]
+    trial = X[:, 2].astype(int)
+    poisson = HawkesMLE(1.0, sequence_col=2, mask=np.zeros((3, 3), dtype=bool))
+    folds = cross_validate(
+        poisson,
+        X,
+        groups=trial,
+        cv=GroupKFold(3),
+        params={"start_time": 0, "end_time": ends[trial]},
+        return_estimator=True,
+        return_indices=True,
+    )
+    for model, train in zip(folds["estimator"], folds["indices"]["train"], strict=True):
+        rate = len(train) / ends[np.unique(trial[train])].sum()
+        assert model.intercept_.sum() == pytest.approx(rate)

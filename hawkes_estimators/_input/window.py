@@ -79,6 +79,8 @@ def _read_bound(name: str, value: Any, table: Table, schema: Schema) -> _Bound:
     if value is None:
         return _Bound(name, np.array(np.nan))
     if not isinstance(value, Mapping | pd.Series):
+        if _has_one_a_row(value, table):
+            return _Bound(name, _from_rows(name, value, table, schema))
         return _Bound(name, schema.to_internal(value, name))
     if table.sequence_labels is None:
         raise ValueError(
@@ -87,6 +89,11 @@ def _read_bound(name: str, value: Any, table: Table, schema: Schema) -> _Bound:
         )
     if isinstance(value, Mapping):
         labels, value = list(value), list(value.values())
+    elif value.index.dtype.kind in "iu" and _has_one_a_row(value, table):
+        raise ValueError(
+            f"{name} is a Series as long as X, so its index may be rows or sequence labels. Pass "
+            ".to_numpy() for one value a row, or .to_dict() for one a label."
+        )
     else:
         labels = value.index
     bound = _Bound(name, schema.to_internal(value, name), label_array(labels, name))
@@ -94,6 +101,28 @@ def _read_bound(name: str, value: Any, table: Table, schema: Schema) -> _Bound:
         raise ValueError(f"{name} must map each sequence to a single time.")
     _per_sequence(bound, table.sequence_labels)  # before its labels can pass for empty sequences
     return bound
+
+
+def _has_one_a_row(value: Any, table: Table) -> bool:
+    if table.sequence_labels is None or isinstance(value, str):
+        return False
+    n_rows = len(table.times if table.kept is None else table.kept)
+    shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
+    return shape == (n_rows,) and n_rows != len(table.sequence_labels)
+
+
+def _from_rows(name: str, value: Any, table: Table, schema: Schema) -> Floats:
+    """One value a row, which scikit-learn's splitters cut along with X."""
+    by_row = schema.to_internal(value if table.kept is None else pd.Index(value)[table.kept], name)
+    if by_row.ndim != 1:
+        raise ValueError(f"{name} must hold a single time for each row.")
+    times = by_row[np.unique(table.sequences, return_index=True)[1]]
+    if (differs := by_row != times[table.sequences]).any():
+        raise ValueError(
+            f"{name} has one value a row, so the rows of a sequence must agree; row "
+            f"{caller_row(int(np.argmax(differs)), table.kept)} differs from its sequence's first."
+        )
+    return times
 
 
 def _add_empty_sequences(table: Table, bound: _Bound) -> Table:
@@ -120,8 +149,8 @@ def _per_sequence(bound: _Bound, labels: np.ndarray | None) -> Floats:
         return bound.times[places]
     if bound.times.shape not in ((), (count,)):
         raise ValueError(
-            f"{bound.name} must be one value, or one for each of the {count:,} sequence(s); got "
-            f"shape {bound.times.shape}."
+            f"{bound.name} must be one value, or one for each of the {count:,} sequence(s), or one "
+            f"a row; got shape {bound.times.shape}."
         )
     return np.full(count, bound.times)
 

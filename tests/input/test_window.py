@@ -21,7 +21,15 @@ def test_one_sequence():
 
 
 @pytest.mark.parametrize(
-    "end", [[10, 20], np.array([10.0, 20]), {"c": 20, "a": 10}, pd.Series({"c": 20, "a": 10})]
+    "end",
+    [
+        [10, 20],
+        np.array([10.0, 20]),
+        {"c": 20, "a": 10},
+        pd.Series({"c": 20, "a": 10}),
+        [20, 10, 20, 10],
+        np.array([20, 10, 20, 10]),
+    ],
 )
 def test_one_window_for_each_sequence(end):
     _, starts, ends = window(TRIALS, [0, 5], end)
@@ -34,6 +42,12 @@ def test_an_empty_sequence_is_exposure():
     assert table.sequence_labels.tolist() == ["a", "b", "c"]
     assert table.sequences.tolist() == [2, 0, 2, 0] and table.sequences.dtype == np.int32
     assert (ends - starts).tolist() == [10, 20, 30]
+
+
+def test_bounds_by_row_skip_the_empty_rows():
+    X = pd.DataFrame({"time": [0, None, 3, 4], "trial": [7, None, 5, 7]})
+    with pytest.warns(UserWarning, match="empty"):
+        assert window(X, end=np.array([9, np.nan, 6, 9]))[2].tolist() == [6, 9]
 
 
 def test_windows_by_date():
@@ -55,6 +69,8 @@ def test_windows_by_date():
         (None, dict.fromkeys("abc", 10), "no events in sequence 'b'.* both"),
         (dict.fromkeys("ac", 0), dict.fromkeys("abc", 10), "start_time has no entry .* 'b'"),
         (None, {"a": 10, "c": None}, "end_time has a missing"),
+        (None, [20, 10, 20, 11], "must agree; row 3"),
+        (None, pd.Series([20, 10, 20, 10]), r"as long as X.*to_numpy"),
         (9, None, "no elapsed time"),
     ],
 )
