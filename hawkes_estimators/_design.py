@@ -148,7 +148,7 @@ class Design:
     ) -> Iterator[Row]:
         """Build each node's problem in turn. Pass `integrals` if they are known already."""
         decay = self.plain_decay
-        exponential = None if decay is None else ExponentialAtEvents(recording.events, decay)
+        exponential = None if decay is None else _shared_exponential(recording, decay)
         for target in targets:
             totals = self.integrals(recording, target) if integrals is None else integrals
             columns = self.free_columns(target)
@@ -245,6 +245,15 @@ class Reader:
         channel[term.sources] = np.arange(len(term.columns))
         events = events._replace(nodes=channel[events.nodes])
         return events if len(term.sources) == len(channel) else events.take(events.nodes >= 0)
+
+
+def _shared_exponential(recording: Recording, decay: float) -> ExponentialAtEvents:
+    """Keep the latest, since a long recording is split into many tasks that each need it."""
+    exponential = recording.scratch.get(decay)
+    if exponential is None:
+        recording.scratch.clear()
+        exponential = recording.scratch[decay] = ExponentialAtEvents(recording.events, decay)
+    return exponential
 
 
 def _mark_bins(features: Floats, n_baseline: int, bins: Ints | None) -> None:

@@ -55,6 +55,7 @@ class Workers:
 
     def __exit__(self, *_: object) -> None:
         self.signal.stopped = True
+        self.recording.scratch.clear()
         self._handle = self.recording
 
     @property

@@ -1,7 +1,7 @@
 """Events in time order, and the stretches of time in which they were observed."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,6 +78,7 @@ class Recording:
     spans: Spans
     counted: Bools  # whether an event enters the likelihood; the others are history only
     _counted_on: dict[int, Ints] = field(default_factory=dict, repr=False)
+    scratch: dict[float, Any] = field(default_factory=dict, repr=False)  # shared by running tasks
 
     @property
     def events(self) -> Events:

@@ -29,21 +29,24 @@ KERNELS = {
 
 
 def growth() -> None:
-    print("| Kernel | Fit | Intervals |\n|---|---|---|")
-    for name, kernel in KERNELS.items():
+    print("| Kernel | Events, from | Fit | Intervals |\n|---|---|---|---|")
+    # The exponential is so quick that fixed costs hide its growth at the smaller size.
+    for name, shorter in [("Exponential", 50_000), *((name, 5_000) for name in KERNELS)]:
+        kernel, counts = KERNELS[name], []
         runs: dict[str, Any] = {}
-        for size, end_time in {"small": 5_000, "large": 50_000}.items():
+        for size, end_time in {"small": shorter, "large": 10 * shorter}.items():
             X = simulate_hawkes(
                 MEDIUM["baseline"], MEDIUM["coef"], kernel=kernel, end_time=end_time, random_state=0
             )
+            counts.append(len(X))
             model = HawkesMLE(kernel=kernel, n_jobs=2).fit(X)
             runs |= {
                 f"fit {size}": partial(model.fit, X),
                 f"bound {size}": model.confidence_intervals,
             }
-        times = medians(runs, 3)
+        times = medians(runs, 5)
         ratios = [times[f"{step} large"] / times[f"{step} small"] for step in ("fit", "bound")]
-        print(f"| {name} | {ratios[0]:.1f} | {ratios[1]:.1f} |", flush=True)
+        print(f"| {name} | {counts[0]:,} | {ratios[0]:.1f} | {ratios[1]:.1f} |", flush=True)
 
 
 def sequences() -> None:
