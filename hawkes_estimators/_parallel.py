@@ -7,7 +7,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import pairwise
 from typing import Any
 
 import joblib
@@ -70,8 +69,9 @@ class Workers:
         work = len(items) * len(self.recording.times) * (1 + self.recording.n_nodes / 100)
         count = -(-self.count // n_alike)
         n_jobs = count * max(int(work / count / _JOB_WORK) + 1, 5 * bool(self._verbose))
-        edges = np.linspace(0, len(items), min(n_jobs, len(items)) + 1).astype(int)
-        return [items[first:stop] for first, stop in pairwise(edges)]
+        # Larger groups come first, so that the workers finish together.
+        groups = np.array_split(np.arange(len(items)), n_jobs)
+        return [[items[k] for k in group] for group in groups if len(group)]
 
     def map(
         self, task: Callable[[Recording, Any], list[Any]], jobs: Sequence[list[Any]], label: str
