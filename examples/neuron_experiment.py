@@ -65,7 +65,8 @@ def audit_tangents(reference: HawkesMLE, X: Any, seconds: float) -> dict[str, in
             holds = curved.statistics(truth) <= curved.threshold
             A, b = tangent.A[: len(holds)], tangent.b[: len(holds)]
             false = holds & (A @ truth > b)
-            steep = A @ model.coef_[node] - b < -4 * curved.threshold
+            at_estimate = A @ model.coef_[node] - b + curved.threshold
+            steep = at_estimate < -3 * curved.threshold
             counts += holds.all(), false.sum(), (false & steep).sum()
     names = "rows_in_curved_set", "false_tangents", "of_which_steep"
     return dict(zip(names, counts.tolist(), strict=True))

@@ -54,8 +54,10 @@ class _Builder:
         return [target.built or next(fresh) for target in targets]
 
     def is_steep(self, target: _Target, constraints: Constraints) -> bool:
+        if self.polyhedron == "exact":
+            return False
         theta = target.theta[self.design.free_columns(target.node)]
-        return self.polyhedron != "exact" and has_steep_tangent(constraints, theta, self.eps)
+        return has_steep_tangent(constraints, theta, self.eps)
 
     def _taylor(self, recording: Recording, target: _Target) -> Constraints:
         path = Path(recording, self.design, target.node, watch=self.signal.check)

@@ -27,8 +27,8 @@ def check_silences(fitted: Fitted, gaps: Floats) -> None:
     lengths = silences.end - silences.start
     if not len(lengths):
         return
-    by_node = fitted.network.compensators(recording.events, silences)
-    totals = np.concatenate([values.sum(axis=1) for _, _, values in by_node])
+    chunks = fitted.network.compensators(recording.events, silences)
+    totals = np.concatenate([values.sum(axis=1) for _, _, values in chunks])
     expected = totals.reshape(-1, len(lengths)).sum(axis=0)
     if expected[worst := np.argmax(expected)] > surprising:
         warn(

@@ -104,7 +104,7 @@ def _read_bound(name: str, value: Any, table: Table, schema: Schema) -> _Bound:
 
 
 def _has_one_a_row(value: Any, table: Table) -> bool:
-    if table.sequence_labels is None or isinstance(value, str):
+    if table.sequence_labels is None:
         return False
     n_rows = len(table.times if table.kept is None else table.kept)
     shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
