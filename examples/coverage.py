@@ -1,6 +1,6 @@
 """Measure how often intervals hold a whole row of the true network, and how wide they are.
 
-python examples/coverage.py [--rows 500] [case ...]
+python -m examples.coverage [--rows 500] [case ...]
 """
 
 import argparse
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
+from examples.uneven import uneven_network
 from hawkes_estimators import HawkesMLE, simulate_hawkes
 from hawkes_estimators.kernels import Exponential, Gamma, Gaussian, PowerLaw
 
@@ -34,9 +35,17 @@ EXTENSIONS: dict[str, dict[str, Any]] = {
 }
 
 
+def network(case: str, seed: int) -> dict[str, Any]:
+    if case == "uneven":
+        return uneven_network(np.random.default_rng(seed))
+    return (SCENARIOS | EXTENSIONS)[case]
+
+
 def replicate(case: str, seed: int, auto: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Return (D, 2) flags of rows covered by each method, and the width ratios of true edges."""
-    truth = (SCENARIOS | EXTENSIONS)[case]
+    """Return the width ratios of true edges, and (D, 3) flags: the row is covered by each method,
+    and it is *cut*, with the truth inside its polyhedron but outside its bounds.
+    """
+    truth = network(case, seed)
     coef = np.atleast_3d(truth["coef"]).sum(axis=2)
     X = simulate_hawkes(**truth, random_state=seed)
     model = HawkesMLE(
@@ -45,45 +54,53 @@ def replicate(case: str, seed: int, auto: bool) -> tuple[np.ndarray, np.ndarray]
         nodes=range(len(coef)),
         sequence_col=2 if "n_sequences" in truth else None,
     )
+    theta = np.column_stack([truth["baseline"], np.reshape(truth["coef"], (len(coef), -1))])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # a row with NaN bounds counts as a miss
         model.fit(X, **({} if auto else {"start_time": 0, "end_time": truth["end_time"]}))
         bounds = np.array([model.confidence_intervals(m) for m in ("concentration", "asymptotic")])
-    lower, upper = np.moveaxis(bounds, -1, 0)
-    covered = ((lower <= coef) & (coef <= upper)).all(axis=2)
+        lower, upper = np.moveaxis(bounds, -1, 0)
+        covered = ((lower <= coef) & (coef <= upper)).all(axis=2)
+        sets = model.confidence_polyhedron_
+        cut = [not held and sets[i].contains(theta[i]) for i, held in enumerate(covered[0])]
     widths = (upper - lower)[:, coef > 0]
-    return covered.T, widths[0] / widths[1]
+    widths = widths[:, np.isfinite(widths[1])]
+    return widths[0] / widths[1], np.column_stack([*covered, cut])
 
 
 def study(case: str, n_rows: int, auto: bool = False, n_jobs: int = 1) -> dict[str, float]:
     """With `auto`, the decay and the window are taken from the data."""
-    n_nodes = len((SCENARIOS | EXTENSIONS)[case]["baseline"])
-    seeds = range(-(-n_rows // n_nodes))
+    seeds: list[int] = []
+    while n_rows > 0:
+        n_rows -= len(network(case, len(seeds))["coef"])
+        seeds.append(len(seeds))
     runs = Parallel(n_jobs)(delayed(replicate)(case, seed, auto) for seed in seeds)
-    covered, ratios = (np.concatenate(column) for column in zip(*runs, strict=True))
+    ratios, flags = (np.concatenate(column) for column in zip(*runs, strict=True))
     return {
-        "rows": len(covered),
-        "concentration": covered[:, 0].mean(),
-        "asymptotic": covered[:, 1].mean(),
+        "rows": len(flags),
+        "concentration": flags[:, 0].mean(),
+        "asymptotic": flags[:, 1].mean(),
+        "cut": flags[:, 2].sum(),
         "width": float(np.nanmedian(ratios)),
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=[*NETWORKS, *EXTENSIONS])
-    parser.add_argument("--rows", type=int, default=1000)
+    parser.add_argument("cases", nargs="*", default=[*NETWORKS, "uneven", *EXTENSIONS])
+    parser.add_argument("--rows", type=int, default=1000, help="twice as many for uneven")
     arguments = parser.parse_args()
-    print("| Case | Decay and window | Rows | Concentration | Asymptotic | Width ratio |")
-    print("|---|---|---|---|---|---|")
+    print("| Case | Decay and window | Rows | Concentration | Asymptotic | Width ratio | Cut |")
+    print("|---|---|---|---|---|---|---|")
     for case in arguments.cases:
         for auto in (False, True) if case in NETWORKS else (False,):
-            result = study(case, arguments.rows, auto, n_jobs=-1)
+            n_rows = arguments.rows * (2 if case == "uneven" else 1)
+            result = study(case, n_rows, auto, n_jobs=-1)
             shares = [result["concentration"], result["asymptotic"]]
             cells = [f"{p:.3f} ± {np.sqrt(p * (1 - p) / result['rows']):.3f}" for p in shares]
             print(
                 f"| `{case}` | {'from the data' if auto else 'given'} | {result['rows']} | "
-                f"{' | '.join(cells)} | {result['width']:.2f} |",
+                f"{' | '.join(cells)} | {result['width']:.2f} | {result['cut']} |",
                 flush=True,
             )
 

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ._bets import Constraints
-from ._linear_programs import certify, certify_ranges
+from ._certificates import Certificates
+from ._linear_programs import Program
 from ._typing import Floats
 
 _OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
+_LOG_SMALLEST = 750.0  # certificates hold down to an error rate that is 0 in floating point
 
 
 class Verdict(Enum):
@@ -37,9 +39,16 @@ def inequalities(constraints: Constraints, eps: float, signed: bool) -> tuple[Fl
     return np.vstack([A, signs]), np.r_[b, np.zeros(len(signs))]
 
 
+def _program(constraints: Constraints, eps: float, verdict: Verdict) -> Program:
+    A, b = inequalities(constraints, eps, verdict is Verdict.FITS)
+    return Program(A, b, np.abs(b) + _LOG_SMALLEST * (np.arange(len(b)) < len(constraints.A)))
+
+
 def verdict_on(constraints: Constraints, eps: float) -> Verdict:
-    axes = np.eye(constraints.A.shape[1]) if constraints.A.shape[1] else np.zeros((1, 0))
-    return bound_row(constraints, axes, eps, jointly=True, test=False).verdict
+    for verdict in (Verdict.FITS, Verdict.NEGATIVE):
+        if not _program(constraints, eps, verdict).is_empty():
+            return verdict
+    return Verdict.REJECTED
 
 
 def bound_row(
@@ -59,32 +68,30 @@ def bound_row(
                 boost[q, bets] = np.log1p(_OWN_SHARE / (common * constraints.shares[bets]))
 
     for verdict in (Verdict.FITS, Verdict.NEGATIVE):
-        A, b = inequalities(constraints, eps * common, verdict is Verdict.FITS)
-        weights = certify_ranges(A, b, wanted)
-        if weights is None:
+        program = _program(constraints, eps * common, verdict)
+        if (found := program.ranges(wanted)) is None:
             continue
         n_bets, floor = boost.shape[1], 0.0 if verdict is Verdict.FITS else -np.inf
-        below, above = weights
-        if (test or not jointly) and (at_floor := below @ b >= -floor).any():
+        (below, above), b = found, program.b
+        if (test or not jointly) and (at_floor := -below.highest(b) <= floor).any():
             # A bound that rests on its own sign constraint says nothing of other error rates.
-            own_signs = np.pad(wanted[at_floor] != 0, ((0, 0), (n_bets, 0)))
-            below[at_floor] = certify(A, b, -wanted[at_floor], own_signs)
+            own_signs = wanted[at_floor] @ program.A.T != 0
+            own_signs[:, :n_bets] = False
+            below.put(at_floor, program.without(-wanted[at_floor], own_signs))
         limits = b - np.pad(boost, ((0, 0), (0, len(b) - n_bets)))
         # An entry's own, tighter set is now and then empty by chance; the common one serves then.
-        lower = np.maximum(_lower_bounds(below, limits, n_bets, eps)[0], floor)
-        limits[lower > (above * limits).sum(axis=1)] = b
+        limits[np.maximum(-below.highest(limits), floor) > above.highest(limits)] = b
         lower, p_values = _lower_bounds(below, limits, n_bets, eps)
-        upper = np.nan_to_num((above * limits).sum(axis=1), nan=np.inf)
-        return RowBounds(np.maximum(lower, floor), upper, p_values, verdict)
+        return RowBounds(np.maximum(lower, floor), above.highest(limits), p_values, verdict)
     unknown = np.full(len(wanted), np.nan)
     return RowBounds(unknown, unknown, unknown, Verdict.REJECTED)
 
 
 def _lower_bounds(
-    weights: Floats, limits: Floats, n_bets: int, eps: float
+    below: Certificates, limits: Floats, n_bets: int, eps: float
 ) -> tuple[Floats, Floats]:
     """A certificate's bound is linear in `log(eps)`, so its p-value has a closed form."""
-    lower = np.nan_to_num(0.0 - (weights * limits).sum(axis=1), nan=-np.inf)
-    slope = weights[:, :n_bets].sum(axis=1)
+    lower = 0.0 - below.highest(limits)
+    slope = below.weights[:, :n_bets].sum(axis=1)
     margin = np.divide(lower, slope, out=np.full(len(lower), -np.inf), where=slope > 0)
     return lower, np.exp(np.minimum(np.log(eps) - margin, 0.0))

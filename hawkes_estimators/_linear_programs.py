@@ -1,202 +1,196 @@
-"""Maximise many linear objectives over one polyhedron `A @ x <= b`.
+"""Maximise many linear objectives over one polyhedron `A @ x <= b`, with proof.
 
-Each answer is a certificate: weights `y >= 0` with `y @ A = objective`, which prove that the
-objective is at most `y @ b`, for this `b` and any other. A dense simplex that starts every
-objective from one vertex finds them far sooner than separate solves. Its certificates are
-checked, and HiGHS redoes any that fail.
+Solvers only propose, on a scaled copy of the problem. A bound is kept if its certificate passes
+the check in the caller's units, and the search for it ends once a point of the set attains it.
+What stays open goes to other scalings, to HiGHS, and to exact arithmetic if the problem is small.
 """
 
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import optimize
 
-from ._compile import compiled
-from ._typing import Bools, Floats, Ints
+from ._certificates import Certificates, Checker, rounding, sides_of
+from ._rational import solve_exactly
+from ._simplex import INFEASIBLE, SOLVED, UNBOUNDED, Proposal, highs, simplex
+from ._typing import Bools, Floats
 from ._warn import warn
 
-_SOLVED, _UNBOUNDED, _INFEASIBLE, _STALLED = range(4)
-_PIVOT = 1e-9  # smaller entries of the scaled tableau count as 0
-_RESIDUAL = 1e-8
+_Solver = Callable[[Floats, Floats, Floats, Bools], Proposal]
+
+_GAP = 1e-8  # between a bound and a point that attains it, relative to their size
+_EXACT_SIZE = 4000  # the most entries of `A` for which exact arithmetic takes only seconds
 
 
-def certify(
-    A: Floats, b: Floats, objectives: Floats, ignored: Bools | None = None
-) -> Floats | None:
-    """Return a row of weights an objective, NaN where it is unbounded; None if the set is empty.
+class _Empty(Exception):
+    """The set is proven to hold no point."""
 
-    `ignored[q]` marks constraints that objective `q` may not use. That only serves to sharpen a
-    known bound, so such an objective gets NaN on any failure.
-    """
-    if ignored is None:
-        ignored = np.zeros((len(objectives), len(b)), dtype=bool)
-    column_scale = _column_units(A)
-    A, objectives = A / column_scale, objectives / column_scale
-    row_scale, objective_scale = _row_norms(A), _row_norms(objectives)
-    A, b, objectives = A / row_scale[:, None], b / row_scale, objectives / objective_scale[:, None]
 
-    weights, status = _simplex(A, b, objectives, ignored)
-    doubtful = (np.abs(weights @ A - objectives).max(axis=1, initial=0.0) > _RESIDUAL) & (
-        status == _SOLVED
-    )
-    for q in np.flatnonzero(doubtful | (status == _STALLED)):
-        weights[q], status[q] = _highs(A, b, objectives[q], ~ignored[q])
-    status[ignored.any(axis=1) & (status != _SOLVED)] = _UNBOUNDED
-    if (status == _INFEASIBLE).any():
-        return None
-    if (status == _STALLED).any():
-        warn(
-            "The linear programs of some bounds were too ill-conditioned to solve. Those bounds "
-            "are given as infinite, which is valid but may be far too wide."
+class Program:
+    """Certificates are sought for `b`, and hold for every right-hand side up to `loosest`."""
+
+    def __init__(self, A: Floats, b: Floats, loosest: Floats | None = None) -> None:
+        self.A, self.b = A, b
+        with np.errstate(all="ignore"):
+            self._checker = Checker(A, b if loosest is None else loosest)
+        self._sizes = np.abs(A)
+        self._joint = np.count_nonzero(A, axis=1) > 1  # other rows say nothing of units
+        self._units = _units(self._sizes[self._joint])
+        self._extent = np.zeros(A.shape[1])  # of the points that solvers have reached
+        # The sides toward which no row rises, so that the set is unbounded that way.
+        self._open = ~np.r_[(A > 0).any(axis=0), (A < 0).any(axis=0)]
+
+    def ranges(self, directions: Floats) -> tuple[Certificates, Certificates] | None:
+        """Certificates for `-directions` and for `directions`; None if the set is empty."""
+        found = self.maximise(np.vstack([-directions, directions]))
+        if found is None:
+            return None
+        below, above = np.split(found.highest(self.b), 2)
+        if (-below > above).any():  # an emptiness too slight for the solvers
+            return None
+        return found.take(slice(len(directions))), found.take(slice(len(directions), None))
+
+    def maximise(self, objectives: Floats) -> Certificates | None:
+        """A certificate for each objective; None if the set is empty."""
+        try:
+            with np.errstate(all="ignore"):  # whatever overflows fails its check
+                return self._search(objectives)
+        except _Empty:
+            return None
+
+    def is_empty(self) -> bool:
+        return self.maximise(np.zeros((1, self.A.shape[1]))) is None
+
+    def without(self, objectives: Floats, ignored: Bools) -> Certificates:
+        """One try, after `maximise`, at certificates that avoid the constraints `ignored[q]`."""
+        with np.errstate(all="ignore"):
+            status, weights, _ = self._propose(simplex, self._units, self.b, objectives, ignored)
+            found = self._checker.check(objectives, weights)
+        found.charges[status != SOLVED] = np.inf
+        return found
+
+    def _search(self, wanted: Floats) -> Certificates:
+        # The last objective is 0: attaining it shows that the set is not empty.
+        objectives = np.vstack([wanted, self._missing_axes(wanted), np.zeros(self.A.shape[1])])
+        count = len(objectives)
+        best = self._checker.from_reach(objectives)
+        pending = ~(np.hstack([objectives > 0, objectives < 0]) & self._open).any(axis=1)
+        nearly_unbounded = np.zeros(count, dtype=bool)
+        needed = np.r_[np.arange(len(wanted)), count - 1]
+        for solver, units in self._attempts():
+            rows = np.flatnonzero(pending)
+            proposal = self._propose(solver, units, self.b, objectives[rows])
+            if proposal.status[0] == INFEASIBLE:
+                proposal = self._refute(solver, units, objectives[rows], proposal.weights[:1])
+            found = self._checker.check(objectives[rows], proposal.weights)
+            better = found.highest(self.b) < best.take(rows).highest(self.b)
+            best.put(rows[better], found.take(better))
+            attained = self._attained(objectives[rows], proposal, best.take(rows).highest(self.b))
+            surely, nearly = self._escapes(objectives[rows], proposal)
+            pending[rows[attained | surely]] = False
+            nearly_unbounded[rows[nearly]] = True
+            if not pending[needed].any():
+                self._units = units
+                return best.take(slice(len(wanted)))
+
+        rows = needed[pending[needed]]
+        if self.A.size <= _EXACT_SIZE:
+            if (exact := solve_exactly(self.A, self.b, objectives[rows])) is None:
+                raise _Empty
+            best.put(rows, exact)
+        elif (np.isinf(best.charges) & ~nearly_unbounded)[rows].any():
+            warn(
+                "The linear programs of some bounds were too ill-conditioned to solve. Those "
+                "bounds are given as infinite, which is valid but may be far too wide."
+            )
+        return best.take(slice(len(wanted)))
+
+    def _missing_axes(self, wanted: Floats) -> Floats:
+        """Objectives for the sides whose reach the checker has yet to learn."""
+        missing = np.append(np.isinf(self._checker.reach) & ~self._open, False)
+        missing[sides_of(wanted)] = False
+        axes = np.eye(self.A.shape[1])
+        return np.vstack([axes, -axes])[missing[:-1]]
+
+    def _attempts(self) -> Iterator[tuple[_Solver, Floats]]:
+        yield simplex, self._units
+        # Intercepts with the axes do not depend on how the rows were scaled.
+        rows = self.b != 0
+        units = _units(self._sizes[rows] / np.abs(self.b[rows, None]), self._units)
+        yield simplex, units
+        for solver in (simplex, highs):
+            units = np.where(self._extent > 0, self._extent, units)
+            yield solver, units
+
+    def _propose(
+        self,
+        solver: _Solver,
+        units: Floats,
+        b: Floats,
+        objectives: Floats,
+        ignored: Bools | None = None,
+    ) -> Proposal:
+        A, objectives = self.A * units, objectives * units
+        row_scale, objective_scale = _norms(A), _norms(objectives)
+        if ignored is None:
+            ignored = np.zeros((len(objectives), len(b)), dtype=bool)
+        status, weights, points = solver(
+            np.nan_to_num(A / row_scale[:, None]),
+            np.nan_to_num(b / row_scale),
+            np.nan_to_num(objectives / objective_scale[:, None]),
+            ignored,
         )
-    weights[status != _SOLVED] = np.nan
-    return weights * objective_scale[:, None] / row_scale
+        noise = np.abs(points) < 1e-13 * _norms(points)[:, None]
+        points[noise & (status == UNBOUNDED)[:, None]] = 0.0
+        return Proposal(status, weights * objective_scale[:, None] / row_scale, points * units)
+
+    def _refute(
+        self, solver: _Solver, units: Floats, objectives: Floats, weights: Floats
+    ) -> Proposal:
+        """Prove the set empty, or else propose certificates from a larger set, which hold too."""
+        zero = np.zeros((1, self.A.shape[1]))
+        if self._checker.check(zero, weights).highest(self.b) < 0:
+            raise _Empty
+        relaxed = self._propose(solver, units, np.abs(self.b), objectives)
+        self._checker.check(objectives, relaxed.weights)  # for the reach of the variables
+        if self._checker.check(zero, weights).highest(self.b) < 0:
+            raise _Empty
+        return relaxed
+
+    def _attained(self, objectives: Floats, proposal: Proposal, bounds: Floats) -> Bools:
+        """Whether a point of the set, up to rounding, comes close to each bound."""
+        solved = (proposal.status == SOLVED) & np.isfinite(proposal.points).all(axis=1)
+        highest, lowest = np.split(self._checker.reach, 2)
+        points = np.clip(np.where(solved[:, None], proposal.points, 0.0), -lowest, highest)
+        self._extent = np.maximum(self._extent * 1e-6, np.abs(points).max(axis=0))
+        sizes = np.abs(points) + 1e-4 * np.median(np.abs(points), axis=0)
+        excess = points @ self.A.T - self.b
+        inside = (excess <= 0.01 * _GAP * (sizes @ self._sizes.T + np.abs(self.b))).all(axis=1)
+        gap = bounds - (objectives * points).sum(axis=1)
+        scale = np.abs(objectives) @ np.abs(points[inside]).max(axis=0, initial=0.0)
+        return solved & inside & (gap <= _GAP * scale)
+
+    def _escapes(self, objectives: Floats, proposal: Proposal) -> tuple[Bools, Bools]:
+        """Whether each objective grows along a ray of the set: surely, and up to rounding."""
+        grows = proposal.status == UNBOUNDED
+        if not grows.any():
+            return grows, grows
+        rays, error = proposal.points, rounding(self.A.shape[1])
+        gains = objectives * rays
+        grows &= gains.sum(axis=1) > error * np.abs(gains).sum(axis=1)
+        rises, sizes = rays @ self.A.T, np.abs(rays) @ self._sizes.T
+        return (
+            grows & (rises <= -error * sizes).all(axis=1),
+            grows & (rises <= 1e-10 * sizes).all(axis=1),
+        )
 
 
-def certify_ranges(A: Floats, b: Floats, directions: Floats) -> tuple[Floats, Floats] | None:
-    """Certificates for `-directions` and for `directions`; None if the set is empty."""
-    weights = certify(A, b, np.vstack([-directions, directions]))
-    if weights is None:
-        return None
-    below, above = np.split(weights, 2)
-    # Bounds that cross prove an emptiness too slight for the solver's tolerance.
-    crossed = (below + above) @ b < -1e-9 * ((below + above) @ np.abs(b))
-    return None if crossed.any() else (below, above)
+def _units(sizes: Floats, otherwise: Floats | float = 1.0) -> Floats:
+    """The step in each variable that moves some row by 1. Faint entries have no say in it."""
+    largest = sizes.max(axis=0, initial=0.0)
+    usable = (largest > 1e-300) & (largest < 1e300)
+    return np.where(usable, 1 / np.where(usable, largest, 1.0), otherwise)
 
 
-def _column_units(A: Floats) -> Floats:
-    """Fit `log |A|` by a term a row plus a term a column, so that neither's unit matters."""
-    A = A[np.count_nonzero(A, axis=1) > 1]  # a bound on one variable says nothing of its unit
-    present = (A != 0).astype(float)
-    logs = np.log(np.abs(A), out=np.zeros_like(A), where=A != 0)
-    by_row = present / present.sum(axis=1, keepdims=True)
-    normal = np.diag(present.sum(axis=0) + 1e-6) - present.T @ by_row
-    return np.exp(np.linalg.solve(normal, logs.sum(axis=0) - logs.sum(axis=1) @ by_row))
-
-
-def _row_norms(matrix: Floats) -> Floats:
+def _norms(matrix: Floats) -> Floats:
     norms = np.abs(matrix).max(axis=1, initial=0.0)
     return np.where(norms > 0, norms, 1.0)
-
-
-def _simplex(A: Floats, b: Floats, objectives: Floats, ignored: Bools) -> tuple[Floats, Ints]:
-    # Row i of the tableau gives basic variable i in terms of the nonbasic ones and a constant.
-    # Variables are labelled by their constraint's number; -1 is a free coordinate of x.
-    n_rows, n_columns = A.shape
-    tableau = np.zeros((n_rows + len(objectives) + 1, n_columns + 1))
-    tableau[:n_rows, :-1], tableau[:n_rows, -1], tableau[n_rows:-1, :-1] = -A, b, objectives
-    basic, nonbasic = np.arange(n_rows), np.full(n_columns, -1)
-    weights = np.zeros((len(objectives), n_rows))
-    status = np.full(len(objectives), _find_vertex(tableau, basic, nonbasic))
-    if (status == _SOLVED).all():
-        slacks = np.flatnonzero(basic >= 0)
-        _maximise_each(
-            tableau[slacks], basic[slacks], nonbasic, tableau[n_rows:-1], ignored, weights, status
-        )
-    return weights, status
-
-
-def _highs(A: Floats, b: Floats, objective: Floats, used: Bools) -> tuple[Floats, int]:
-    weights = np.zeros(len(b))
-    # Presolve can call an unbounded program infeasible.
-    result = optimize.linprog(
-        -objective, A_ub=A[used], b_ub=b[used], bounds=(None, None), options={"presolve": False}
-    )
-    if result.status == 0:
-        weights[used] = np.maximum(-result.ineqlin.marginals, 0.0)
-    return weights, {0: _SOLVED, 2: _INFEASIBLE, 3: _UNBOUNDED}.get(result.status, _STALLED)
-
-
-@compiled
-def _exchange(tableau: Floats, basic: Ints, nonbasic: Ints, row: Any, column: Any) -> None:
-    """Callers cast the indices, or their starting value of -1 would compile further copies."""
-    pivot_row = tableau[row]
-    inverse = 1 / pivot_row[column]
-    for j in range(len(pivot_row)):
-        pivot_row[j] *= -inverse
-    pivot_row[column] = inverse
-    for i in range(len(tableau)):
-        other = tableau[i]
-        factor = other[column]
-        if i != row and factor != 0:
-            other[column] = 0.0
-            for j in range(len(pivot_row)):
-                other[j] += factor * pivot_row[j]
-    basic[row], nonbasic[column] = nonbasic[column], basic[row]
-
-
-@compiled
-def _find_vertex(tableau: Floats, basic: Ints, nonbasic: Ints) -> int:
-    n_rows, n_columns = len(basic), len(nonbasic)
-    for column in range(n_columns):
-        row, largest = -1, _PIVOT
-        for i in range(n_rows):
-            if basic[i] >= 0 and abs(tableau[i, column]) > largest:
-                row, largest = i, abs(tableau[i, column])
-        if row >= 0:
-            _exchange(tableau, basic, nonbasic, np.int64(row), np.int64(column))
-
-    # The dual simplex method on the sum of the nonbasic slacks, kept in the last row.
-    costs = tableau[-1]
-    for column in range(n_columns):
-        costs[column] = 1.0
-    for _ in range(50 * (n_rows + 1)):
-        row, lowest = -1, -_PIVOT
-        for i in range(n_rows):
-            if basic[i] >= 0 and tableau[i, n_columns] < lowest:
-                row, lowest = i, tableau[i, n_columns]
-        if row < 0:
-            return _SOLVED
-        column, best = -1, np.inf
-        for j in range(n_columns):
-            if nonbasic[j] >= 0 and tableau[row, j] > _PIVOT and costs[j] / tableau[row, j] < best:
-                column, best = j, costs[j] / tableau[row, j]
-        if column < 0:
-            return _INFEASIBLE
-        _exchange(tableau, basic, nonbasic, np.int64(row), np.int64(column))
-    return _STALLED
-
-
-@compiled
-def _maximise_each(
-    vertex: Floats,
-    vertex_basic: Ints,
-    vertex_nonbasic: Ints,
-    objectives: Floats,
-    ignored: Bools,
-    weights: Floats,
-    status: Ints,
-) -> None:
-    n_rows, n_columns = len(vertex_basic), len(vertex_nonbasic)
-    tableau = np.empty((n_rows + 1, n_columns + 1))
-    gains = tableau[n_rows]
-    for q in range(len(objectives)):
-        basic, nonbasic, free = vertex_basic.copy(), vertex_nonbasic.copy(), ignored[q]
-        for i in range(n_rows + 1):
-            source, row_of = vertex[i] if i < n_rows else objectives[q], tableau[i]
-            for j in range(n_columns + 1):
-                row_of[j] = source[j]
-        status[q] = _STALLED
-        for _ in range(50 * (n_rows + 1)):
-            column, best = -1, 1e-11
-            for j in range(n_columns):
-                gain = abs(gains[j]) if nonbasic[j] < 0 or free[nonbasic[j]] else gains[j]
-                if gain > best:
-                    column, best = j, gain
-            if column < 0:
-                status[q] = _SOLVED
-                for j in range(n_columns):
-                    if gains[j] < -1e-11:
-                        weights[q, nonbasic[j]] = -gains[j]
-                break
-            row, shortest, sign = -1, np.inf, -1.0 if gains[column] > 0 else 1.0
-            for i in range(n_rows):
-                rate = sign * tableau[i, column]
-                if rate > _PIVOT and basic[i] >= 0 and not free[basic[i]]:
-                    distance = (abs(tableau[i, n_columns]) + 1e-13) / rate
-                    if distance < shortest:
-                        row, shortest = i, distance
-            if row < 0:
-                status[q] = _UNBOUNDED if best > 1e-6 else _STALLED
-                break
-            _exchange(tableau, basic, nonbasic, np.int64(row), np.int64(column))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._linear_programs import certify_ranges
+from ._linear_programs import Program
 from ._typing import Floats
 
 
@@ -73,16 +73,14 @@ class Polyhedron:
         -------
         ndarray of shape (P, 2) or (n, 2)
             Lower and upper bounds: infinite where the set is unbounded, NaN if it is empty.
+            Each is proven, and rounded outward.
         """
         wanted = np.eye(len(self.names)) if directions is None else directions
         wanted = np.atleast_2d(self._check_width("directions", wanted))
-        weights = certify_ranges(self.A, self.b, wanted)
-        if weights is None:
+        found = Program(self.A, self.b).ranges(wanted)
+        if found is None:
             return np.full((len(wanted), 2), np.nan)
-        highest = np.column_stack([side @ self.b for side in weights])
-        if not len(self.b):
-            highest[wanted.any(axis=1)] = np.nan
-        return np.where(np.isnan(highest), np.inf, highest) * [-1, 1] + 0.0
+        return np.column_stack([side.highest(self.b) for side in found]) * [-1, 1] + 0.0
 
     def _check_width(self, name: str, value: ArrayLike) -> Floats:
         array = np.asarray(value, dtype=float)

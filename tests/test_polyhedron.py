@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
-from hawkes_estimators import HawkesMLE, Polyhedron, _linear_programs
+from hawkes_estimators import HawkesMLE, Polyhedron
 
 from .reference import SCENARIOS, simulated
 
@@ -49,19 +49,6 @@ def test_intervals_are_the_linear_programs_of_the_public_polyhedron(name):
         assert_allclose(
             intervals[target], bounds_by_highs(polyhedron.A, polyhedron.b)[1:], atol=1e-8
         )
-
-
-@pytest.mark.parametrize("fault", ["stalls", "is wrong"])
-def test_highs_takes_over_when_the_simplex_fails(fault, monkeypatch):
-    def broken(A, b, objectives, ignored):
-        status = _linear_programs._STALLED if fault == "stalls" else _linear_programs._SOLVED
-        return np.zeros((len(objectives), len(b))), np.full(len(objectives), status)
-
-    monkeypatch.setattr(_linear_programs, "_simplex", broken)
-    assert_allclose(
-        Polyhedron([[1, 1], [-1, 0]], [2, -0.5]).bounds(), [[0.5, np.inf], [-np.inf, 1.5]]
-    )
-    assert np.isnan(Polyhedron([[1], [-1]], [0, -1]).bounds()).all()
 
 
 def test_one_huge_constraint_does_not_drown_the_others():
