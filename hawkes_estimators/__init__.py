@@ -5,7 +5,7 @@ from ._baseline import PiecewiseBaseline
 from ._input import to_events
 from ._mle import HawkesMLE
 from ._polyhedron import Polyhedron
-from ._simulate import simulate_hawkes
+from ._simulation.known import simulate_hawkes
 
 __version__ = "0.1.0"
 

@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from . import _evaluate, _setup, _tables
-from ._branching import simulate
-from ._cautions import check_stability
-from ._fitted import FORMAT_VERSION, Fitted
-from ._forecast import exact_mean, simulate_counts
-from ._history import Placed, place, single_history
-from ._intervals import bound, edge_contrasts, error_rate
-from ._lazy_polyhedra import LazyPolyhedra
-from ._parallel import Workers
-from ._parameters import check_count, check_number, check_numbers
-from ._simulate import MAX_EVENTS, known_network, make_rng
-from ._typing import Floats
+from ._events.workers import Workers
+from ._model import build, evaluate, tables
+from ._model.cautions import check_stability
+from ._model.history import Placed, place, single_history
+from ._model.intervals import bound, edge_contrasts, error_rate
+from ._model.lazy_polyhedra import LazyPolyhedra
+from ._model.state import FORMAT_VERSION, Fitted
+from ._simulation.branching import simulate
+from ._simulation.forecast import exact_mean, simulate_counts
+from ._simulation.known import MAX_EVENTS, known_network, make_rng
+from ._support.checks import check_count, check_number, check_numbers
+from ._support.typing import Floats
 from .kernels import Exponential
 
 _RESULTS = (
@@ -188,7 +188,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         -------
         self
         """
-        self._publish(_setup.fit(self.get_params(deep=False), X, start_time, end_time))
+        self._publish(build.fit(self.get_params(deep=False), X, start_time, end_time))
         return self
 
     @classmethod
@@ -217,7 +217,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         model = cls("auto" if decay is None else decay, kernel=kernel, **params)
         network = known_network(baseline, coef, decay, kernel)
         check_stability(network)
-        model._publish(_setup.without_events(model.get_params(deep=False), network))
+        model._publish(build.without_events(model.get_params(deep=False), network))
         return model
 
     def confidence_intervals(
@@ -290,7 +290,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         fitted = self._checked()
         nodes, eps = fitted.node_codes(targets, "targets"), error_rate(fitted, level)
         with self._workers() as workers:
-            return _tables.edge_table(workers, fitted, nodes, component, method, eps, correction)
+            return tables.edge_table(workers, fitted, nodes, component, method, eps, correction)
 
     def summary(
         self,
@@ -315,7 +315,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         fitted = self._checked()
         nodes, eps = fitted.node_codes(targets, "targets"), error_rate(fitted, level)
         with self._workers() as workers:
-            return _tables.summary_table(workers, fitted, nodes, method, eps, simultaneous)
+            return tables.summary_table(workers, fitted, nodes, method, eps, simultaneous)
 
     def predict(self, X: Any) -> Floats:
         """Give every node's intensity just before each row.
@@ -330,7 +330,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         -------
         ndarray of shape (n, D)
         """
-        return self._at_rows(_evaluate.intensities, X)
+        return self._at_rows(evaluate.intensities, X)
 
     def transform(self, X: Any) -> Floats:
         """Give each source's excitation just before each row, which never sees the row itself.
@@ -344,7 +344,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         -------
         ndarray of shape (n, D * M), or (n, D * D * M) where kernels differ by pair
         """
-        return self._at_rows(_evaluate.excitations, X)
+        return self._at_rows(evaluate.excitations, X)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Name the columns of :meth:`transform`.
@@ -368,7 +368,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
                     "input_features should have length equal to the number of features "
                     f"({schema.n_columns}); got {len(given)}."
                 )
-        return np.array(_evaluate.excitation_names(self._fitted), dtype=object)
+        return np.array(evaluate.excitation_names(self._fitted), dtype=object)
 
     def score_samples(self, X: Any) -> Floats:
         """Give each row's share of the log-likelihood.
@@ -387,7 +387,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             Always finite.
         """
         placed = place(self._checked(), X)
-        return _restore_rows(placed, _evaluate.row_scores(self._fitted, placed), 0.0)
+        return _restore_rows(placed, evaluate.row_scores(self._fitted, placed), 0.0)
 
     def score(self, X: Any, y: Any = None) -> float:
         """Give the log-likelihood per event, over the span of the rows. Higher is better.
@@ -404,7 +404,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         float
             The mean of :meth:`score_samples`.
         """
-        return float(_evaluate.row_scores(self._checked(), place(self._fitted, X)).mean())
+        return float(evaluate.row_scores(self._checked(), place(self._fitted, X)).mean())
 
     def intensity(self, times: Any, X: Any = None, *, sequence: Any = None) -> Floats:
         """Give every node's intensity just before any times.
@@ -428,7 +428,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         at = np.atleast_1d(fitted.schema.to_internal(times, "times"))
         if at.ndim != 1:
             raise ValueError(f"times must be one-dimensional; got shape {at.shape}.")
-        return _evaluate.intensities(fitted.network, history, np.zeros(len(at), np.int32), at)
+        return evaluate.intensities(fitted.network, history, np.zeros(len(at), np.int32), at)
 
     def forecast(
         self,
@@ -487,7 +487,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             check_count("max_events", max_events),
         )
         mean = exact_mean(fitted.network, history, start, end)
-        return _tables.forecast_table(
+        return tables.forecast_table(
             fitted, counts.mean(0) if mean is None else mean, counts, levels
         )
 
@@ -552,7 +552,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             _, recording, position = place(fitted, X)
             chosen = recording.counted & np.isin(np.arange(len(recording.times)), position)
         gaps, nodes = (
-            _evaluate.rescaled_gaps(fitted.network, recording)[chosen],
+            evaluate.rescaled_gaps(fitted.network, recording)[chosen],
             recording.nodes[chosen],
         )
         return {label: gaps[nodes == code] for code, label in enumerate(self.nodes_.tolist())}
@@ -572,20 +572,20 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         DataFrame
             Columns ``node, n_events, statistic, p_value``; the p-values are not adjusted.
         """
-        return _tables.residual_tests(self.residuals(X))
+        return tables.residual_tests(self.residuals(X))
 
     def _checked(self) -> Fitted:
         check_is_fitted(self)
         return self._fitted
 
     def _workers(self) -> Workers:
-        _setup.check_workers(self.n_jobs, self.verbose)
+        build.check_workers(self.n_jobs, self.verbose)
         return Workers(self._fitted.recording, self.n_jobs, self.verbose)
 
-    def _at_rows(self, evaluate: Any, X: Any) -> Floats:
+    def _at_rows(self, values_at: Any, X: Any) -> Floats:
         placed = place(self._checked(), X)
         table, events = placed.table, placed.recording.events
-        values = evaluate(self._fitted.network, events, table.sequences, table.times)
+        values = values_at(self._fitted.network, events, table.sequences, table.times)
         return _restore_rows(placed, values, np.nan)
 
     def _publish(self, fitted: Fitted) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._linear_programs import Program
-from ._typing import Floats
+from ._optimize.linear_programs import Program
+from ._support.typing import Floats
 
 
 class Polyhedron:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ._parameters import Parameterised, check_numbers
-from ._profiles import ExponentialProfile, PowerLawProfile, Profile
-from ._typing import Floats
+from ._lags.profiles import ExponentialProfile, PowerLawProfile, Profile
+from ._support.checks import Parameterised, check_numbers
+from ._support.typing import Floats
 
 __all__ = ["Distribution", "Exponential", "Gamma", "Gaussian", "PowerLaw"]
 

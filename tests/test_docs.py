@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 import hawkes_estimators
-from hawkes_estimators import HawkesMLE, _baseline, _mle, _simulate
+from hawkes_estimators import HawkesMLE, _baseline, _mle
+from hawkes_estimators._simulation import known as known_module
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,7 +36,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("module", [_baseline, _mle, _simulate])
+@pytest.mark.parametrize("module", [_baseline, _mle, known_module])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted > failed == 0

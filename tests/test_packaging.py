@@ -22,8 +22,8 @@ def test_the_wheel_works_where_no_cache_can_be_written(tmp_path):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
 
     # A file in a folder's place stops even root, whom permissions do not.
-    blocked = site / "hawkes_estimators" / "__pycache__"
-    blocked.touch()
+    for module in list(site.rglob("__init__.py")):
+        (blocked := module.with_name("__pycache__")).touch()
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONPATH": str(site), "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
     code = """

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._typing import Bools
+from .._support.typing import Bools
 
 _SPIKE_LIBRARIES = {"neo", "quantities", "pynapple", "pynwb", "hdmf"}
 SHEET_ERROR = r"#(DIV/0!|REF!|VALUE!|NUM!|NULL!|NAME\?|N/A)"

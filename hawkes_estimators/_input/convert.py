@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._warn import warn
+from .._support.warn import warn
 from .columns import Column, from_pandas, libraries, some
 from .labels import label_array, lookup
 from .roles import plain

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._typing import Ints
-from .._warn import warn
+from .._support.typing import Ints
+from .._support.warn import warn
 from .columns import SHEET_ERROR, Column, from_pandas, is_blank, some
 
 MAX_NODES = 5000

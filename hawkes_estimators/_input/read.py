@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats, Ints
-from .._warn import warn
+from .._support.typing import Floats, Ints
+from .._support.warn import warn
 from .columns import USE_TO_EVENTS, Column, Source, caller_row, open_table, some
 from .labels import MAX_NODES, Coded, encode, label_array, lookup, recode, spelling, warn_if_untidy
 from .roles import NAMES, Roles, find_roles, plain, warn_unused

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._warn import warn
+from .._support.warn import warn
 from .columns import USE_TO_EVENTS, Source, is_blank, some
 
 NAMES = {"time": ("time",), "node": ("node",), "sequence": ("sequence", "trial")}

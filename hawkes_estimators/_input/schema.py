@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Bools, Floats, Ints
+from .._support.typing import Bools, Floats, Ints
 from .labels import label_array
 from .roles import NAMES, Roles
 from .times import Clock

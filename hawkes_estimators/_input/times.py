@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
-from .._warn import warn
+from .._support.typing import Floats
+from .._support.warn import warn
 from .columns import USE_TO_EVENTS, Column, from_pandas, is_blank
 from .text import check_zones, parse_text
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._support.typing import Floats
 from .columns import caller_row, some
 from .labels import label_array, lookup, recode, sort_order, tidy
 from .schema import Schema, Table

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._parameters import check_count, check_number, check_numbers, check_per_node
-from .._typing import Floats
+from .._support.checks import check_count, check_number, check_numbers, check_per_node
+from .._support.typing import Floats
 
 
 def stationary_rates(baseline: ArrayLike, coef: ArrayLike) -> Floats:

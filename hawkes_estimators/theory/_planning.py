@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._branching import simulate
-from .._parameters import check_count, check_level, check_number
-from .._quadrature import Path
-from .._recording import fill_windows, observe, sort_events
-from .._simulate import MAX_EVENTS, known_network, make_rng
-from .._taylor import proposition_directions
-from .._typing import Floats
+from .._confidence.quadrature import Path
+from .._confidence.taylor import proposition_directions
+from .._events.recording import fill_windows, observe, sort_events
+from .._simulation.branching import simulate
+from .._simulation.known import MAX_EVENTS, known_network, make_rng
+from .._support.checks import check_count, check_level, check_number
+from .._support.typing import Floats
 from ._moments import check_node, stationary_rates
 
 

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._asymptotic import information as observed
-from .._asymptotic import standard_errors
-from .._intervals import error_rate
+from .._confidence.asymptotic import information as observed
+from .._confidence.asymptotic import standard_errors
+from .._confidence.quadrature import Path
+from .._confidence.taylor import INFORMATION, AdaptedDirections, FixedDirections, statistics
 from .._mle import HawkesMLE
-from .._parameters import check_choice, check_numbers
-from .._quadrature import Path
-from .._taylor import INFORMATION, AdaptedDirections, FixedDirections, statistics
-from .._typing import Floats
-from .._warn import warn
+from .._model.intervals import error_rate
+from .._support.checks import check_choice, check_numbers
+from .._support.typing import Floats
+from .._support.warn import warn
 
 _MAX_INVERTED = 8  # parameters
 

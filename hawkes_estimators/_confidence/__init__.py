@@ -1,0 +1,1 @@
+"""From features to one node's confidence set and its bounds."""

@@ -1,0 +1,97 @@
+"""Intervals and p-values from one row's constraints."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from .._optimize.certificates import Certificates
+from .._optimize.linear_programs import Program
+from .._support.typing import Floats
+from .bets import Constraints
+
+_OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
+_LOG_SMALLEST = 750.0  # certificates hold down to an error rate that is 0 in floating point
+
+
+class Verdict(Enum):
+    FITS = "some nonnegative parameters satisfy every constraint"
+    NEGATIVE = "only parameters with a negative entry do"
+    REJECTED = "none do"
+
+
+class RowBounds(NamedTuple):
+    lower: Floats
+    upper: Floats
+    p_values: Floats  # the least error rate at which `lower` is shown to be positive
+    verdict: Verdict = Verdict.FITS
+    steep: bool = False  # of Algorithm 1's tangents
+
+
+def inequalities(constraints: Constraints, eps: float, signed: bool) -> tuple[Floats, Floats]:
+    """The set as `A @ theta <= b`: the bets, then `theta >= 0`.
+
+    Unsigned, that is kept only for parameters on which the data are silent.
+    """
+    A = constraints.A
+    signs = -np.eye(A.shape[1])[signed | ~A.any(axis=0)]
+    b = -np.log(eps * constraints.shares) - constraints.log_wealth
+    return np.vstack([A, signs]), np.r_[b, np.zeros(len(signs))]
+
+
+def _program(constraints: Constraints, eps: float, verdict: Verdict) -> Program:
+    A, b = inequalities(constraints, eps, verdict is Verdict.FITS)
+    return Program(A, b, np.abs(b) + _LOG_SMALLEST * (np.arange(len(b)) < len(constraints.A)))
+
+
+def verdict_on(constraints: Constraints, eps: float) -> Verdict:
+    for verdict in (Verdict.FITS, Verdict.NEGATIVE):
+        if not _program(constraints, eps, verdict).is_empty():
+            return verdict
+    return Verdict.REJECTED
+
+
+def bound_row(
+    constraints: Constraints, wanted: Floats, eps: float, *, jointly: bool, test: bool
+) -> RowBounds:
+    """Bound each `wanted[q] @ theta`, all at once or each alone. Without `test`, a p-value is
+    only sharp where the lower bound is positive.
+    """
+    boost = np.zeros((len(wanted), len(constraints.shares)))
+    common = 1.0
+    if not jointly:
+        common = 1 - 2 * _OWN_SHARE
+        place = {contrast.tobytes(): q for q, contrast in enumerate(constraints.contrasts)}
+        for q, contrast in enumerate(wanted):
+            if (own := place.get(contrast.tobytes())) is not None:
+                bets = [own, own + len(place)]
+                boost[q, bets] = np.log1p(_OWN_SHARE / (common * constraints.shares[bets]))
+
+    for verdict in (Verdict.FITS, Verdict.NEGATIVE):
+        program = _program(constraints, eps * common, verdict)
+        if (found := program.ranges(wanted)) is None:
+            continue
+        n_bets, floor = boost.shape[1], 0.0 if verdict is Verdict.FITS else -np.inf
+        (below, above), b = found, program.b
+        if (test or not jointly) and (at_floor := -below.highest(b) <= floor).any():
+            # A bound that rests on its own sign constraint says nothing of other error rates.
+            own_signs = wanted[at_floor] @ program.A.T != 0
+            own_signs[:, :n_bets] = False
+            below.put(at_floor, program.without(-wanted[at_floor], own_signs))
+        limits = b - np.pad(boost, ((0, 0), (0, len(b) - n_bets)))
+        # An entry's own, tighter set is now and then empty by chance; the common one serves then.
+        limits[np.maximum(-below.highest(limits), floor) > above.highest(limits)] = b
+        lower, p_values = _lower_bounds(below, limits, n_bets, eps)
+        return RowBounds(np.maximum(lower, floor), above.highest(limits), p_values, verdict)
+    unknown = np.full(len(wanted), np.nan)
+    return RowBounds(unknown, unknown, unknown, Verdict.REJECTED)
+
+
+def _lower_bounds(
+    below: Certificates, limits: Floats, n_bets: int, eps: float
+) -> tuple[Floats, Floats]:
+    """A certificate's bound is linear in `log(eps)`, so its p-value has a closed form."""
+    lower = 0.0 - below.highest(limits)
+    slope = below.weights[:, :n_bets].sum(axis=1)
+    margin = np.divide(lower, slope, out=np.full(len(lower), -np.inf), where=slope > 0)
+    return lower, np.exp(np.minimum(np.log(eps) - margin, 0.0))

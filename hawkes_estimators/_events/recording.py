@@ -1,0 +1,204 @@
+"""Events in time order, and the stretches of time in which they were observed."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support.compile import compiled
+from .._support.typing import Bools, Floats, Ints
+from .bins import Bins
+
+
+class Events(NamedTuple):
+    """Sorted by sequence, then time, then node."""
+
+    times: Floats
+    nodes: Ints
+    sequences: Ints
+
+    def take(self, chosen: Ints | Bools | slice) -> "Events":
+        return Events(self.times[chosen], self.nodes[chosen], self.sequences[chosen])
+
+    @staticmethod
+    def join(parts: "list[Events]") -> "Events":
+        return Events(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def gaps(self) -> Floats:
+        """The time from each event to the next; NaN where a sequence ends."""
+        gaps = np.diff(self.times)
+        if len(gaps) and self.sequences[0] != self.sequences[-1]:
+            gaps[self.sequences[1:] != self.sequences[:-1]] = np.nan
+        return gaps
+
+    def opens_tie(self) -> Bools:
+        """Whether each event is the first at its time."""
+        return np.r_[True, self.gaps() != 0][: len(self.times)]
+
+    def locate(self, sequences: Ints, times: Floats, *, after: bool) -> Ints:
+        """How many events come before each time; with `after`, those at the time too."""
+        found = np.empty(len(times), dtype=np.int64)
+        _locate(
+            self.sequences,
+            self.times,
+            np.ascontiguousarray(sequences, dtype=np.int32),
+            np.ascontiguousarray(times),
+            after,
+            found,
+        )
+        return found
+
+
+class Spans(NamedTuple):
+    """Observed intervals in order, each inside one bin of the baseline."""
+
+    sequence: Ints
+    start: Floats
+    end: Floats
+    bin: Ints
+
+    def take(self, chosen: Ints | Bools | slice) -> "Spans":
+        return Spans._make(column[chosen] for column in self)
+
+
+class Windows(NamedTuple):
+    """One interval a sequence."""
+
+    start: Floats
+    end: Floats
+    closed: Bools  # whether events at the start count; one that opens the window does not
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    times: Floats
+    nodes: Ints
+    sequences: Ints
+    n_nodes: int
+    spans: Spans
+    counted: Bools  # whether an event enters the likelihood; the others are history only
+    _counted_on: dict[int, Ints] = field(default_factory=dict, repr=False)
+    scratch: dict[float, Any] = field(default_factory=dict, repr=False)  # shared by running tasks
+
+    @property
+    def events(self) -> Events:
+        return Events(self.times, self.nodes, self.sequences)
+
+    @property
+    def exposure(self) -> float:
+        return float(np.sum(self.spans.end - self.spans.start))
+
+    def counted_on(self, node: int) -> Ints:
+        """Kept, because a search over decays asks again for each one."""
+        if node not in self._counted_on:
+            found = np.flatnonzero(self.nodes == node)
+            self._counted_on[node] = found[self.counted[found]]
+        return self._counted_on[node]
+
+    def spans_of(self, counted: Ints) -> Ints:
+        """The span that holds each of these counted events."""
+        ends = Events(self.spans.end, self.spans.bin, self.spans.sequence)
+        return ends.locate(self.sequences[counted], self.times[counted], after=False)
+
+
+def sort_events(times: Floats, nodes: Ints, sequences: Ints) -> tuple[Events, Ints | slice]:
+    """Return the events in order, and the index that put them so."""
+    events = Events(
+        np.ascontiguousarray(times, dtype=np.float64),
+        np.ascontiguousarray(nodes, dtype=np.int32),
+        np.ascontiguousarray(sequences, dtype=np.int32),
+    )
+    times, nodes, sequences = events
+    back = np.flatnonzero((times[1:] <= times[:-1]) | (sequences[1:] != sequences[:-1]))
+    same_sequence = sequences[back + 1] == sequences[back]
+    tie_in_order = (times[back + 1] == times[back]) & (nodes[back + 1] >= nodes[back])
+    if np.where(same_sequence, tie_in_order, sequences[back + 1] > sequences[back]).all():
+        return events, slice(None)
+    order = np.lexsort((nodes, times, sequences))
+    return events.take(order), order
+
+
+def fill_windows(events: Events, starts: Floats, ends: Floats) -> Windows:
+    """Where a sequence's start or end is NaN, its first or last event stands in."""
+    sequence = np.arange(len(starts), dtype=np.int32)
+    first = np.searchsorted(events.sequences, sequence)
+    last = np.searchsorted(events.sequences, sequence, side="right") - 1
+    closed, starts, ends = ~np.isnan(starts), starts.copy(), ends.copy()
+    for edge, event in ((starts, first), (ends, last)):
+        missing = np.isnan(edge) & (first <= last)
+        edge[missing] = events.times[event[missing]]
+    return Windows(starts, ends, closed)
+
+
+def observe(
+    events: Events, n_nodes: int, windows: Windows, max_gap: float | None, bins: Bins
+) -> Recording:
+    sequence: Ints = np.flatnonzero(windows.end > windows.start).astype(np.int32)
+    starts, ends, closed = windows.start[sequence], windows.end[sequence], windows.closed[sequence]
+    if max_gap is not None:
+        sequence, starts, ends, closed = _cut_holes(events, sequence, starts, ends, closed, max_gap)
+
+    opens = np.where(
+        closed,
+        events.locate(sequence, starts, after=False),
+        events.locate(sequence, starts, after=True),
+    )
+    closes = events.locate(sequence, ends, after=True)
+    runs = np.diff(np.r_[0, np.column_stack([opens, closes]).ravel(), len(events.times)])
+    counted = np.repeat(np.arange(len(runs)) % 2 == 1, runs)
+    parent, starts, ends, in_bin = bins.split(starts, ends)
+    spans = Spans(sequence[parent], starts, ends, in_bin.astype(np.int32))
+    return Recording(*events, n_nodes, spans, counted)
+
+
+def window_marks(
+    events: Events, sequence: Ints, starts: Floats, ends: Floats
+) -> tuple[Ints, Floats]:
+    """Each window's start, events and end in a row: the window of each mark, and its time."""
+    first = events.locate(sequence, starts, after=True)
+    counts = events.locate(sequence, ends, after=False) - first + 2
+    window = np.repeat(np.arange(len(starts)), counts)
+    opening = np.cumsum(counts) - counts
+    source = np.arange(len(window)) + (first - opening - 1)[window]
+    marks = events.times.take(source, mode="clip") if len(events.times) else np.empty(len(window))
+    marks[opening], marks[opening + counts - 1] = starts, ends
+    return window, marks
+
+
+def _cut_holes(
+    events: Events, sequence: Ints, starts: Floats, ends: Floats, closed: Bools, max_gap: float
+) -> tuple[Ints, Floats, Floats, Bools]:
+    window, marks = window_marks(events, sequence, starts, ends)
+    observed = (np.diff(marks) <= max_gap) & (np.diff(window) == 0)
+    change = np.diff(np.r_[False, observed, False].astype(np.int8))
+    opens, closes = np.flatnonzero(change == 1), np.flatnonzero(change == -1)
+    lasting = marks[closes] > marks[opens]
+    opens, closes = opens[lasting], closes[lasting]
+    parent = window[opens]
+    still_closed = closed[parent] & (marks[opens] == starts[parent])
+    return sequence[parent], marks[opens], marks[closes], still_closed
+
+
+@compiled
+def _locate(
+    sequences: Ints, times: Floats, at_sequences: Ints, at_times: Floats, after: bool, found: Ints
+) -> None:
+    low, last_sequence, last_time = 0, -1, 0.0
+    for query in range(len(at_times)):
+        sequence, time = at_sequences[query], at_times[query]
+        # Queries mostly come in order, so gallop on from the last answer.
+        if not (time >= last_time if sequence == last_sequence else sequence > last_sequence):
+            low = 0
+        last_sequence, last_time = sequence, time
+        high, stride = len(times), 4
+        while low < high:
+            middle = min((low + high) // 2, low + stride)
+            if sequences[middle] == sequence:
+                earlier = times[middle] <= time if after else times[middle] < time
+            else:
+                earlier = sequences[middle] < sequence
+            if earlier:
+                low, stride = middle + 1, min(2 * stride, len(times))
+            else:
+                high = middle
+        found[query] = low

@@ -1,0 +1,141 @@
+"""Fan work on one recording out through joblib."""
+
+import functools
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import joblib
+import numpy as np
+
+from .recording import Recording
+
+_WORTH_THREADS = 400_000  # events times nodes; below it, starting threads costs more than it saves
+_JOB_WORK = 15_000_000  # in the same unit; a fraction of a second
+
+
+class Cancelled(Exception):
+    """Ends a task whose caller has left, as after Ctrl-C."""
+
+
+class StopSignal:
+    """Lets tasks in threads see that their caller has left. Processes are stopped by joblib."""
+
+    stopped = False
+
+    def check(self, *_: object) -> None:
+        if self.stopped:
+            raise Cancelled
+
+
+class Workers:
+    """A context in which `map` runs `task(recording, job)` for each job."""
+
+    def __init__(self, recording: Recording, n_jobs: int | None, verbose: int) -> None:
+        self.recording = recording
+        self.signal = StopSignal()
+        self._verbose = verbose
+        self._handle: Any = recording
+        self._client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
+        small = len(recording.times) * recording.n_nodes < _WORTH_THREADS
+        self._n_jobs = 1 if small and self._client is None else n_jobs
+
+    def __enter__(self) -> "Workers":
+        if self._client is not None and self.count > 1:
+            # Scattered data dies with its worker, but Dask can run a task again.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._handle = self._client.submit(_hold_events, self.recording, pure=False)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.signal.stopped = True
+        self.recording.scratch.clear()
+        self._handle = self.recording
+
+    @property
+    def count(self) -> int:
+        return joblib.effective_n_jobs(self._n_jobs)
+
+    def split(self, items: list[Any], n_alike: int = 1) -> list[list[Any]]:
+        """Group nodes into jobs: few, to share set-up, but short, so that Ctrl-C is prompt.
+
+        `n_alike` such groupings will run together.
+        """
+        work = len(items) * len(self.recording.times) * (1 + self.recording.n_nodes / 100)
+        count = -(-self.count // n_alike)
+        n_jobs = count * max(int(work / count / _JOB_WORK) + 1, 5 * bool(self._verbose))
+        # Larger groups come first, so that the workers finish together.
+        groups = np.array_split(np.arange(len(items)), n_jobs)
+        return [[items[k] for k in group] for group in groups if len(group)]
+
+    def map(
+        self, task: Callable[[Recording, Any], list[Any]], jobs: Sequence[list[Any]], label: str
+    ) -> list[Any]:
+        """Each job is a list with an item a node, and so is its result. Returns them joined."""
+        run = functools.partial(_run, task)
+        n_nodes, started = sum(map(len, jobs)), time.monotonic()
+        results: list[Any] = []
+        with single_threaded_blas():
+            if self.count == 1:
+                batches = (task(self.recording, job) for job in jobs)
+            else:
+                batches = joblib.Parallel(
+                    self._n_jobs,
+                    prefer="threads",
+                    batch_size=1,
+                    return_as="generator" if self._verbose else "list",
+                )(joblib.delayed(run)(self._handle, job) for job in jobs)
+            for batch in batches:
+                results += batch
+                if self._verbose:
+                    seconds = time.monotonic() - started
+                    progress = (
+                        f"[HawkesMLE] {label}: {len(results)}/{n_nodes} nodes, {seconds:.1f}s"
+                    )
+                    print(progress, file=sys.stdout, flush=True)
+        return results
+
+
+def _hold_events(recording: Recording) -> Recording:
+    return recording
+
+
+def _run(task: Callable[[Recording, Any], list[Any]], recording: Recording, job: Any) -> list[Any]:
+    with single_threaded_blas():
+        return task(recording, job)
+
+
+class _BlasLimit:
+    """One BLAS thread while any task runs: joblib has the cores, and sums keep one order."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+
+    @functools.cached_property
+    def _controller(self) -> Any:
+        from threadpoolctl import ThreadpoolController  # scikit-learn requires it
+
+        return ThreadpoolController()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+single_threaded_blas = _BlasLimit()

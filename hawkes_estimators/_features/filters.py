@@ -1,0 +1,192 @@
+"""Sum a curve over past events, in one pass through time."""
+
+import math
+
+import numpy as np
+
+from .._events.recording import Events
+from .._lags.curves import Curve
+from .._support.compile import compiled
+from .._support.typing import Floats, Ints
+
+# Smaller shares of an event's effect become 0, since products of them would be slow denormals.
+NEGLIGIBLE = 1e-100
+_FORGOTTEN = -math.log(NEGLIGIBLE)
+
+
+class Filter:
+    """Sums of `curve(t - event time)`, one a channel, read at times that never go back.
+
+    `events.nodes` holds each event's channel, and `columns` each channel's place in the output.
+    """
+
+    def __init__(self, curve: Curve, events: Events, columns: Ints) -> None:
+        self._curve = curve
+        self._events = events
+        self._columns = np.ascontiguousarray(columns, dtype=np.int64)
+        self._state = np.zeros((len(curve.rates), len(columns)))
+        self._cursor = np.array([-1, 0, 0])  # sequence, events handed over, events seen
+        self._clock = np.zeros(1)
+
+    def read(
+        self, sequences: Ints, times: Floats, ahead: Floats, inclusive: bool, out: Floats
+    ) -> None:
+        """Set `out[a, q]` to the sums at `times[q] + ahead[a, q]`, over events before `times[q]`.
+
+        With `inclusive`, events at `times[q]` count too.
+        """
+        _sweep(
+            *self._events,
+            self._columns,
+            *self._curve,
+            self._state,
+            self._cursor,
+            self._clock,
+            sequences,
+            times,
+            ahead,
+            inclusive,
+            out,
+        )
+
+
+class ExponentialAtEvents:
+    """One exponential's excitations just before chosen events, with no `exp` for each target."""
+
+    def __init__(self, events: Events, decay: float) -> None:
+        self._events, self._decay = events, decay
+        self._fades = events.gaps()
+        self._fades *= -decay
+        # Where a sequence ends the gap is NaN, which `fmax` turns into a negligible fade.
+        np.exp(np.fmax(self._fades, -_FORGOTTEN - 1, out=self._fades), out=self._fades)
+
+    def read(self, chosen: Ints, first_column: int, out: Floats) -> None:
+        """Fill the column-major `out`; its columns before `first_column` become 0."""
+        _look_back(*self._events, self._fades, self._decay, chosen, first_column, out.T)
+
+
+@compiled
+def _look_back(
+    times: Floats,
+    nodes: Ints,
+    sequences: Ints,
+    fades: Floats,
+    decay: float,
+    chosen: Ints,
+    first_column: int,
+    out: Floats,
+) -> None:
+    level, fresh = np.zeros(len(out)), np.zeros(len(out))
+    least, done = decay * NEGLIGIBLE, 0
+    for place in range(len(chosen)):
+        stop = chosen[place]
+        time, sequence = times[stop], sequences[stop]
+        while stop > done and times[stop - 1] == time and sequences[stop - 1] == sequence:
+            stop -= 1
+        fade = 1.0
+        for back in range(stop - done):
+            event = np.uint64(stop - 1 - back)  # unsigned, to skip the check for a negative index
+            fade *= fades[event]
+            if fade < NEGLIGIBLE:
+                fade = 0.0
+                break
+            fresh[np.uint64(first_column + nodes[event])] += fade
+        done = stop
+        for column in range(len(level)):
+            value = level[column] * fade + decay * fresh[column]
+            level[column], fresh[column] = value if value > least else 0.0, 0.0
+        for column in range(len(level)):
+            out[column, place] = level[column]
+
+
+@compiled
+def _sweep(
+    times: Floats,
+    channels: Ints,
+    sequences: Ints,
+    columns: Ints,
+    before: float,
+    knots: Floats,
+    polynomials: Floats,
+    handover: float,
+    rates: Floats,
+    amplitudes: Floats,
+    state: Floats,
+    cursor: Ints,
+    clock: Floats,
+    at_sequences: Ints,
+    at_times: Floats,
+    ahead: Floats,
+    inclusive: bool,
+    out: Floats,
+) -> None:
+    sequence, old, seen, now = cursor[0], cursor[1], cursor[2], clock[0]
+    n_channels = len(columns)
+    sums = np.empty(n_channels)
+    for query in range(len(at_times)):
+        elapsed = at_times[query] - now
+        now = at_times[query]
+        if at_sequences[query] != sequence:
+            sequence = at_sequences[query]
+            while seen < len(times) and sequences[seen] < sequence:
+                seen += 1
+            old, elapsed = seen, np.inf
+        while (
+            seen < len(times)
+            and sequences[seen] == sequence
+            and (times[seen] < now or (inclusive and times[seen] == now))
+        ):
+            seen += 1
+        recent = old if handover > 0 else seen
+        while recent < seen and now - times[recent] > handover:
+            recent += 1
+
+        for term in range(len(rates)):
+            rate, level = rates[term], state[term]
+            fade = math.exp(-rate * elapsed) if rate * elapsed < _FORGOTTEN else 0.0
+            for channel in range(n_channels):
+                faded = level[channel] * fade
+                level[channel] = faded if faded > NEGLIGIBLE else 0.0
+            for event in range(recent - 1, old - 1, -1):
+                age = rate * (now - times[event] - handover)
+                if age >= _FORGOTTEN:
+                    break
+                level[channels[event]] += math.exp(-age)
+        old = recent
+
+        for step in range(len(ahead)):
+            later = ahead[step, query]
+            for channel in range(n_channels):
+                sums[channel] = 0.0
+            for term in range(len(rates)):
+                weight, level = amplitudes[term], state[term]
+                if later > 0:
+                    age = rates[term] * later
+                    weight *= math.exp(-age) if age < _FORGOTTEN else 0.0
+                for channel in range(n_channels):
+                    sums[channel] += weight * level[channel]
+            cell = len(knots) - 2
+            for event in range(old, seen):
+                lag = (now - times[event]) + later
+                if lag <= 0 or lag < knots[0]:
+                    sums[channels[event]] += before
+                elif lag <= knots[-1]:
+                    # Lags only shrink along this loop, so the search resumes where it stopped.
+                    if lag < knots[cell]:
+                        low = 0
+                        while cell - low > 1:
+                            middle = (low + cell) // 2
+                            if knots[middle] <= lag:
+                                low = middle
+                            else:
+                                cell = middle
+                        cell = low
+                    x = 2 * (lag - knots[cell]) / (knots[cell + 1] - knots[cell]) - 1
+                    value = 0.0
+                    for power in range(polynomials.shape[1]):
+                        value = value * x + polynomials[cell, power]
+                    sums[channels[event]] += value
+            row = out[step, query]
+            for channel in range(n_channels):
+                row[columns[channel]] = sums[channel] if sums[channel] > 0 else 0.0
+    cursor[0], cursor[1], cursor[2], clock[0] = sequence, old, seen, now

@@ -1,0 +1,68 @@
+"""A user's kernel, checked against the network and resolved pair by pair."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from .._lags.profiles import Profile
+from .._support.typing import Ints
+from ..kernels import Exponential, _Kernel
+
+
+class PairKernels:
+    """One kernel's profile for every pair; pairs with equal parameters share it."""
+
+    def __init__(self, kernel: Any, n_nodes: int) -> None:
+        if not isinstance(kernel, _Kernel):
+            raise ValueError(
+                "kernel must be Exponential, Gamma, Gaussian, PowerLaw or Distribution (which "
+                f"wraps a SciPy distribution) from hawkes_estimators.kernels, or a list of them; "
+                f"got {kernel!r}."
+            )
+        self.kernel = copy.deepcopy(kernel)  # set_params changes the user's in place
+        self.n_nodes = n_nodes
+        values = self.kernel._values()
+        for value in values:
+            if value.shape not in ((), (n_nodes, n_nodes)):
+                raise ValueError(
+                    f"Each parameter of the {type(kernel).__name__} kernel must be a number or "
+                    f"have shape ({n_nodes}, {n_nodes}), one value a pair; got shape {value.shape}."
+                )
+        self.shared = all(value.ndim == 0 for value in values)
+        if self.shared:
+            self._settings = np.array([values], dtype=float)
+            self.index: Ints = np.broadcast_to(0, (n_nodes, n_nodes))
+        else:
+            by_pair = np.stack(np.broadcast_arrays(*values), axis=-1).reshape(-1, len(values))
+            self._settings, index = np.unique(by_pair, axis=0, return_inverse=True)
+            self.index = index.reshape(n_nodes, n_nodes)
+        self._profiles: dict[int, Profile] = {}
+
+    def profile(self, index: int) -> Profile:
+        if index not in self._profiles:
+            self._profiles[index] = self.kernel._profile(*self._settings[index].tolist())
+        return self._profiles[index]
+
+    def groups(self, target: int) -> list[tuple[Profile, Ints]]:
+        """Each distinct profile that acts on `target`, with the sources that use it."""
+        row = self.index[target]
+        distinct = [0] if self.shared else np.unique(row).tolist()
+        return [(self.profile(index), np.flatnonzero(row == index)) for index in distinct]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.kernel, self.n_nodes)
+
+
+def resolve_kernels(decay: Any, kernel: Any, n_nodes: int) -> tuple[PairKernels, ...]:
+    """The kernels meant by the `decay` and `kernel` arguments, of which one is None."""
+    if decay is not None and kernel is not None:
+        raise ValueError("Give either a numeric decay or a kernel, not both.")
+    if decay is None and kernel is None:
+        raise ValueError("Give either a numeric decay or a kernel.")
+    if kernel is None:
+        kernel = Exponential(decay)
+    kernels = kernel if isinstance(kernel, list | tuple) else [kernel]
+    if not kernels:
+        raise ValueError("kernel is an empty list; it needs at least one kernel.")
+    return tuple(PairKernels(each, n_nodes) for each in kernels)

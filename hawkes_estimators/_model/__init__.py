@@ -1,0 +1,1 @@
+"""What stands behind the estimator: its state, tables and warnings."""

@@ -1,0 +1,108 @@
+"""Decide which earlier events the rows of a new table may see, sequence by sequence.
+
+1. Rows that all belong to the fitted events take their history from those.
+2. Rows that start at or after the fitted end continue that history.
+3. Anything else is a separate recording.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._events.recording import Events, Recording, Windows, observe, sort_events
+from .._input import Table, read_table
+from .._support.typing import Ints
+from .state import Fitted
+
+
+class Placed(NamedTuple):
+    """A table's rows within their history. Sequences are numbered as in the table."""
+
+    table: Table
+    recording: Recording
+    position: Ints  # of each row in the recording; -1 for a node unseen at fit
+
+
+def place(fitted: Fitted, X: Any) -> Placed:
+    table = read_table(X, fitted.schema)
+    n_sequences = 1 if table.sequence_labels is None else len(table.sequence_labels)
+    seen = table.nodes >= 0
+    rows = Events(table.times[seen], table.nodes[seen], table.sequences[seen])
+    first, last = np.full(n_sequences, np.inf), np.full(n_sequences, -np.inf)
+    np.minimum.at(first, rows.sequences, rows.times)
+    np.maximum.at(last, rows.sequences, rows.times)
+    windows = Windows(first, last, np.zeros(n_sequences, dtype=bool))
+    parts, is_fitted = [], np.zeros(n_sequences, dtype=bool)
+
+    if len(fitted.windows.start):
+        past, twin = fitted.recording.events, _fitted_sequences(fitted, table)
+        is_new = _find(past, rows._replace(sequences=twin[rows.sequences])) < 0
+        is_fitted = (twin >= 0) & (np.bincount(rows.sequences, is_new, n_sequences) == 0)
+        if not seen.all():  # rows of unseen nodes alone can only follow the fit, or stand apart
+            is_fitted &= np.isfinite(first)
+        earliest = np.full(n_sequences, np.inf)
+        np.minimum.at(earliest, table.sequences, table.times)
+        earliest = np.where(np.isfinite(first), first, earliest)
+        inherits = is_fitted | ((twin >= 0) & (earliest >= fitted.windows.end[twin]))
+        renumbered = np.full(len(fitted.windows.start), -1)
+        renumbered[twin[inherits]] = np.flatnonzero(inherits)
+        past = past._replace(sequences=renumbered[past.sequences])
+        parts.append(past.take(past.sequences >= 0))
+        for ours, theirs in zip(windows, fitted.windows, strict=True):
+            ours[is_fitted] = theirs[twin[is_fitted]]
+
+    events, _ = sort_events(*Events.join([*parts, rows.take(~is_fitted[rows.sequences])]))
+    position = np.full(len(seen), -1)
+    position[seen] = _find(events, rows)
+    design = fitted.design
+    recording = observe(events, design.n_nodes, windows, fitted.max_gap, design.bins)
+    return Placed(table, recording, position)
+
+
+def single_history(fitted: Fitted, X: Any, sequence: Any) -> tuple[Events, float]:
+    """One sequence's events, numbered 0, up to the time at which they are last known."""
+    if X is None:
+        if not len(fitted.windows.start):
+            return fitted.recording.events, 0.0
+        events, code = fitted.recording.events, _sequence_code(fitted.sequence_labels, sequence)
+        end = fitted.windows.end[code]
+    else:
+        table, recording, _ = place(fitted, X)
+        events, code = recording.events, _sequence_code(table.sequence_labels, sequence)
+        end = table.times[table.sequences == code].max()
+    events = events.take((events.sequences == code) & (events.times <= end))
+    return events._replace(sequences=np.zeros_like(events.sequences)), float(end)
+
+
+def _sequence_code(labels: np.ndarray | None, sequence: Any) -> int:
+    if sequence is None and (labels is None or len(labels) == 1):
+        return 0
+    if labels is None:
+        raise ValueError(f"sequence={sequence!r} was given, but the events have no sequences.")
+    if sequence not in labels.tolist():
+        raise ValueError(
+            f"The events hold {len(labels)} sequences, so sequence must name one of them, such "
+            f"as {labels.tolist()[0]!r}; got {sequence!r}."
+        )
+    return labels.tolist().index(sequence)
+
+
+def _fitted_sequences(fitted: Fitted, table: Table) -> Ints:
+    """Each of the table's sequences as numbered at fit; -1 for a new one."""
+    if fitted.sequence_labels is None:
+        return np.zeros(1, dtype=np.int64)
+    return pd.Index(fitted.sequence_labels).get_indexer(pd.Index(table.sequence_labels))
+
+
+def _find(events: Events, rows: Events) -> Ints:
+    """The place of an event equal to each row, or -1."""
+    if not len(events.times):
+        return np.full(len(rows.times), -1)
+    # Events sort by the place of their tie, then by node, so one integer orders them.
+    stride = 1 + max(int(events.nodes.max()), int(rows.nodes.max(initial=0)))
+    tie = np.maximum.accumulate(np.arange(len(events.times)) * events.opens_tie())
+    wanted = events.locate(rows.sequences, rows.times, after=False) * stride + rows.nodes
+    found = np.minimum(np.searchsorted(tie * stride + events.nodes, wanted), len(tie) - 1)
+    same = [ours[found] == theirs for ours, theirs in zip(events, rows, strict=True)]
+    return np.where(np.all(same, axis=0), found, -1)

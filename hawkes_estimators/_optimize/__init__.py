@@ -1,0 +1,1 @@
+"""Solvers over plain arrays, which know nothing of events."""

@@ -1,0 +1,95 @@
+"""Simulate events from known parameters."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._features.design import Design
+from .._features.network import Network
+from .._features.pair_kernels import resolve_kernels
+from .._support.checks import check_count, check_number, check_numbers, check_per_node
+from .._support.typing import Floats
+from .branching import simulate
+
+MAX_EVENTS = 20_000_000
+
+
+def simulate_hawkes(
+    baseline: ArrayLike,
+    coef: ArrayLike,
+    decay: ArrayLike | None = None,
+    *,
+    end_time: float,
+    kernel: Any = None,
+    n_sequences: int | None = None,
+    max_events: int = MAX_EVENTS,
+    random_state: Any = None,
+) -> Floats:
+    """Draw events from a Hawkes network, exactly, starting at time 0 with no history.
+
+    Parameters
+    ----------
+    baseline : float or array-like of shape (D,)
+        Rate of spontaneous events on each node.
+    coef : array-like of shape (D, D), or (D, D, M) for M kernels
+        ``coef[i, j]`` is the expected number of events on ``i`` that one on ``j`` causes.
+    decay : float or array-like of shape (D, D), optional
+        Rate of the exponential kernel. Give this or `kernel`.
+    end_time : float
+        Length of the window.
+    kernel : kernel or list of kernels, optional
+        From :mod:`hawkes_estimators.kernels`.
+    n_sequences : int, optional
+        Draw this many independent sequences, and number them in a third column.
+    max_events : int, default=20_000_000
+        Raise `ValueError` rather than draw more events, as an explosive network would.
+    random_state : int, Generator or RandomState, optional
+        Seed or source of randomness.
+
+    Returns
+    -------
+    ndarray of shape (n, 2), or (n, 3) with `n_sequences`
+        Rows of time and node, in time order within each sequence.
+
+    Examples
+    --------
+    >>> X = simulate_hawkes([1.0, 0.5], [[0, 0], [0.4, 0]], decay=5.0, end_time=100, random_state=0)
+    >>> X.shape[1]
+    2
+    """
+    times, nodes, sequences = simulate(
+        known_network(baseline, coef, decay, kernel),
+        0.0,
+        check_number("end_time", end_time, above=0),
+        1 if n_sequences is None else check_count("n_sequences", n_sequences),
+        make_rng(random_state),
+        check_count("max_events", max_events),
+    )
+    if n_sequences is None:
+        return np.column_stack([times, nodes])[np.argsort(times)]
+    return np.column_stack([times, nodes, sequences])[np.lexsort((times, sequences))]
+
+
+def known_network(baseline: ArrayLike, coef: ArrayLike, decay: Any, kernel: Any) -> Network:
+    coef = check_numbers("coef", coef)
+    coef = coef.reshape(1, 1) if coef.ndim == 0 else coef
+    if coef.ndim not in (2, 3) or coef.shape[0] != coef.shape[1] or not coef.size:
+        raise ValueError(f"coef must have shape (D, D), or (D, D, M); got shape {coef.shape}.")
+    n_nodes = len(coef)
+    kernels = resolve_kernels(decay, kernel, n_nodes)
+    if coef[0, 0].size != len(kernels):
+        raise ValueError(
+            f"With {len(kernels)} kernel(s), coef must have shape "
+            f"({n_nodes}, {n_nodes}, {len(kernels)}); got shape {coef.shape}."
+        )
+    theta = np.column_stack(
+        [check_per_node("baseline", baseline, n_nodes), coef.reshape(n_nodes, -1)]
+    )
+    return Network(Design(n_nodes, kernels), theta)
+
+
+def make_rng(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31, size=4)
+    return np.random.default_rng(random_state)

@@ -1,0 +1,14 @@
+"""Pictures of a fitted model. They need matplotlib, which the ``plot`` extra installs.
+
+Each function draws on `ax`, or on a new figure, and returns a :class:`sklearn.utils.Bunch` of
+`ax` and the artists it made.
+"""
+
+from ._heatmap import heatmap
+from ._intensity import intensity
+from ._intervals import intervals
+from ._network import network
+from ._polyhedron import polyhedron
+from ._qq import qq
+
+__all__ = ["heatmap", "intensity", "intervals", "network", "polyhedron", "qq"]

@@ -1,0 +1,123 @@
+"""Stored models must open in every later release. Never regenerate a released fixture.
+
+For a new format, run `python -m tests.model.test_persistence` to add its own.
+"""
+
+import io
+import pickle
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from hawkes_estimators import HawkesMLE, PiecewiseBaseline, kernels, simulate_hawkes
+from hawkes_estimators._model.state import FORMAT_VERSION
+from tests.reference import SMALL, simulated
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def example_models():
+    X = simulate_hawkes(**SMALL | {"end_time": 60}, n_sequences=2, random_state=0)
+    start = pd.Timestamp("2020-01-01", tz="Europe/Paris")
+    frame = pd.DataFrame(
+        {
+            "time": start + pd.to_timedelta(X[:, 0], unit="s"),
+            "node": np.array(list("abc"))[X[:, 1].astype(int)],
+            "trial": X[:, 2].astype(int),
+        }
+    )
+    rich = HawkesMLE(
+        kernel=[
+            kernels.Exponential(np.full((3, 3), 2.0)),
+            kernels.Gamma(2, 1),
+            kernels.Gaussian(1, 0.5),
+            kernels.PowerLaw(2, 1),
+            kernels.Distribution(stats.lognorm(0.5, scale=3)),
+        ],
+        baseline=PiecewiseBaseline(2, period=10),
+        population_decay=[0.1],
+        mask=np.eye(3, k=-1, dtype=bool),
+        max_gap=30,
+        l1_penalty=1.0,
+        confidence_level=0.9,
+    ).fit(frame, start_time=start)
+    plain = HawkesMLE().fit(simulated("short"))
+    assert plain.confidence_polyhedron_[0].names  # one row is stored built
+    return {
+        "plain": plain,
+        "known baseline": HawkesMLE(1.0, baseline=0.4).fit(simulated("short")),
+        "rich": rich,
+        "from_params": HawkesMLE.from_params(0.5, SMALL["coef"], 1.0, nodes=list("xyz")),
+    }
+
+
+def behaviour(model):
+    names = ["coef_", "kernel_coef_", "population_coef_", "intercept_", "log_likelihood_"]
+    values = {name: getattr(model, name) for name in names}
+    if not np.isnan(model.log_likelihood_):
+        values["intervals"] = model.confidence_intervals()
+        values["polyhedron"] = model.confidence_polyhedron_[0].b
+        values["residuals"] = np.concatenate(list(model.residuals().values()))
+    return values
+
+
+def assert_behaves(model, expected, rtol):
+    for name, value in behaviour(model).items():
+        assert_allclose(value, expected[name], rtol=rtol, atol=rtol, err_msg=name)
+
+
+@pytest.fixture(scope="module")
+def models():
+    return example_models()
+
+
+def test_a_model_survives_pickle_and_joblib(models, tmp_path):
+    joblib.dump(models, tmp_path / "models")
+    for copies in (pickle.loads(pickle.dumps(models)), joblib.load(tmp_path / "models")):
+        for name, model in models.items():
+            assert_behaves(copies[name], behaviour(model), rtol=0)
+            assert_array_equal(copies[name].nodes_, model.nodes_)
+    assert_array_equal(copies["rich"].feature_names_in_, ["time", "node", "trial"])
+    assert pickle.loads(pickle.dumps(HawkesMLE(3.0))).get_params() == HawkesMLE(3.0).get_params()
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_released_format_opens(version, models):
+    stored = pickle.loads((FIXTURES / f"format{version}.pickle").read_bytes())
+    for name, (model, expected) in stored.items():
+        assert_behaves(model, expected, rtol=1e-6)
+        assert model.get_params(deep=False).keys() == models[name].get_params(deep=False).keys()
+    assert list(stored["plain"][0]._fitted.built) == [0]
+    assert str(stored["rich"][0].sample("2020-01-01T00:01+01:00", 0).time.dt.tz) == "Europe/Paris"
+
+
+def test_the_state_names_only_public_classes_and_arrays(models):
+    used = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            used.add(name if module.startswith("hawkes_estimators") else module.split(".")[0])
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(pickle.dumps(models))).load()
+    assert used == {"numpy", "HawkesMLE", "PiecewiseBaseline", *kernels.__all__}
+
+
+def test_a_newer_format_is_refused(models):
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
+        HawkesMLE().__setstate__(models["plain"].__getstate__() | {"format_version": 99})
+
+
+def test_polyhedra_can_be_stored_alone(models):
+    polyhedra = models["known baseline"].confidence_polyhedron_
+    assert_array_equal(pickle.loads(pickle.dumps(polyhedra))[2].A, polyhedra[2].A)
+
+
+if __name__ == "__main__":
+    with (FIXTURES / f"format{FORMAT_VERSION}.pickle").open("xb") as file:
+        pickle.dump({k: (m, behaviour(m)) for k, m in example_models().items()}, file, protocol=5)
