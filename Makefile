@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test benchmark
+.PHONY: demo test test-minimum docs benchmark
 
 demo: $(VENV)/plot.installed
 	$(BIN)/python examples/demo.py build/network.png
@@ -12,6 +12,18 @@ test: $(VENV)/test.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# Each runtime dependency is pinned to the lower limit that setup.cfg declares.
+test-minimum:
+	$(PYTHON) -m venv build/minimum
+	sed -n '/^install_requires/,/^$$/s/>=/==/p' setup.cfg > build/minimum/pins.txt
+	sed -n '/^plot/,/^[a-z]/s/>=/==/p' setup.cfg >> build/minimum/pins.txt
+	echo "pyparsing<3.3" >> build/minimum/pins.txt  # later ones warn about that matplotlib
+	build/minimum/bin/python -m pip install --quiet -c build/minimum/pins.txt --editable ".[test]"
+	build/minimum/bin/pytest -n auto --maxprocesses 4
+
+docs: $(VENV)/docs.installed
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/docs
 
 benchmark: $(VENV)/benchmark.installed
 	$(BIN)/python examples/benchmarks/run.py

@@ -1,18 +1,19 @@
 """Hawkes networks with a confidence interval on every edge."""
 
-from . import kernels, plot, theory
+from . import exceptions, kernels, plot, theory
 from ._baseline import PiecewiseBaseline
 from ._input import to_events
 from ._mle import HawkesMLE
 from ._polyhedron import Polyhedron
 from ._simulation.known import simulate_hawkes
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "HawkesMLE",
     "PiecewiseBaseline",
     "Polyhedron",
+    "exceptions",
     "kernels",
     "plot",
     "simulate_hawkes",

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ._events.bins import Bins
-from ._support.checks import Parameterised, check_count
+from ._support.checks import check_count
+from ._support.storage import Parameterised
+from ._support.typing import Duration, Times
 
 
 class PiecewiseBaseline(Parameterised):
@@ -29,8 +31,8 @@ class PiecewiseBaseline(Parameterised):
     PiecewiseBaseline(breaks=24, period=86400)
     """
 
-    def __init__(self, breaks: Any, *, period: Any = None) -> None:
-        self.breaks = breaks
+    def __init__(self, breaks: int | Times, *, period: Duration | None = None) -> None:
+        self.breaks: Any = breaks
         self.period = period
 
 

@@ -1,5 +1,6 @@
 """The estimator: a thin front that validates, delegates and holds results."""
 
+from collections.abc import Hashable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -8,19 +9,22 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from ._baseline import PiecewiseBaseline
 from ._events.workers import Workers
+from ._input.labels import label_array
 from ._model import build, evaluate, tables
 from ._model.cautions import check_stability
 from ._model.history import Placed, place, single_history
 from ._model.intervals import bound, edge_contrasts, error_rate
 from ._model.lazy_polyhedra import LazyPolyhedra
-from ._model.state import FORMAT_VERSION, Fitted
+from ._model.state import Fitted
 from ._simulation.branching import simulate
-from ._simulation.forecast import exact_mean, simulate_counts
+from ._simulation.forecast import Period, exact_mean, simulate_counts
 from ._simulation.known import MAX_EVENTS, known_network, make_rng
 from ._support.checks import check_count, check_number, check_numbers
-from ._support.typing import Floats
-from .kernels import Exponential
+from ._support.storage import FORMAT_VERSION, check_format, default_arguments, freeze, thaw
+from ._support.typing import Duration, EventTable, Floats, Labels, Seed, Time, Times, WindowEdge
+from .kernels import Exponential, _Kernels
 
 _RESULTS = (
     "coef_",
@@ -134,10 +138,10 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
 
     def __init__(
         self,
-        decay: Any = "auto",
+        decay: str | ArrayLike = "auto",
         *,
-        kernel: Any = None,
-        baseline: Any = None,
+        kernel: _Kernels | None = None,
+        baseline: ArrayLike | PiecewiseBaseline | None = None,
         population_decay: ArrayLike | None = None,
         mask: ArrayLike | None = None,
         l1_penalty: float = 0.0,
@@ -147,7 +151,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         node_col: str | int | None = None,
         sequence_col: str | int | None = None,
         nodes: ArrayLike | None = None,
-        max_gap: Any = None,
+        max_gap: Duration | None = None,
         tol: float = 1e-8,
         max_iter: int = 100,
         n_jobs: int | None = None,
@@ -171,7 +175,14 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, *, start_time: Any = None, end_time: Any = None) -> Self:
+    def fit(
+        self,
+        X: EventTable,
+        y: object = None,
+        *,
+        start_time: WindowEdge | None = None,
+        end_time: WindowEdge | None = None,
+    ) -> Self:
         """Fit the network. If this fails, the estimator stays as it was.
 
         Parameters
@@ -198,7 +209,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         coef: ArrayLike,
         decay: ArrayLike | None = None,
         *,
-        kernel: Any = None,
+        kernel: _Kernels | None = None,
         **params: Any,
     ) -> Self:
         """Make a model from known parameters. It does all that needs no fitted events.
@@ -215,7 +226,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         HawkesMLE
         """
         model = cls("auto" if decay is None else decay, kernel=kernel, **params)
-        network = known_network(baseline, coef, decay, kernel)
+        labels = None if model.nodes is None else label_array(model.nodes, "nodes").tolist()
+        network = known_network(baseline, coef, decay, kernel, labels)
         check_stability(network)
         model._publish(build.without_events(model.get_params(deep=False), network))
         return model
@@ -227,7 +239,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         level: float | None = None,
         simultaneous: str = "row",
         component: int | None = None,
-        targets: Any = None,
+        targets: Labels | None = None,
     ) -> Floats:
         """Bound every entry of `coef_`.
 
@@ -268,7 +280,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         level: float | None = None,
         correction: str = "fwer",
         component: int | None = None,
-        targets: Any = None,
+        targets: Labels | None = None,
     ) -> pd.DataFrame:
         """Test every ordered pair of nodes for an edge.
 
@@ -298,7 +310,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         *,
         level: float | None = None,
         simultaneous: str = "row",
-        targets: Any = None,
+        targets: Labels | None = None,
     ) -> pd.DataFrame:
         """List every parameter with its interval, baselines and pooled terms included.
 
@@ -317,7 +329,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         with self._workers() as workers:
             return tables.summary_table(workers, fitted, nodes, method, eps, simultaneous)
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: EventTable) -> Floats:
         """Give every node's intensity just before each row.
 
         Parameters
@@ -332,7 +344,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         """
         return self._at_rows(evaluate.intensities, X)
 
-    def transform(self, X: Any) -> Floats:
+    def transform(self, X: EventTable) -> Floats:
         """Give each source's excitation just before each row, which never sees the row itself.
 
         Parameters
@@ -370,7 +382,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
                 )
         return np.array(evaluate.excitation_names(self._fitted), dtype=object)
 
-    def score_samples(self, X: Any) -> Floats:
+    def score_samples(self, X: EventTable) -> Floats:
         """Give each row's share of the log-likelihood.
 
         That is its log intensity, less the expected count on all nodes since the event before.
@@ -389,7 +401,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         placed = place(self._checked(), X)
         return _restore_rows(placed, evaluate.row_scores(self._fitted, placed), 0.0)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: EventTable, y: object = None) -> float:
         """Give the log-likelihood per event, over the span of the rows. Higher is better.
 
         Parameters
@@ -406,7 +418,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         """
         return float(evaluate.row_scores(self._checked(), place(self._fitted, X)).mean())
 
-    def intensity(self, times: Any, X: Any = None, *, sequence: Any = None) -> Floats:
+    def intensity(
+        self, times: Times, X: EventTable | None = None, *, sequence: Hashable | None = None
+    ) -> Floats:
         """Give every node's intensity just before any times.
 
         Parameters
@@ -432,15 +446,15 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
 
     def forecast(
         self,
-        horizon: Any,
-        X: Any = None,
+        horizon: Duration,
+        X: EventTable | None = None,
         *,
-        start_time: Any = None,
-        sequence: Any = None,
+        start_time: Time | None = None,
+        sequence: Hashable | None = None,
         quantiles: ArrayLike = (0.05, 0.5, 0.95),
         n_simulations: int = 2000,
         max_events: int = MAX_EVENTS,
-        random_state: Any = None,
+        random_state: Seed = None,
     ) -> pd.DataFrame:
         """Forecast each node's count in ``(start_time, start_time + horizon]``.
 
@@ -454,7 +468,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             The history, as in :meth:`intensity`.
         start_time : time, optional
             By default the last row of `X`, or the end of the fitted window. Later events are
-            not used.
+            not used. Time between the fitted window and this start is unobserved, and is
+            simulated too; `X` is taken to list every event up to it.
         quantiles : array-like, default=(0.05, 0.5, 0.95)
             Predictive quantiles to report.
         n_simulations : int, default=2000
@@ -472,31 +487,32 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         levels = check_numbers("quantiles", quantiles).ravel()
         if (levels > 1).any():
             raise ValueError(f"quantiles must lie between 0 and 1; got {quantiles!r}.")
-        history, start = single_history(fitted, X, sequence)
-        if start_time is not None:
-            start = fitted.instant(start_time, "start_time")
-            history = history.take(history.times <= start)
+        history, known = single_history(fitted, X, sequence)
+        start = known if start_time is None else fitted.instant(start_time, "start_time")
+        history = history.take(history.times <= start)
+        # Nothing was seen after the fitted window, whereas a table is complete up to the start.
+        known = min(known, start) if X is None and fitted.has_events else start
         end = start + check_number("horizon", fitted.schema.duration(horizon, "horizon"), above=0)
+        period = Period(known, start, end)
         counts = simulate_counts(
             fitted.network,
             history,
-            start,
-            end,
+            period,
             check_count("n_simulations", n_simulations),
             make_rng(random_state),
             check_count("max_events", max_events),
         )
-        mean = exact_mean(fitted.network, history, start, end)
+        mean = exact_mean(fitted.network, history, period)
         return tables.forecast_table(
             fitted, counts.mean(0) if mean is None else mean, counts, levels
         )
 
     def sample(
         self,
-        end_time: Any,
-        random_state: Any = None,
+        end_time: Time,
+        random_state: Seed = None,
         *,
-        start_time: Any = None,
+        start_time: Time | None = None,
         max_events: int = MAX_EVENTS,
     ) -> Any:
         """Simulate a new recording, with no history.
@@ -529,7 +545,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         order = np.argsort(events.times)
         return fitted.schema.to_user_table(events.times[order], events.nodes[order])
 
-    def residuals(self, X: Any = None) -> dict[Any, Floats]:
+    def residuals(self, X: EventTable | None = None) -> dict[Any, Floats]:
         """Rescale time by each node's intensity, and give the gaps between its events.
 
         If the model is right, they are independent and exponential with mean 1.
@@ -557,7 +573,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         )
         return {label: gaps[nodes == code] for code, label in enumerate(self.nodes_.tolist())}
 
-    def goodness_of_fit(self, X: Any = None) -> pd.DataFrame:
+    def goodness_of_fit(self, X: EventTable | None = None) -> pd.DataFrame:
         """Test each node's :meth:`residuals` against the exponential law (Kolmogorov-Smirnov).
 
         On the fitted events the test is conservative, since the fit has adapted to them.
@@ -582,7 +598,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         build.check_workers(self.n_jobs, self.verbose)
         return Workers(self._fitted.recording, self.n_jobs, self.verbose)
 
-    def _at_rows(self, values_at: Any, X: Any) -> Floats:
+    def _at_rows(self, values_at: Any, X: EventTable) -> Floats:
         placed = place(self._checked(), X)
         table, events = placed.table, placed.recording.events
         values = values_at(self._fitted.network, events, table.sequences, table.times)
@@ -619,19 +635,18 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            "format_version": FORMAT_VERSION,
-            "attributes": {k: v for k, v in vars(self).items() if k not in _RESULTS},
-            "fitted": self._fitted.to_state() if hasattr(self, "_fitted") else None,
-        }
+        return freeze(
+            {
+                "format_version": FORMAT_VERSION,
+                "attributes": {k: v for k, v in vars(self).items() if k not in _RESULTS},
+                "fitted": self._fitted.to_state() if hasattr(self, "_fitted") else None,
+            }
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("format_version") != FORMAT_VERSION:
-            raise ValueError(
-                f"This model was stored in format {state.get('format_version')}, and this release "
-                f"of hawkes_estimators reads format {FORMAT_VERSION}. Upgrade the package."
-            )
-        self.__dict__.update(state["attributes"])
+        check_format(state, "model")
+        state = thaw(state)
+        self.__dict__.update(default_arguments(HawkesMLE) | state["attributes"])
         if state["fitted"] is not None:
             self._publish(Fitted.from_state(state["fitted"]))
 

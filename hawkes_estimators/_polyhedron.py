@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._optimize.linear_programs import Program
+from ._support.storage import Stored
 from ._support.typing import Floats
 
 
-class Polyhedron:
+class Polyhedron(Stored):
     """The set ``{theta: A @ theta <= b}``.
 
     Parameters

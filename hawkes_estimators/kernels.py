@@ -2,18 +2,23 @@
 
 Every kernel is a probability density on positive lags, so a coefficient is the expected number
 of events that one event causes directly. Any numeric parameter may be a (D, D) array, whose
-entry ``[i, j]`` shapes the effect of node ``j`` on node ``i``.
+entry ``[i, j]`` shapes the effect of node ``j`` on node ``i``. A data frame is matched to the nodes
+by label.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from ._lags.curves import TAIL_MASS
 from ._lags.profiles import ExponentialProfile, PowerLawProfile, Profile
-from ._support.checks import Parameterised, check_numbers
+from ._support.checks import check_numbers, check_unitless
+from ._support.labelled import by_label
+from ._support.storage import FORMAT_VERSION, Parameterised, check_format, freeze, thaw
 from ._support.typing import Floats
 
 __all__ = ["Distribution", "Exponential", "Gamma", "Gaussian", "PowerLaw"]
@@ -57,6 +62,14 @@ class _Kernel(Parameterised):
             check_numbers(f"The {name} of {type(self).__name__}", getattr(self, name), above=limit)
             for name, limit in self._lower_limits.items()
         ]
+
+    def _arguments(self) -> list[Any]:
+        return list(self.get_params().values())
+
+    def _by_label(self, nodes: list[Any]) -> Self:
+        """A copy whose labelled parameters are plain arrays in the order of `nodes`."""
+        params = self.get_params()
+        return type(self)(**{k: by_label(v, k, nodes, lenient=True) for k, v in params.items()})
 
     def _frozen(self, *values: Any) -> Any:
         raise NotImplementedError
@@ -172,7 +185,7 @@ class Distribution(_Kernel):
         Its parameters may be (D, D) arrays.
     """
 
-    def __init__(self, distribution: Any) -> None:
+    def __init__(self, distribution: "stats.distributions.rv_frozen") -> None:
         self.distribution = distribution
 
     def _values(self) -> list[Floats]:
@@ -182,14 +195,25 @@ class Distribution(_Kernel):
                 "Distribution needs a frozen continuous SciPy distribution, such as "
                 f"scipy.stats.lognorm(0.5, scale=2.0); got {frozen!r}."
             )
+        check_unitless(f"A parameter of {frozen.dist.name}", self._arguments())
         first = np.min(frozen.support()[0])
         if np.isnan(first):
             raise ValueError(f"The parameters given to {frozen.dist.name} are outside its domain.")
-        if first < 0:
+        if first < 0 and np.max(frozen.cdf(0)) > TAIL_MASS:  # less is rounding in its support
             raise ValueError(
                 f"A kernel must be 0 at negative lags, but {frozen.dist.name} starts at {first:g}."
             )
-        return [np.array(value, dtype=float) for value in (*frozen.args, *frozen.kwds.values())]
+        return [np.array(value, dtype=float) for value in self._arguments()]
+
+    def _arguments(self) -> list[Any]:
+        frozen = self.distribution
+        return [*getattr(frozen, "args", ()), *getattr(frozen, "kwds", {}).values()]
+
+    def _by_label(self, nodes: list[Any]) -> Self:
+        given = self._arguments()
+        placed = [by_label(value, "a distribution", nodes, lenient=True) for value in given]
+        same = all(a is b for a, b in zip(given, placed, strict=True))
+        return self if same else type(self)(self._frozen(*placed))
 
     def _frozen(self, *values: Any) -> Any:
         frozen, n_positional = self.distribution, len(self.distribution.args)
@@ -204,12 +228,18 @@ class Distribution(_Kernel):
         frozen = self.distribution
         family = getattr(frozen, "dist", None)
         name = str(getattr(family, "name", None))
+        state = {"distribution": frozen}
         if family is not None and type(getattr(stats, name, None)) is type(family):
-            return {"family": name, "args": frozen.args, "kwds": frozen.kwds}
-        return {"distribution": frozen}
+            state = {"family": name, "args": freeze(frozen.args), "kwds": freeze(frozen.kwds)}
+        return {"format_version": FORMAT_VERSION, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state, "kernel")
         if "family" in state:
-            self.distribution = getattr(stats, state["family"])(*state["args"], **state["kwds"])
+            family = getattr(stats, state["family"])
+            self.distribution = family(*thaw(state["args"]), **thaw(state["kwds"]))
         else:
             self.distribution = state["distribution"]
+
+
+_Kernels = _Kernel | Sequence[_Kernel]

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -37,3 +38,26 @@ print(h.__file__, *h.HawkesMLE(2.0).fit(X).confidence_intervals().ravel(), sep="
     assert Path(path).is_relative_to(site)
     assert 0.3 < float(lower) < 0.5 < float(upper) < 0.7
     assert not list(site.rglob("*.nbi"))
+
+
+def test_an_upgrade_never_runs_old_compiled_code(tmp_path):
+    package = tmp_path / "sample"
+    package.mkdir()
+    shutil.copy(ROOT / "hawkes_estimators" / "_support" / "compile.py", package)
+    for name, imported, result in [("caller", "callee", "callee()"), ("callee", "constant", "N")]:
+        (package / f"{name}.py").write_text(
+            f"from .compile import compiled\nfrom .{imported} import *\n"
+            f"@compiled\ndef {name}():\n    return {result}\n"
+        )
+    code = "from sample.caller import caller as f; print(f(), len(f.stats.cache_hits))"
+    seen = []
+    for value in (1, 1, 22):
+        (package / "constant.py").write_text(f"N = {value}")
+        seen.append(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True))
+    assert [line.split() for line in seen] == [["1", "0"], ["1", "1"], ["22", "0"]]
+
+
+def test_compiled_modules_import_only_in_the_form_that_the_cache_follows():
+    for module in (ROOT / "hawkes_estimators").rglob("*.py"):
+        if "@compiled" in (text := module.read_text(encoding="utf-8")):
+            assert not re.search(r"^(from \.+ import|(from|import) hawkes)", text, re.MULTILINE)

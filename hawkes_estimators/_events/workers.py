@@ -7,12 +7,16 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from typing import Any
 
 import joblib
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from .recording import Recording
+
+_Task = Callable[[Recording, Any], list[Any]]
 
 _WORTH_THREADS = 400_000  # events times nodes; below it, starting threads costs more than it saves
 _JOB_WORK = 15_000_000  # in the same unit; a fraction of a second
@@ -39,27 +43,32 @@ class Workers:
         self.recording = recording
         self.signal = StopSignal()
         self._verbose = verbose
-        self._handle: Any = recording
-        self._client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
+        self._handles: list[Any] = [recording]
+        self._backend = joblib.parallel.get_active_backend()[0]
+        self._client: Any = getattr(self._backend, "client", None)
         small = len(recording.times) * recording.n_nodes < _WORTH_THREADS
-        self._n_jobs = 1 if small and self._client is None else n_jobs
+        self.count: int = 1 if small and self._client is None else joblib.effective_n_jobs(n_jobs)
 
     def __enter__(self) -> "Workers":
         if self._client is not None and self.count > 1:
             # Scattered data dies with its worker, but Dask can run a task again.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                self._handle = self._client.submit(_hold_events, self.recording, pure=False)
+                sent = self._client.submit(_hold_events, self.recording, pure=False)
+            # Dask starts a task where its input lies, so each thread gets a copy to start from.
+            self._handles = [
+                self._client.submit(
+                    _hold_events, sent, pure=False, workers=[address], allow_other_workers=True
+                )
+                for address, n_threads in self._client.nthreads().items()
+                for _ in range(n_threads)
+            ] or [sent]
         return self
 
     def __exit__(self, *_: object) -> None:
         self.signal.stopped = True
         self.recording.scratch.clear()
-        self._handle = self.recording
-
-    @property
-    def count(self) -> int:
-        return joblib.effective_n_jobs(self._n_jobs)
+        self._handles = [self.recording]
 
     def split(self, items: list[Any], n_alike: int = 1) -> list[list[Any]]:
         """Group nodes into jobs: few, to share set-up, but short, so that Ctrl-C is prompt.
@@ -73,24 +82,12 @@ class Workers:
         groups = np.array_split(np.arange(len(items)), n_jobs)
         return [[items[k] for k in group] for group in groups if len(group)]
 
-    def map(
-        self, task: Callable[[Recording, Any], list[Any]], jobs: Sequence[list[Any]], label: str
-    ) -> list[Any]:
+    def map(self, task: _Task, jobs: Sequence[list[Any]], label: str) -> list[Any]:
         """Each job is a list with an item a node, and so is its result. Returns them joined."""
-        run = functools.partial(_run, task)
         n_nodes, started = sum(map(len, jobs)), time.monotonic()
         results: list[Any] = []
         with single_threaded_blas():
-            if self.count == 1:
-                batches = (task(self.recording, job) for job in jobs)
-            else:
-                batches = joblib.Parallel(
-                    self._n_jobs,
-                    prefer="threads",
-                    batch_size=1,
-                    return_as="generator" if self._verbose else "list",
-                )(joblib.delayed(run)(self._handle, job) for job in jobs)
-            for batch in batches:
+            for batch in self._run_all(task, jobs):
                 results += batch
                 if self._verbose:
                     seconds = time.monotonic() - started
@@ -100,12 +97,27 @@ class Workers:
                     print(progress, file=sys.stdout, flush=True)
         return results
 
+    def _run_all(self, task: _Task, jobs: Sequence[list[Any]]) -> Iterator[list[Any]]:
+        if self.count == 1:
+            yield from (task(self.recording, job) for job in jobs)
+            return
+        run = joblib.delayed(functools.partial(_run, task))
+        calls = [run(handle, job) for handle, job in zip(cycle(self._handles), jobs)]
+        # A backend that cannot stream its results reports them a round at a time.
+        streams = self._verbose and self._backend.supports_return_generator
+        size = self.count if self._verbose and not streams else max(len(calls), 1)
+        with joblib.Parallel(
+            self.count, prefer="threads", batch_size=1, return_as="generator" if streams else "list"
+        ) as parallel:
+            for first in range(0, len(calls), size):
+                yield from parallel(calls[first : first + size])
+
 
 def _hold_events(recording: Recording) -> Recording:
     return recording
 
 
-def _run(task: Callable[[Recording, Any], list[Any]], recording: Recording, job: Any) -> list[Any]:
+def _run(task: _Task, recording: Recording, job: Any) -> list[Any]:
     with single_threaded_blas():
         return task(recording, job)
 
@@ -119,8 +131,6 @@ class _BlasLimit:
 
     @functools.cached_property
     def _controller(self) -> Any:
-        from threadpoolctl import ThreadpoolController  # scikit-learn requires it
-
         return ThreadpoolController()
 
     @contextmanager

@@ -13,13 +13,7 @@ from ..kernels import Exponential, _Kernel
 class PairKernels:
     """One kernel's profile for every pair; pairs with equal parameters share it."""
 
-    def __init__(self, kernel: Any, n_nodes: int) -> None:
-        if not isinstance(kernel, _Kernel):
-            raise ValueError(
-                "kernel must be Exponential, Gamma, Gaussian, PowerLaw or Distribution (which "
-                f"wraps a SciPy distribution) from hawkes_estimators.kernels, or a list of them; "
-                f"got {kernel!r}."
-            )
+    def __init__(self, kernel: _Kernel, n_nodes: int) -> None:
         self.kernel = copy.deepcopy(kernel)  # set_params changes the user's in place
         self.n_nodes = n_nodes
         values = self.kernel._values()
@@ -54,7 +48,17 @@ class PairKernels:
         return type(self), (self.kernel, self.n_nodes)
 
 
-def resolve_kernels(decay: Any, kernel: Any, n_nodes: int) -> tuple[PairKernels, ...]:
+def resolve_kernels(
+    decay: Any, kernel: Any, n_nodes: int, labels: list[Any] | None = None
+) -> tuple[PairKernels, ...]:
+    """Without the nodes' `labels`, the parameters are taken to be in their order already."""
+    kernels = list_kernels(decay, kernel)
+    return tuple(
+        PairKernels(k if labels is None else k._by_label(labels), n_nodes) for k in kernels
+    )
+
+
+def list_kernels(decay: Any, kernel: Any) -> list[_Kernel]:
     """The kernels meant by the `decay` and `kernel` arguments, of which one is None."""
     if decay is not None and kernel is not None:
         raise ValueError("Give either a numeric decay or a kernel, not both.")
@@ -62,7 +66,14 @@ def resolve_kernels(decay: Any, kernel: Any, n_nodes: int) -> tuple[PairKernels,
         raise ValueError("Give either a numeric decay or a kernel.")
     if kernel is None:
         kernel = Exponential(decay)
-    kernels = kernel if isinstance(kernel, list | tuple) else [kernel]
+    kernels = list(kernel) if isinstance(kernel, list | tuple) else [kernel]
     if not kernels:
         raise ValueError("kernel is an empty list; it needs at least one kernel.")
-    return tuple(PairKernels(each, n_nodes) for each in kernels)
+    for each in kernels:
+        if not isinstance(each, _Kernel):
+            raise ValueError(
+                "kernel must be Exponential, Gamma, Gaussian, PowerLaw or Distribution (which "
+                f"wraps a SciPy distribution) from hawkes_estimators.kernels, or a list of them; "
+                f"got {each!r}."
+            )
+    return kernels

@@ -9,7 +9,7 @@ from .._events.workers import Workers
 from .._features.design import Design
 from .._features.pair_kernels import resolve_kernels
 from .._support.typing import Floats
-from .._support.warn import warn
+from .._support.warn import warn_of_model
 from .nodes import Estimate, Settings, fit_network, fit_networks
 
 _GRID_RATIO = 7.0
@@ -49,7 +49,7 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
         return estimate.log_likelihood - settings.l1_penalty * estimate.network.kernel_coef.sum()
 
     # One Newton step rules out most of the grid; whatever could still win is fitted properly.
-    close = settings._replace(tol=max(settings.tol, _CLOSE))
+    close = settings._replace(tol=max(settings.tol, _CLOSE), searching=True)
     grid = np.linspace(0, width, int(np.ceil(width / np.log(_GRID_RATIO) - 1e-6)) + 1)
     scan = fit_networks(workers, [design_at(p) for p in grid], close._replace(max_iter=1))
     tried.update(zip(grid.tolist(), scan, strict=True))
@@ -57,7 +57,7 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
         promised = tried[position].promised
         if promised.max() > close.tol and value(position) + promised.sum() > max(map(value, tried)):
             tried[position] = fit(position, close)
-    if np.ptp([value(position) for position in tried]) < 1e-6:
+    if max(map(value, tried)) <= min(map(value, tried)) + 1e-6:
         return fit(width / 2, settings)  # no excitation at any decay, so any will do
 
     for _ in range(_MAX_CLIMBS):
@@ -68,7 +68,7 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
         tried[position] = fit(position, close)
     if min(position, width - position) < 0.05:
         side = "slow" if position < width / 2 else "fast"
-        warn(
+        warn_of_model(
             f'decay="auto" ended at the {side} edge of its range, {low:.3g} to {high:.3g}, so the '
             "data do not pin the decay down. Drift in the rates pulls it down; rounded times pull "
             "it up. Set decay to a value in that range from what you know of the system."
@@ -87,8 +87,9 @@ def _next_position(positions: Floats, values: Floats) -> tuple[float, bool]:
     here = positions[best]
     below, above = positions[max(best - 1, 0)], positions[min(best + 1, len(positions) - 1)]
     three = np.argsort(np.abs(positions - here))[:3]
+    rises = np.maximum(values[three] - values[best], -1e100)
     offsets = positions[three] - here
-    bend, slope, _ = np.linalg.solve(np.vander(offsets), values[three] - values[best])
+    bend, slope, _ = np.linalg.solve(np.vander(offsets), rises)
     peak = here - slope / (2 * bend) if bend < 0 else np.nan
     local = np.abs(offsets).max() < _LOCAL
     if (

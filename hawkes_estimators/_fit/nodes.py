@@ -9,7 +9,7 @@ from .._events.recording import Recording
 from .._events.workers import Workers
 from .._features.design import Design
 from .._features.network import Network
-from .._optimize.newton import maximise
+from .._optimize.newton import UnexplainedEventError, maximise
 from .._support.typing import Floats
 
 _NodeFit = tuple[Floats, float, int, float]  # theta, log-likelihood, steps, last promise
@@ -19,6 +19,7 @@ class Settings(NamedTuple):
     tol: float
     max_iter: int
     l1_penalty: float
+    searching: bool = False  # then a kernel that cannot explain some event just scores -inf
 
 
 class Estimate(NamedTuple):
@@ -74,14 +75,20 @@ def _fit_nodes(
     rows = design.rows(recording, [node for node, _ in nodes], integrals)
     for _, start in nodes:
         row = next(rows)
-        solution = maximise(
-            row.features,
-            row.integrals + penalty[row.columns] * (row.integrals > 0),
-            row.offset,
-            tol=settings.tol,
-            max_iter=settings.max_iter,
-            start=None if start is None else start[row.columns],
-        )
+        try:
+            solution = maximise(
+                row.features,
+                row.integrals + penalty[row.columns] * (row.integrals > 0),
+                row.offset,
+                tol=settings.tol,
+                max_iter=settings.max_iter,
+                start=None if start is None else start[row.columns],
+            )
+        except UnexplainedEventError:
+            if not settings.searching:
+                raise
+            results.append((np.zeros(design.n_columns), -np.inf, 0, 0.0))
+            continue
         expected = solution.theta @ row.integrals + row.offset * recording.exposure
         theta = np.zeros(design.n_columns)
         theta[row.columns] = solution.theta

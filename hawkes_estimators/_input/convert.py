@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support.warn import warn
+from .._support.typing import Labels
+from .._support.warn import warn_of_data
 from .columns import Column, from_pandas, libraries, some
 from .labels import label_array, lookup
 from .roles import plain
@@ -23,7 +24,7 @@ class _Trial:
     window: Span | None = None
 
 
-def to_events(obj: Any, *, nodes: Any = None) -> pd.DataFrame:
+def to_events(obj: object, *, nodes: Labels | None = None) -> pd.DataFrame:
     """Convert event times that are grouped by node into an event table.
 
     Parameters
@@ -266,7 +267,7 @@ def _from_units(table: Any, labels: list[Any], columns: Any) -> _Trial:
         [c.reshape(-1, 2) for c in cells("obs_intervals")] if "obs_intervals" in columns else []
     )
     if any(len(intervals) > 1 for intervals in observed):
-        warn(
+        warn_of_data(
             "Units have several obs_intervals, and the window covers the gaps between them too. "
             "Set max_gap, or add a trial column with a window for each interval."
         )
@@ -280,7 +281,7 @@ def _cover(spans: list[Span]) -> Span | None:
     starts, ends = np.array(spans).T
     start, end = float(starts.min()), float(ends.max())
     if max(np.ptp(starts), np.ptp(ends)) > 1e-6 * (end - start):
-        warn(
+        warn_of_data(
             f"The nodes were recorded over different spans. The window, {start:g} to {end:g} s, "
             "covers them all, so a node counts as silent where it was not recorded."
         )
@@ -299,7 +300,7 @@ def _match_nodes(trials: list[_Trial], nodes: Any) -> tuple[np.ndarray, list[Any
         if any(len(set(own)) < len(own) for own in named):
             raise ValueError(f"Node labels repeat ({some(every)}). Pass distinct ones as nodes.")
         if len(named) > 1 and len(labels) == len(every):
-            warn(
+            warn_of_data(
                 f"No node label occurs in two trials ({some(every)}), so every array is a node of "
                 "its own. To match the arrays by position, pass their labels as nodes."
             )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.typing import Ints
-from .._support.warn import warn
+from .._support.warn import warn_of_data
 from .columns import SHEET_ERROR, Column, from_pandas, is_blank, some
 
 MAX_NODES = 5000
@@ -157,14 +157,14 @@ def warn_if_untidy(labels: np.ndarray, title: str) -> None:
     text = [label for label in labels.tolist() if isinstance(label, str)]
     if len(alike):
         twins = labels[spellings == spelling(alike[0])].tolist()
-        warn(
+        warn_of_data(
             f"{title} has labels that differ only by case, spaces or type, such as {some(twins)}. "
             "They are kept apart; if they mean the same, clean the column first."
         )
     elif padded := [label for label in text if label != label.strip()]:
-        warn(
+        warn_of_data(
             f"{title} has labels padded with spaces ({some(padded)}), which are kept. Strip them, "
             "or read the file with skipinitialspace=True."
         )
     if errors := list(filter(re.compile(SHEET_ERROR).fullmatch, text)):
-        warn(f"{title} has spreadsheet errors ({some(errors)}), which are read as labels.")
+        warn_of_data(f"{title} has spreadsheet errors ({some(errors)}), which are read as labels.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.typing import Floats, Ints
-from .._support.warn import warn
+from .._support.warn import warn_of_data
 from .columns import USE_TO_EVENTS, Column, Source, caller_row, open_table, some
 from .labels import MAX_NODES, Coded, encode, label_array, lookup, recode, spelling, warn_if_untidy
 from .roles import NAMES, Roles, find_roles, plain, warn_unused
@@ -71,7 +71,9 @@ def _drop_empty_rows(source: Source, roles: Roles) -> Source:
     source = source.without_empty_rows(roles.time)
     if source.kept is not None:
         empty = np.flatnonzero(~source.kept)
-        warn(f"Dropped {len(empty):,} wholly empty row(s) of X, the first at row {empty[0]}.")
+        warn_of_data(
+            f"Dropped {len(empty):,} wholly empty row(s) of X, the first at row {empty[0]}."
+        )
     return source
 
 
@@ -123,7 +125,7 @@ def _fit_nodes(
                 _near_miss(unknown, listed) or "Add them to nodes, or drop their rows.",
             )
     elif guessed and seen.dtype.kind == "f":
-        warn(
+        warn_of_data(
             f"{column.title} holds fractions ({some(seen.tolist(), 3)}), and each distinct value "
             "becomes a node. If it is a measurement, bin or drop it; if not, set node_col."
         )
@@ -170,7 +172,7 @@ def _known_nodes(column: Column, known: np.ndarray) -> Ints:
     codes = recode(codes, places)
     if len(unknown := seen[places < 0]):
         _check_not_swapped(column, unknown, None)
-        warn(
+        warn_of_data(
             f"{column.title} has labels unseen at fit ({some(unknown.tolist())}) in "
             f"{np.count_nonzero(codes < 0):,} row(s), first at row "
             f"{caller_row(int(np.argmax(codes < 0)), column.kept)}. They add no excitation and no "
@@ -220,6 +222,8 @@ def _check_columns(source: Source, schema: Schema, roles: Roles) -> None:
                     f"X has the {role} in column {named[0]}, but the fitted table, which had no "
                     f"names, had it in column {position}. Put the columns in the fitted order."
                 )
-        warn("X has feature names, but HawkesMLE was fitted without feature names")
+        warn_of_data("X has feature names, but HawkesMLE was fitted without feature names")
     elif fitted and not given:
-        warn("X does not have valid feature names, but HawkesMLE was fitted with feature names")
+        warn_of_data(
+            "X does not have valid feature names, but HawkesMLE was fitted with feature names"
+        )

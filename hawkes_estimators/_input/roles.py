@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._support.warn import warn
+from .._support.warn import warn_of_data
 from .columns import USE_TO_EVENTS, Source, is_blank, some
 
 NAMES = {"time": ("time",), "node": ("node",), "sequence": ("sequence", "trial")}
@@ -79,7 +79,7 @@ def warn_unused(source: Source, roles: Roles, guessed: set[str]) -> None:
         unused = [j for j in unused if names and _LIKE_SEQUENCE.fullmatch(plain(names[j]))]
     if unused:
         used = [f"column {source.name(j)} as the {r}" for r, j in _assigned(roles)]
-        warn(
+        warn_of_data(
             f"Column(s) {some(unused, 10, source.name)} of X are unused: reading "
             f"{' and '.join(used)}. Set time_col, node_col and, for separate recordings, "
             "sequence_col, or drop the other columns."
@@ -186,7 +186,7 @@ def _check_index(source: Source, found: dict[str, int]) -> None:
         and source.fetch(time).dtype.kind == "i"
         and (np.diff(source.fetch(time)) < 0).any()
     ):
-        warn(
+        warn_of_data(
             "X has whole times out of order under a rising index with repeats, as when "
             "pandas.read_csv splits times at a decimal comma. If so, read the file with sep=';' "
             "and decimal=','; if not, pass X.reset_index(drop=True)."

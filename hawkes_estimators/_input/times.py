@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._support.checks import check_unitless
 from .._support.typing import Floats
-from .._support.warn import warn
+from .._support.warn import warn_of_data
 from .columns import USE_TO_EVENTS, Column, from_pandas, is_blank
 from .text import check_zones, parse_text
 
@@ -89,7 +90,8 @@ class Clock:
         return self.elapsed(ticks, name).reshape(shape)
 
     def duration(self, value: Any, name: str) -> float:
-        if isinstance(value, np.ndarray) and value.ndim == 0 and not hasattr(value, "units"):
+        check_unitless(name, value)
+        if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value[()]
         if isinstance(value, dt.timedelta | np.timedelta64):
             if self.kind == "number":
@@ -171,7 +173,7 @@ def warn_if_misleading(ticks: Ticks, title: str, n_sequences: int) -> None:
         step = float(np.spacing(max(abs(low), abs(high))))
         gap = (float(high) - float(low)) * n_sequences / len(values)
         if step > 0.05 * gap:
-            warn(
+            warn_of_data(
                 f"{title} is {values.dtype}, which near {float(high):.6g} only resolves steps of "
                 f"{step:.3g}, while events are {gap:.3g} apart on average. Load the times as "
                 "float64 or integers; converting them now does not bring the digits back."
@@ -180,7 +182,7 @@ def warn_if_misleading(ticks: Ticks, title: str, n_sequences: int) -> None:
         if 19000101 * scale <= float(values[0]) < 21000101 * scale and len(values) >= 20:
             month, day = np.divmod(values[:1000].astype(np.int64) // scale % 10**4, 100)
             if 1 <= month.min() < month.max() <= 12 and 1 <= day.min() <= day.max() <= 31:
-                warn(
+                warn_of_data(
                     f"{title} looks like dates written as digits ({int(values[0])}), but is read "
                     "as plain numbers. Convert it with pandas.to_datetime(column, format=...)."
                 )
@@ -259,12 +261,8 @@ def _flatten(values: Any, name: str) -> tuple[Any, tuple[int, ...]]:
         return from_pandas(pd.Series(values)), (len(values),)
     if getattr(getattr(values, "dtype", None), "time_zone", None):  # polars would drop the zone
         values = values.to_list()
+    check_unitless(name, values)
     listed = isinstance(values, list | tuple)
-    if hasattr(values[0] if listed and values else values, "units"):
-        raise ValueError(
-            f"{name} carries a physical unit, and the events do not. Give plain numbers in the "
-            "unit of the time column (seconds, after to_events)."
-        )
     # Lists keep each item's type, which NumPy would merge.
     array = np.array(values, dtype=object) if listed and _scalars(values) else np.asarray(values)
     return array.ravel(), array.shape

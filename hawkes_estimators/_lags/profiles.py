@@ -72,6 +72,7 @@ class Profile:
     def _landmarks(self) -> tuple[Floats, Floats]:
         """The first knots of the tables, and the lags at which a heavy tail may be handed over."""
         first, last = self.distribution.support()
+        first = max(first, 0.0)
         tails = 10.0 ** -np.arange(1, 13)
         quantiles = self.distribution.isf(np.r_[1 - tails[:6], 0.7, 0.5, 0.3, tails])
         end = min(last, LONGEST_LAG * self.distribution.isf(0.3))

@@ -23,7 +23,9 @@ from .._support.checks import (
     check_number,
     check_numbers,
     check_per_node,
+    check_unitless,
 )
+from .._support.labelled import by_label
 from .._support.typing import Bools
 from .._support.warn import warn
 from . import cautions
@@ -52,8 +54,12 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> Fitte
     del table
     windows = fill_windows(events, starts, ends)
     if decay is not None:
-        decay = _in_node_order(params["decay"], "decay", schema)
-    kernels = () if choose_decay else resolve_kernels(decay, params["kernel"], n_nodes)
+        decay = by_label(params["decay"], "decay", schema.nodes.tolist())
+    kernels = (
+        ()
+        if choose_decay
+        else resolve_kernels(decay, params["kernel"], n_nodes, schema.nodes.tolist())
+    )
     design = _design(params, schema, windows, kernels)
     max_gap = _check_max_gap(params["max_gap"], schema)
     recording = observe(events, n_nodes, windows, max_gap, design.bins)
@@ -94,8 +100,6 @@ def without_events(params: dict[str, Any], network: Network) -> Fitted:
     n_nodes = network.design.n_nodes
     nodes = np.arange(n_nodes) if params["nodes"] is None else params["nodes"]
     schema = Schema.unfitted(nodes, params["time_col"], params["node_col"], params["sequence_col"])
-    if len(schema.nodes) != n_nodes:
-        raise ValueError(f"nodes has {len(schema.nodes)} labels, but coef has {n_nodes} rows.")
     none = np.zeros(0)
     events, _ = sort_events(none, none.astype(int), none.astype(int))
     windows = fill_windows(events, none, none)
@@ -118,6 +122,7 @@ def _check_decay(decay: Any) -> Any:
     """The numeric decay, or None for "auto"."""
     if isinstance(decay, str) and decay == "auto":
         return None
+    check_unitless("decay", decay)
     try:
         return check_numbers("decay", decay, above=0)
     except ValueError:
@@ -143,19 +148,6 @@ def _check_mask(mask: Any, n_nodes: int) -> Bools | None:
     return given.astype(bool)
 
 
-def _in_node_order(value: Any, name: str, schema: Schema) -> Any:
-    """A labelled pandas object is matched to the nodes by label, never by position."""
-    if not hasattr(value, "reindex"):
-        return value
-    nodes = schema.nodes.tolist()
-    if any(set(axis) != set(nodes) or len(axis) != len(nodes) for axis in value.axes):
-        raise ValueError(
-            f"The labels of {name} are not the nodes. Label it by node, or pass a plain array in "
-            "the order of nodes_."
-        )
-    return (value.loc[nodes, nodes] if value.ndim == 2 else value.loc[nodes]).to_numpy()
-
-
 def _design(
     params: dict[str, Any], schema: Schema, windows: Windows, kernels: tuple[PairKernels, ...]
 ) -> Design:
@@ -164,7 +156,9 @@ def _design(
     if isinstance(baseline, PiecewiseBaseline):
         bins = resolve_bins(baseline, schema, np.nanmin(windows.start), np.nanmax(windows.end))
     elif baseline is not None:
-        known = check_per_node("baseline", _in_node_order(baseline, "baseline", schema), n_nodes)
+        known = check_per_node(
+            "baseline", by_label(baseline, "baseline", schema.nodes.tolist()), n_nodes
+        )
 
     population: list[float] = []
     if params["population_decay"] is not None:
@@ -172,7 +166,7 @@ def _design(
         population = decays.ravel().tolist()
         if decays.ndim > 1 or len(set(population)) < len(population):
             raise ValueError("population_decay must be a number or a list of distinct numbers.")
-    mask = _check_mask(_in_node_order(params["mask"], "mask", schema), n_nodes)
+    mask = _check_mask(by_label(params["mask"], "mask", schema.nodes.tolist()), n_nodes)
     for kernel in kernels:
         if kernel.shared and mask is None and getattr(kernel.profile(0), "decay", 0) in population:
             raise ValueError(

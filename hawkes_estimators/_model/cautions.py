@@ -8,7 +8,7 @@ from .._features.network import Network
 from .._fit.decay import decay_range
 from .._lags.profiles import Profile
 from .._support.typing import Floats
-from .._support.warn import warn
+from .._support.warn import warn_of_data, warn_of_model
 from .silences import check_silences
 from .state import Fitted
 
@@ -27,7 +27,7 @@ def review(fitted: Fitted, *, check_scale: bool, n_open_ends: int) -> None:
     check_stability(fitted.network)
     # Each such window ends on an event, which is one more than chance would put there.
     if n_open_ends > 1 and n_open_ends**2 > np.count_nonzero(recording.counted):
-        warn(
+        warn_of_data(
             f"{n_open_ends} sequences end at their last event, as end_time was not given. With so "
             "many short sequences that biases the rates by more than their standard error, and "
             "the intervals with them. Pass start_time and end_time."
@@ -38,7 +38,7 @@ def check_stability(network: Network) -> None:
     with single_threaded_blas():  # idle BLAS threads would spin through the next fit
         radius = network.spectral_radius
     if radius >= 1:
-        warn(
+        warn_of_model(
             f"The network has spectral radius {radius:.3g}, so it is not stationary and its "
             "simulations grow without bound. A drifting baseline or too slow a kernel can "
             "cause this."
@@ -54,14 +54,14 @@ def _check_ties(recording: Recording, gaps: Floats, time_scale: float) -> bool:
     n_repeated = np.count_nonzero(recording.nodes[tied] == recording.nodes[tied + 1])
     ties = f"{100 * share:.3g}% of events tie with an earlier one"
     if step > time_scale / 2 or share > 0.1 > n_repeated / len(tied):
-        warn(
+        warn_of_data(
             f"{ties}, and times look rounded to {step:.3g}, against a kernel with median lag "
             f"{time_scale:.3g}. Tied events do not excite each other, so faster effects are lost "
             "and the network is underestimated. Use finer times or a slower kernel."
         )
         return True
     if n_repeated:
-        warn(
+        warn_of_data(
             f"{ties}, and {n_repeated} repeat both its time and its node. Each counts as an event. "
             "Drop them if they are duplicated rows; if times are rounded, faster effects are lost."
         )
@@ -79,7 +79,7 @@ def _check_scale(recording: Recording, gaps: Floats, profiles: list[Profile]) ->
     else:
         return
     low, high = decay_range(recording)
-    warn(
+    warn_of_model(
         f"The kernel is far too {problem}. These data can inform a decay in the range {low:.3g} "
         f'to {high:.3g} per unit of time. Check the unit, or use decay="auto".'
     )

@@ -35,7 +35,7 @@ def place(fitted: Fitted, X: Any) -> Placed:
     windows = Windows(first, last, np.zeros(n_sequences, dtype=bool))
     parts, is_fitted = [], np.zeros(n_sequences, dtype=bool)
 
-    if len(fitted.windows.start):
+    if fitted.has_events:
         past, twin = fitted.recording.events, _fitted_sequences(fitted, table)
         is_new = _find(past, rows._replace(sequences=twin[rows.sequences])) < 0
         is_fitted = (twin >= 0) & (np.bincount(rows.sequences, is_new, n_sequences) == 0)
@@ -63,7 +63,7 @@ def place(fitted: Fitted, X: Any) -> Placed:
 def single_history(fitted: Fitted, X: Any, sequence: Any) -> tuple[Events, float]:
     """One sequence's events, numbered 0, up to the time at which they are last known."""
     if X is None:
-        if not len(fitted.windows.start):
+        if not fitted.has_events:
             return fitted.recording.events, 0.0
         events, code = fitted.recording.events, _sequence_code(fitted.sequence_labels, sequence)
         end = fitted.windows.end[code]

@@ -17,7 +17,7 @@ from .._events.workers import StopSignal, Workers
 from .._features.design import Design
 from .._support.checks import check_choice, check_count, check_level
 from .._support.typing import Floats, Ints
-from .._support.warn import warn
+from .._support.warn import warn, warn_of_model
 from .state import Fitted
 
 METHODS = ("concentration", "asymptotic")
@@ -155,14 +155,14 @@ def build(workers: Workers, fitted: Fitted, nodes: list[int]) -> list[Constraint
 
 def warn_of_empty_sets(fitted: Fitted, verdicts: dict[int, Verdict]) -> None:
     if negative := [node for node, verdict in verdicts.items() if verdict is Verdict.NEGATIVE]:
-        warn(
+        warn_of_model(
             f"No nonnegative parameters fit node(s) {fitted.name_nodes(negative)}: their "
             "confidence set is empty, from refractoriness, inhibition or, rarely, chance. Their "
             "bounds are given without the sign constraints; a negative upper bound points to "
             "inhibition."
         )
     if rejected := [node for node, verdict in verdicts.items() if verdict is Verdict.REJECTED]:
-        warn(
+        warn_of_model(
             f"The data reject the model for node(s) {fitted.name_nodes(rejected)}: their "
             "confidence set is empty even with negative parameters, so their bounds are NaN. Try "
             "another kernel or a time-varying baseline."
@@ -171,7 +171,7 @@ def warn_of_empty_sets(fitted: Fitted, verdicts: dict[int, Verdict]) -> None:
 
 def _warn_of_steep_tangents(fitted: Fitted, targets: list[_Target]) -> None:
     if targets:
-        warn(
+        warn_of_model(
             "The Taylor approximation breaks down for node(s) "
             f"{fitted.name_nodes([target.node for target in targets])}, as it does when edges rest "
             'on few events: their intervals may well miss the truth. Use polyhedron="exact".'

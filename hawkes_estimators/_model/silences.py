@@ -4,7 +4,7 @@ import numpy as np
 
 from .._events.recording import Recording, Spans, window_marks
 from .._support.typing import Floats
-from .._support.warn import warn
+from .._support.warn import warn_of_data
 from .state import Fitted
 
 _IMPLAUSIBLE = 1e-6  # the chance, over the whole recording, of a silence that draws a warning
@@ -31,7 +31,7 @@ def check_silences(fitted: Fitted, gaps: Floats) -> None:
     totals = np.concatenate([values.sum(axis=1) for _, _, values in chunks])
     expected = totals.reshape(-1, len(lengths)).sum(axis=0)
     if expected[worst := np.argmax(expected)] > surprising:
-        warn(
+        warn_of_data(
             f"No node has an event for {lengths[worst]:.4g} units of time, in which the fit "
             f"expects {expected[worst]:.0f}. {_ADVICE}"
         )
@@ -41,7 +41,7 @@ def check_silences(fitted: Fitted, gaps: Floats) -> None:
         holes, others = _stand_apart(lengths, ordinary)
         observed = recording.exposure - holes.sum()
         if len(holes) and others > 0 and holes[-1] * n_events > surprising * observed:
-            warn(
+            warn_of_data(
                 f"No node has an event for {holes[-1]:.4g} units of time or more, {len(holes)} "
                 f"time(s), though no other silence exceeds {others:.4g}. {_ADVICE}"
             )

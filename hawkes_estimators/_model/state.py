@@ -14,8 +14,6 @@ from .._features.pair_kernels import resolve_kernels
 from .._input import Schema
 from .._support.typing import Floats, Ints
 
-FORMAT_VERSION = 1
-
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -40,8 +38,12 @@ class Fitted:
     def theta(self) -> Floats:
         return self.network.theta
 
+    @property
+    def has_events(self) -> bool:
+        return bool(len(self.windows.start))
+
     def require_events(self, purpose: str) -> None:
-        if not len(self.windows.start):
+        if not self.has_events:
             raise ValueError(
                 f"A model from from_params has seen no events, so it has no {purpose}."
             )

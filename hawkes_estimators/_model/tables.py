@@ -104,7 +104,5 @@ def residual_tests(residuals: dict[Any, Floats]) -> pd.DataFrame:
 
 
 def forecast_table(fitted: Fitted, mean: Floats, counts: Ints, quantiles: Floats) -> pd.DataFrame:
-    table = pd.DataFrame({"mean": mean}, index=pd.Index(fitted.schema.nodes, name="node"))
-    for quantile in quantiles:
-        table[f"{100 * quantile:g}%"] = np.quantile(counts, quantile, axis=0, method="inverted_cdf")
-    return table
+    columns = {f"{100 * q:g}%": np.quantile(counts, q, 0, method="inverted_cdf") for q in quantiles}
+    return pd.DataFrame({"mean": mean, **columns}, pd.Index(fitted.schema.nodes, name="node"))

@@ -24,6 +24,10 @@ _STALE = 0.05  # the curvature is kept until some intensity has changed by this 
 _BLOCK = 256  # events whose features stay in cache
 
 
+class UnexplainedEventError(ValueError):
+    """The likelihood is 0 for every `theta`."""
+
+
 class Solution(NamedTuple):
     theta: Floats
     log_intensities: float  # their sum over the events
@@ -60,9 +64,10 @@ def maximise(
         max_iter,
     )
     if not n_iter:
-        raise ValueError(
+        raise UnexplainedEventError(
             "An event has zero intensity whatever the coefficients: its node's known baseline is "
-            "0 and no allowed source precedes it. Give a positive baseline, or estimate it."
+            "0 and no allowed source precedes it within the kernel's reach. Give a positive "
+            "baseline, or estimate it."
         )
     return Solution(theta, float(np.log(intensity, out=intensity).sum()), n_iter, promised)
 

@@ -1,5 +1,7 @@
 """Counts to expect after a history."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import expm
 
@@ -11,29 +13,37 @@ from .branching import simulate
 _BATCH_EVENTS = 1_000_000
 
 
+class Period(NamedTuple):
+    """Events are known up to `known`, and counted in `(start, end]`."""
+
+    known: float
+    start: float
+    end: float
+
+
 def simulate_counts(
     network: Network,
     history: Events,
-    start: float,
-    end: float,
+    period: Period,
     n_simulations: int,
     rng: np.random.Generator,
     max_events: int,
 ) -> Ints:
-    """(n_simulations, D) counts in `(start, end]`, drawn in batches of bounded size."""
+    """(n_simulations, D) counts, drawn in batches of bounded size."""
     n_nodes = network.design.n_nodes
     batches: list[Ints] = []
     done, n_events, size = 0, 0, 1
     while done < n_simulations:
-        drawn = simulate(network, start, end, size, rng, max_events, history)
-        counts = np.bincount(drawn.sequences * n_nodes + drawn.nodes, minlength=size * n_nodes)
+        drawn = simulate(network, period.known, period.end, size, rng, max_events, history)
+        cells = (drawn.sequences * n_nodes + drawn.nodes)[drawn.times >= period.start]
+        counts = np.bincount(cells, minlength=size * n_nodes)
         batches.append(counts.reshape(size, n_nodes))
         done, n_events = done + size, n_events + len(drawn.times)
         size = min(n_simulations - done, 30 * done, 1 + _BATCH_EVENTS * done // (n_events + 1))
     return np.concatenate(batches)
 
 
-def exact_mean(network: Network, history: Events, start: float, end: float) -> Floats | None:
+def exact_mean(network: Network, history: Events, period: Period) -> Floats | None:
     """The expected counts, where the model has a closed form; None elsewhere.
 
     With one exponential kernel the expected excitation `x` and count `n` obey the linear system
@@ -42,13 +52,16 @@ def exact_mean(network: Network, history: Events, start: float, end: float) -> F
     design, decay = network.design, network.design.plain_decay
     if decay is None or len(design.bins) > 1:
         return None
-    coef, n_nodes, horizon = network.offspring, design.n_nodes, end - start
+    coef, n_nodes = network.offspring, design.n_nodes
     baseline = network.baseline[:, 0]
     reader = design.reader(history, 0)
-    left = reader.to_come(np.zeros(1, dtype=np.int32), np.array([start]), inclusive=True)
-    # In units of the horizon, with the state (x / decay, n, 1).
+    left = reader.to_come(np.zeros(1, dtype=np.int32), np.array([period.known]), inclusive=True)
+    # The state is (x / decay, n, 1).
     system = np.zeros((2 * n_nodes + 1, 2 * n_nodes + 1))
-    system[:-1, :n_nodes] = decay * horizon * np.vstack([coef - np.eye(n_nodes), coef])
-    system[:-1, -1] = horizon * np.tile(baseline, 2)
+    system[:-1, :n_nodes] = decay * np.vstack([coef - np.eye(n_nodes), coef])
+    system[:-1, -1] = np.tile(baseline, 2)
     state = np.r_[left[0, 0, design.coef_columns], np.zeros(n_nodes), 1.0]
-    return (expm(system) @ state)[n_nodes:-1]
+    if period.start > period.known:
+        state = expm(system * (period.start - period.known)) @ state
+        state[n_nodes:-1] = 0.0
+    return (expm(system * (period.end - period.start)) @ state)[n_nodes:-1]

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from .._features.design import Design
 from .._features.network import Network
-from .._features.pair_kernels import resolve_kernels
+from .._features.pair_kernels import list_kernels, resolve_kernels
 from .._support.checks import check_count, check_number, check_numbers, check_per_node
-from .._support.typing import Floats
+from .._support.labelled import by_label, implied_nodes
+from .._support.typing import Floats, Seed
+from ..kernels import _Kernels
 from .branching import simulate
 
 MAX_EVENTS = 20_000_000
@@ -21,10 +23,10 @@ def simulate_hawkes(
     decay: ArrayLike | None = None,
     *,
     end_time: float,
-    kernel: Any = None,
+    kernel: _Kernels | None = None,
     n_sequences: int | None = None,
     max_events: int = MAX_EVENTS,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> Floats:
     """Draw events from a Hawkes network, exactly, starting at time 0 with no history.
 
@@ -34,6 +36,7 @@ def simulate_hawkes(
         Rate of spontaneous events on each node.
     coef : array-like of shape (D, D), or (D, D, M) for M kernels
         ``coef[i, j]`` is the expected number of events on ``i`` that one on ``j`` causes.
+        Labelled arguments are matched to each other, and numbered in the order of its rows.
     decay : float or array-like of shape (D, D), optional
         Rate of the exponential kernel. Give this or `kernel`.
     end_time : float
@@ -71,13 +74,21 @@ def simulate_hawkes(
     return np.column_stack([times, nodes, sequences])[np.lexsort((times, sequences))]
 
 
-def known_network(baseline: ArrayLike, coef: ArrayLike, decay: Any, kernel: Any) -> Network:
-    coef = check_numbers("coef", coef)
-    coef = coef.reshape(1, 1) if coef.ndim == 0 else coef
-    if coef.ndim not in (2, 3) or coef.shape[0] != coef.shape[1] or not coef.size:
-        raise ValueError(f"coef must have shape (D, D), or (D, D, M); got shape {coef.shape}.")
-    n_nodes = len(coef)
-    kernels = resolve_kernels(decay, kernel, n_nodes)
+def known_network(
+    baseline: Any, coef: Any, decay: Any, kernel: Any, labels: list[Any] | None = None
+) -> Network:
+    shape = check_numbers("coef", coef).shape or (1, 1)
+    if len(shape) not in (2, 3) or shape[0] != shape[1] or 0 in shape:
+        raise ValueError(f"coef must have shape (D, D), or (D, D, M); got shape {shape}.")
+    n_nodes = shape[0]
+    if labels is None:
+        of_kernels = [value for k in list_kernels(decay, kernel) for value in k._arguments()]
+        labels = implied_nodes([coef, baseline, *of_kernels], n_nodes)
+    elif len(labels) != n_nodes:
+        raise ValueError(f"nodes has {len(labels)} labels, but coef has {n_nodes} rows.")
+    coef = np.atleast_2d(by_label(coef, "coef", labels, lenient=True)).astype(float)
+    baseline = by_label(baseline, "baseline", labels, lenient=True)
+    kernels = resolve_kernels(decay, kernel, n_nodes, labels)
     if coef[0, 0].size != len(kernels):
         raise ValueError(
             f"With {len(kernels)} kernel(s), coef must have shape "
@@ -89,7 +100,7 @@ def known_network(baseline: ArrayLike, coef: ArrayLike, decay: Any, kernel: Any)
     return Network(Design(n_nodes, kernels), theta)
 
 
-def make_rng(random_state: Any) -> np.random.Generator:
+def make_rng(random_state: Seed) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31, size=4)
+        return np.random.default_rng(random_state.randint(2**31, size=4))
     return np.random.default_rng(random_state)

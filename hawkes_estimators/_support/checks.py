@@ -1,32 +1,13 @@
-"""Checks on arguments, and the base of objects whose arguments a grid search can reach."""
+"""Checks on arguments."""
 
-import inspect
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .typing import Floats
-
-
-class Parameterised:
-    """Stores its constructor's arguments, as `clone` and `set_params` expect."""
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the constructor's arguments by name."""
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
-
-    def set_params(self, **params: Any) -> Self:
-        """Replace the given arguments, and return this object."""
-        for name in params:
-            check_choice(f"A parameter of {type(self).__name__}", name, self.get_params())
-        vars(self).update(params)
-        return self
-
-    def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self.get_params().items())
-        return f"{type(self).__name__}({arguments})"
 
 
 def check_choice(name: str, value: Any, allowed: Collection[str]) -> str:
@@ -49,8 +30,24 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def check_unitless(name: str, value: Any) -> None:
+    """NumPy would silently drop the unit of a quantity from quantities, pint or astropy."""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        value = value.to_numpy()
+    if hasattr(value, "units") or (hasattr(value, "unit") and hasattr(value, "to_value")):
+        raise ValueError(
+            f"{name} carries a physical unit, and the events do not. Give plain numbers in the "
+            "unit of the time column (seconds, after to_events)."
+        )
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
+        for item in value.flat if isinstance(value, np.ndarray) else value:
+            if type(item) not in (float, int, str):
+                check_unitless(name, item)
+
+
 def check_numbers(name: str, value: Any, *, above: float | None = None) -> Floats:
     """Copy `value` to finite floats greater than `above`, or nonnegative without it."""
+    check_unitless(name, value)
     bound = "nonnegative" if above is None else "positive" if above == 0 else f"above {above:g}"
     problem = f"{name} must be numeric, finite and {bound}; got "
     try:

@@ -1,6 +1,10 @@
 """The one way this package compiles a loop."""
 
+import hashlib
+import re
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -15,7 +19,22 @@ def compiled(function: _Function) -> _Function:
     """Compile on first call, release the GIL, and cache on disk where possible."""
     jit: Any = numba.njit
     try:
+        # Numba's cache watches only the function's own file, though it holds the code of callees
+        # and constants from others. Its files are named after the function, so rename that.
+        function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename))
         return jit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        # Neither the install folder nor the user's cache folder is writable.
+    except (OSError, RuntimeError):
+        # There is no source to read, or no folder to write to.
         return jit(**_OPTIONS)(function)
+
+
+@cache
+def _fingerprint(module: Path) -> str:
+    """A digest of a module, and of all those of this package that it imports at any remove."""
+    text = module.read_text(encoding="utf-8")
+    digest = hashlib.sha256(text.encode())
+    for dots, name in re.findall(r"^from (\.+)([\w.]+) import", text, re.MULTILINE):
+        path = module.parents[len(dots) - 1].joinpath(*name.split("."))
+        source = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+        digest.update(_fingerprint(source).encode())
+    return digest.hexdigest()[:12]

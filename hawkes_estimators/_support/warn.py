@@ -5,6 +5,8 @@ import warnings
 from pathlib import Path
 from types import FrameType
 
+from ..exceptions import DataWarning, ModelWarning
+
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -14,3 +16,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of_data(message: str) -> None:
+    warn(message, DataWarning)
+
+
+def warn_of_model(message: str) -> None:
+    warn(message, ModelWarning)

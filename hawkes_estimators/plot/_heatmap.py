@@ -1,6 +1,6 @@
 """The network as a matrix."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,13 @@ from ._style import (
     name_ticks,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def heatmap(model: HawkesMLE, edges: pd.DataFrame | None = None, *, ax: Any = None) -> Bunch:
+
+def heatmap(
+    model: HawkesMLE, edges: pd.DataFrame | None = None, *, ax: "Axes | None" = None
+) -> Bunch:
     """Show `coef_` as an image, with a dot on each significant edge.
 
     Parameters

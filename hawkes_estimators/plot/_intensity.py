@@ -1,6 +1,7 @@
 """Events under their intensity."""
 
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -8,22 +9,26 @@ from sklearn.utils import Bunch
 from .._mle import HawkesMLE
 from .._model import evaluate
 from .._model.history import single_history
+from .._support.typing import EventTable, Labels, Time
 from ._style import (
     BLUE,
     get_axes,
     name_ticks,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def intensity(
     model: HawkesMLE,
-    X: Any = None,
+    X: EventTable | None = None,
     *,
-    start_time: Any = None,
-    end_time: Any = None,
-    nodes: Any = None,
-    sequence: Any = None,
-    ax: Any = None,
+    start_time: Time | None = None,
+    end_time: Time | None = None,
+    nodes: Labels | None = None,
+    sequence: Hashable | None = None,
+    ax: "Axes | None" = None,
 ) -> Bunch:
     """Draw each node's events under its intensity, one lane a node, all on one scale.
 
@@ -62,7 +67,8 @@ def intensity(
     peak = values[:, codes].max() or 1.0
 
     ax = get_axes(ax, (8, 2 + 0.22 * len(codes)))
-    clock, curves, events = fitted.schema.clock.restore, [], []
+    clock, events = fitted.schema.clock.restore, []
+    curves: list[Any] = []
     for lane, code in enumerate(codes):
         curves += ax.plot(clock(times), lane - 0.75 * values[:, code] / peak, color=BLUE, lw=0.8)
         own = clock(shown.times[shown.nodes == code])

@@ -1,12 +1,13 @@
 """A forest plot of intervals."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
 from .._support.checks import check_count
+from .._support.typing import Labels
 from ._style import (
     BLUE,
     GREY,
@@ -16,15 +17,18 @@ from ._style import (
     name_ticks,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def intervals(
     model: HawkesMLE,
     *,
-    targets: Any = None,
+    targets: Labels | None = None,
     max_edges: int = 30,
     level: float | None = None,
     simultaneous: str = "row",
-    ax: Any = None,
+    ax: "Axes | None" = None,
 ) -> Bunch:
     """Draw both kinds of interval for the largest coefficients, as a forest plot.
 

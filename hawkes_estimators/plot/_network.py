@@ -1,6 +1,6 @@
 """The network as arrows between nodes."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,13 @@ from ._style import (
     get_axes,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def network(model: HawkesMLE, edges: pd.DataFrame | None = None, *, ax: Any = None) -> Bunch:
+
+def network(
+    model: HawkesMLE, edges: pd.DataFrame | None = None, *, ax: "Axes | None" = None
+) -> Bunch:
     """Draw the nodes on a circle, with an arrow for each significant edge.
 
     Parameters
@@ -41,7 +46,9 @@ def network(model: HawkesMLE, edges: pd.DataFrame | None = None, *, ax: Any = No
     angles = np.pi / 2 - 2 * np.pi * np.arange(n_nodes) / n_nodes
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     radius = float(np.clip(150 / n_nodes, 2, 11))  # in points
-    nodes = ax.scatter(*places.T, s=(2 * radius) ** 2, color="white", edgecolor=GREY, zorder=3)
+    nodes = ax.scatter(
+        places[:, 0], places[:, 1], s=(2 * radius) ** 2, color="white", edgecolor=GREY, zorder=3
+    )
     loop, arrows = min(0.2, 3 / n_nodes), []
     for source, target, share in zip(sources, targets, coef / coef.max(initial=0), strict=True):
         width = (0.6 + 2.6 * share) * (1 if n_nodes < 12 else 0.7)

@@ -1,6 +1,7 @@
 """A projection of one node's confidence set."""
 
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -13,13 +14,16 @@ from ._style import (
     legend_above,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def polyhedron(
     model: HawkesMLE,
-    target: Any,
+    target: Hashable,
     parameters: tuple[int | str, int | str] = (0, 1),
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
 ) -> Bunch:
     """Project one node's confidence set onto two of its parameters.
 

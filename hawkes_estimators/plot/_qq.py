@@ -1,19 +1,29 @@
 """Residuals against exponential quantiles."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
 from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
+from .._support.typing import EventTable, Labels
 from ._style import (
     get_axes,
     plain_legend,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def qq(model: HawkesMLE, X: Any = None, *, nodes: Any = None, ax: Any = None) -> Bunch:
+
+def qq(
+    model: HawkesMLE,
+    X: EventTable | None = None,
+    *,
+    nodes: Labels | None = None,
+    ax: "Axes | None" = None,
+) -> Bunch:
     """Plot each node's residuals against exponential quantiles. A right model is the diagonal.
 
     Parameters

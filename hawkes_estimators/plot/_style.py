@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#666666"
-PLAIN = {"parse_math": False, "usetex": False}  # a label is the user's text, never a formula
+# A label is the user's text, never a formula.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def get_axes(ax: Any, size: tuple[float, float]) -> Any:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from .._support.checks import check_count, check_number, check_numbers, check_per_node
+from .._support.labelled import by_label, implied_nodes
 from .._support.typing import Floats
 
 
@@ -22,7 +23,7 @@ def stationary_rates(baseline: ArrayLike, coef: ArrayLike) -> Floats:
     ndarray of shape (D,)
         The solution of ``rates = baseline + coef @ rates``.
     """
-    coef = check_numbers("coef", coef)
+    baseline, coef = _aligned(baseline, coef)
     if coef.ndim != 2 or coef.shape[0] != coef.shape[1] or not coef.size:
         raise ValueError(f"coef must have shape (D, D); got shape {coef.shape}.")
     if (radius := np.abs(np.linalg.eigvals(coef)).max()) >= 1:
@@ -69,7 +70,9 @@ def information_bound(baseline: ArrayLike, coef: ArrayLike, decay: float, node: 
         Per unit of time. Subtracting the information leaves a positive semidefinite matrix.
     """
     moment = excitation_second_moment(baseline, coef, decay)
-    own = check_per_node("baseline", baseline, len(moment))[check_node(node, len(moment))]
+    own = check_per_node("baseline", _aligned(baseline, coef)[0], len(moment))[
+        check_node(node, len(moment))
+    ]
     return moment / check_number("The node's baseline", own, above=0)
 
 
@@ -101,3 +104,11 @@ def check_node(node: int, n_nodes: int) -> int:
     if check_count("node", node, least=0) >= n_nodes:
         raise ValueError(f"node must be a position from 0 to {n_nodes - 1}; got {node}.")
     return node
+
+
+def _aligned(baseline: ArrayLike, coef: ArrayLike) -> tuple[ArrayLike, Floats]:
+    nodes = implied_nodes([coef, baseline], len(np.atleast_1d(check_numbers("coef", coef))))
+    return (
+        by_label(baseline, "baseline", nodes, lenient=True),
+        check_numbers("coef", by_label(coef, "coef", nodes, lenient=True)),
+    )

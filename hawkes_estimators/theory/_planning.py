@@ -1,7 +1,5 @@
 """Proposition 1: the best directions and the width they reach, given the information."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +9,8 @@ from .._events.recording import fill_windows, observe, sort_events
 from .._simulation.branching import simulate
 from .._simulation.known import MAX_EVENTS, known_network, make_rng
 from .._support.checks import check_count, check_level, check_number
-from .._support.typing import Floats
+from .._support.typing import Floats, Seed
+from ..kernels import _Kernels
 from ._moments import check_node, stationary_rates
 
 
@@ -21,10 +20,10 @@ def fisher_information(
     decay: ArrayLike | None = None,
     *,
     node: int,
-    kernel: Any = None,
+    kernel: _Kernels | None = None,
     known_baseline: bool = False,
     n_events: int = 200_000,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> Floats:
     """Estimate a node's Fisher information per unit of time, from one long simulation.
 
@@ -48,7 +47,8 @@ def fisher_information(
     theta = network.theta[check_node(node, design.n_nodes)]
     check_number("The node's baseline", theta[0], above=0)
     duration = (
-        check_count("n_events", n_events) / stationary_rates(baseline, network.offspring).sum()
+        check_count("n_events", n_events)
+        / stationary_rates(network.baseline[:, 0], network.offspring).sum()
     )
     events, _ = sort_events(
         *simulate(network, 0.0, duration, 1, make_rng(random_state), MAX_EVENTS)

@@ -1,6 +1,6 @@
 """The score of fitted events, and the nonlinear confidence sets built on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from .._support.warn import warn
 _MAX_INVERTED = 8  # parameters
 
 
-def score(model: HawkesMLE, node: Any, theta: ArrayLike | None = None) -> Floats:
+def score(model: HawkesMLE, node: Hashable, theta: ArrayLike | None = None) -> Floats:
     """Give the gradient of a node's log-likelihood on the fitted events.
 
     Parameters
@@ -41,7 +41,9 @@ def score(model: HawkesMLE, node: Any, theta: ArrayLike | None = None) -> Floats
     return (1 / (row.offset + row.features @ theta)) @ row.features - row.integrals
 
 
-def observed_information(model: HawkesMLE, node: Any, theta: ArrayLike | None = None) -> Floats:
+def observed_information(
+    model: HawkesMLE, node: Hashable, theta: ArrayLike | None = None
+) -> Floats:
     """Give minus the Hessian of a node's log-likelihood: the total, not per unit of time.
 
     Parameters
@@ -58,7 +60,7 @@ def observed_information(model: HawkesMLE, node: Any, theta: ArrayLike | None = 
 
 
 def intrinsic_variance(
-    model: HawkesMLE, node: Any, z: ArrayLike, theta: ArrayLike | None = None
+    model: HawkesMLE, node: Hashable, z: ArrayLike, theta: ArrayLike | None = None
 ) -> float | Floats:
     """Give ``V``, the integral of ``lambda * (exp(u) - u - 1)`` with ``u = z @ x / lambda``.
 
@@ -177,7 +179,7 @@ class ConfidenceSet:
 
 
 def fixed_set(
-    model: HawkesMLE, node: Any, z: ArrayLike, level: float | None = None
+    model: HawkesMLE, node: Hashable, z: ArrayLike, level: float | None = None
 ) -> ConfidenceSet:
     """Build the set of Theorem 3.2.
 
@@ -201,7 +203,7 @@ def fixed_set(
 
 
 def adapted_set(
-    model: HawkesMLE, node: Any, level: float | None = None, *, information: str = "stable"
+    model: HawkesMLE, node: Hashable, level: float | None = None, *, information: str = "stable"
 ) -> ConfidenceSet:
     """Build the set of Corollary 1, whose directions are estimated from earlier events.
 
@@ -224,7 +226,9 @@ def adapted_set(
     return ConfidenceSet(path, estimate, threshold, source)
 
 
-def _path_and_theta(model: HawkesMLE, node: Any, theta: ArrayLike | None) -> tuple[Path, Floats]:
+def _path_and_theta(
+    model: HawkesMLE, node: Hashable, theta: ArrayLike | None
+) -> tuple[Path, Floats]:
     fitted = model._checked()
     fitted.require_events("score")
     (target,) = fitted.node_codes([node], "node")

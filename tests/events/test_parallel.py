@@ -1,3 +1,4 @@
+import functools
 import os
 import signal
 import subprocess
@@ -90,6 +91,7 @@ def cluster():
     # Without a dashboard the scheduler still serves health checks, on a fixed port by default.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
+        pytest.importorskip("dask").config.set({"distributed.scheduler.work-stealing": False}),
         distributed.LocalCluster(**options, scheduler_kwargs=scheduler) as local,
         distributed.Client(local) as client,
     ):
@@ -124,7 +126,9 @@ def test_dask_survives_the_death_of_the_worker_that_holds_the_events(cluster, mo
 
     def map_and_kill(self, *arguments):
         if not killers:
-            killers.append(threading.Thread(target=kill_holder, args=[self._handle], daemon=True))
+            killers.append(
+                threading.Thread(target=kill_holder, args=[self._handles[0]], daemon=True)
+            )
             killers[0].start()
         return original(self, *arguments)
 
@@ -133,3 +137,37 @@ def test_dask_survives_the_death_of_the_worker_that_holds_the_events(cluster, mo
     with joblib.parallel_config(backend="dask"):
         assert_array_equal(results(), expected)
     assert len(killed) == 1
+
+
+def meet_and_name_thread(barrier, recording, job):
+    barrier.wait(timeout=30)
+    return [threading.get_ident()]
+
+
+def test_joblibs_default_number_of_jobs_is_used_without_a_backend(monkeypatch):
+    monkeypatch.setattr(workers_module, "_WORTH_THREADS", 0)
+    recording = HawkesMLE(1.0).fit(simulated("short"))._fitted.recording
+    task = functools.partial(meet_and_name_thread, threading.Barrier(2))
+    with joblib.parallel_config(n_jobs=2), workers_module.Workers(recording, None, 0) as workers:
+        assert len(set(workers.map(task, [[0], [1]], ""))) == 2
+
+
+def test_verbose_works_on_a_backend_that_cannot_stream(monkeypatch):
+    monkeypatch.setattr(workers_module, "_WORTH_THREADS", 0)
+    expected = results(decay=5.0)
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert_array_equal(results(decay=5.0, n_jobs=2, verbose=1), expected)
+
+
+def name_process(recording, job):
+    return [os.getpid()]
+
+
+def test_dask_spreads_the_first_tasks_without_waiting_to_steal_them(cluster):
+    model = HawkesMLE(5.0).fit(simulated("medium", end_time=20_000))
+    with (
+        joblib.parallel_config(backend="dask"),
+        workers_module.Workers(model._fitted.recording, 2, 0) as workers,
+    ):
+        processes = workers.map(name_process, [[0], [1], [2], [3]], "")
+    assert sorted(map(processes.count, set(processes))) == [2, 2]

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline, kernels, simulate_hawkes
-from hawkes_estimators._model.state import FORMAT_VERSION
+from hawkes_estimators._support.storage import FORMAT_VERSION
 from tests.reference import SMALL, simulated
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -41,8 +41,9 @@ def example_models():
         ],
         baseline=PiecewiseBaseline(2, period=10),
         population_decay=[0.1],
-        mask=np.eye(3, k=-1, dtype=bool),
-        max_gap=30,
+        mask=pd.DataFrame(np.eye(3, k=-1, dtype=bool), list("abc"), list("abc")),
+        nodes=frame.node.sort_values().unique(),
+        max_gap=pd.Timedelta("30s"),
         l1_penalty=1.0,
         confidence_level=0.9,
     ).fit(frame, start_time=start)
@@ -96,7 +97,7 @@ def test_every_released_format_opens(version, models):
     assert str(stored["rich"][0].sample("2020-01-01T00:01+01:00", 0).time.dt.tz) == "Europe/Paris"
 
 
-def test_the_state_names_only_public_classes_and_arrays(models):
+def modules_named_by(value):
     used = set()
 
     class Recorder(pickle.Unpickler):
@@ -104,8 +105,47 @@ def test_the_state_names_only_public_classes_and_arrays(models):
             used.add(name if module.startswith("hawkes_estimators") else module.split(".")[0])
             return super().find_class(module, name)
 
-    Recorder(io.BytesIO(pickle.dumps(models))).load()
-    assert used == {"numpy", "HawkesMLE", "PiecewiseBaseline", *kernels.__all__}
+    Recorder(io.BytesIO(pickle.dumps(value))).load()
+    return used
+
+
+def test_the_state_names_only_public_classes_and_arrays(models):
+    public = {"HawkesMLE", "PiecewiseBaseline", *kernels.__all__}
+    assert modules_named_by(models) == {"numpy", *public}
+
+
+STAMPS = pd.date_range("2020-03-28", periods=3, tz="Europe/Paris")
+PANDAS_OBJECTS = [
+    pd.DataFrame({"b": [True, False], "a": [1.5, 2.0]}, index=["b", "a"]),
+    pd.DataFrame({"x": [1, 2]}, index=STAMPS[:2]),
+    pd.Series([0.1, 0.2], pd.MultiIndex.from_tuples([(1, "a"), (2, "b")]), name="rate"),
+    pd.Series(["a", "b", "a"]).unique(),
+    pd.array([1, None], dtype="Int64"),
+    pd.cut([1, 5], [0, 2, 6]),
+    pd.period_range("2020-01", periods=2, freq="M"),
+    pd.to_timedelta([1, 2], unit="h"),
+    STAMPS,
+    list(STAMPS),
+    {STAMPS[0]: [STAMPS[1].to_pydatetime(), pd.Timestamp("2020-01-01T00:00+05:30")]},
+    (pd.Timedelta("1ns"), pd.Timestamp("2020-01-01 00:00:00.000000001"), pd.NaT),
+]
+
+
+@pytest.mark.parametrize("value", PANDAS_OBJECTS, ids=lambda value: type(value).__name__)
+def test_parameters_are_stored_without_pandas(value):
+    model = HawkesMLE(nodes=value, baseline=PiecewiseBaseline(value))
+    assert modules_named_by(model) <= {"numpy", "datetime", "HawkesMLE", "PiecewiseBaseline"}
+    copy = pickle.loads(pickle.dumps(model))
+    for restored in (copy.nodes, copy.baseline.breaks):
+        assert type(restored) is type(value)
+        assert restored.equals(value) if hasattr(value, "equals") else list(restored) == list(value)
+
+
+def test_labels_are_stored_without_pandas():
+    X = simulated("short")
+    model = HawkesMLE(1.0).fit(pd.DataFrame({"time": X[:, 0], "node": pd.cut(X[:, 1], 3)}))
+    assert "pandas" not in modules_named_by(model)
+    assert_array_equal(pickle.loads(pickle.dumps(model)).nodes_, model.nodes_)
 
 
 def test_a_newer_format_is_refused(models):
