@@ -46,6 +46,8 @@ def bound_all(reference: HawkesMLE, X: Any, seconds: float) -> dict[str, np.ndar
             warnings.simplefilter("ignore", UserWarning)  # empty sets show in the table
             model = refit(reference, X, seconds, polyhedron)
             bounds[polyhedron] = model.confidence_intervals()
+            if polyhedron == "exact":
+                bounds["exact, widened"] = model.confidence_intervals(misfit="widen")
     return {"asymptotic": model.confidence_intervals("asymptotic"), **bounds}
 
 

@@ -3,6 +3,7 @@
 from . import exceptions, kernels, plot, theory
 from ._baseline import PiecewiseBaseline
 from ._input import to_events
+from ._jitter.table import jitter_edges
 from ._mle import HawkesMLE
 from ._polyhedron import Polyhedron
 from ._simulation.known import simulate_hawkes
@@ -14,6 +15,7 @@ __all__ = [
     "PiecewiseBaseline",
     "Polyhedron",
     "exceptions",
+    "jitter_edges",
     "kernels",
     "plot",
     "simulate_hawkes",

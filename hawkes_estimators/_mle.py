@@ -14,14 +14,15 @@ from ._events.workers import Workers
 from ._input.labels import label_array
 from ._model import build, evaluate, tables
 from ._model.cautions import check_stability
+from ._model.edges import diagnosis_table, edge_table
 from ._model.history import Placed, place, single_history
-from ._model.intervals import bound, edge_contrasts, error_rate
+from ._model.intervals import Request, bound, edge_contrasts, error_rate
 from ._model.lazy_polyhedra import LazyPolyhedra
 from ._model.state import Fitted
 from ._simulation.branching import simulate
 from ._simulation.forecast import Period, exact_mean, simulate_counts
 from ._simulation.known import MAX_EVENTS, known_network, make_rng
-from ._support.checks import check_count, check_number, check_numbers
+from ._support.checks import check_count, check_number, check_numbers, check_workers
 from ._support.storage import FORMAT_VERSION, check_format, default_arguments, freeze, thaw
 from ._support.typing import Duration, EventTable, Floats, Labels, Seed, Time, Times, WindowEdge
 from .kernels import Exponential, _Kernels
@@ -240,6 +241,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         simultaneous: str = "row",
         component: int | None = None,
         targets: Labels | None = None,
+        misfit: str = "nan",
     ) -> Floats:
         """Bound every entry of `coef_`.
 
@@ -256,6 +258,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             Bound the effect through this one of several kernels, not their sum.
         targets : list of labels, optional
             Compute only these rows. They equal those of the full result.
+        misfit : {"nan", "widen"}, default="nan"
+            "widen" gives finite, wider bounds for rows where the data reject the model, or nearly
+            do. Where the model is wrong they carry no guarantee. Other rows do not change.
 
         Returns
         -------
@@ -266,11 +271,11 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         fitted = self._checked()
         wanted, nodes = (
             edge_contrasts(fitted.design, component),
-            fitted.node_codes(targets, "targets"),
+            fitted.schema.node_codes(targets, "targets"),
         )
-        eps = error_rate(fitted, level)
+        request = Request(method, error_rate(fitted, level), simultaneous, misfit)
         with self._workers() as workers:
-            lower, upper, _ = bound(workers, fitted, wanted, nodes, method, eps, simultaneous)
+            lower, upper, *_ = bound(workers, fitted, wanted, nodes, request)
         return np.stack([lower, upper], axis=-1)
 
     def edges(
@@ -281,28 +286,58 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         correction: str = "fwer",
         component: int | None = None,
         targets: Labels | None = None,
+        misfit: str = "nan",
+        confirm: bool | Duration = False,
     ) -> pd.DataFrame:
         """Test every ordered pair of nodes for an edge.
 
         Parameters
         ----------
-        method, level, component, targets
+        method, level, component, targets, misfit
             As in :meth:`confidence_intervals`.
         correction : {"fwer", "fdr", "none"}, default="fwer"
             What ``1 - level`` limits: the chance of any false edge in the network, the expected
             share of false ones among those found, or the chance for each pair alone.
+        confirm : bool, float or timedelta, default=False
+            Require an edge to pass the test of :func:`jitter_edges` too, with the same sign and at
+            lags taken from the kernel. It is then false only if the model is wrong and the rates
+            also change within a bin. A duration sets the width of the bins. Without this, a
+            warning says when the edges look like shared or drifting rates.
 
         Returns
         -------
         DataFrame
             Columns ``source, target, coef, lower, upper, p_value, significant``. P-values are
             adjusted for the correction. Intervals hold over the network for "fwer", and
-            otherwise each alone.
+            otherwise each alone. With `confirm`, `p_value` is the larger of ``p_model`` and
+            ``p_jitter``, which follow; "fdr" takes the larger before it adjusts.
         """
         fitted = self._checked()
-        nodes, eps = fitted.node_codes(targets, "targets"), error_rate(fitted, level)
+        nodes, eps = fitted.schema.node_codes(targets, "targets"), error_rate(fitted, level)
+        wanted, request = edge_contrasts(fitted.design, component), Request(method, eps, "", misfit)
         with self._workers() as workers:
-            return tables.edge_table(workers, fitted, nodes, component, method, eps, correction)
+            return edge_table(workers, fitted, nodes, wanted, request, correction, confirm)
+
+    def diagnose(self, targets: Labels | None = None) -> pd.DataFrame:
+        """Tell for each node how far the model describes it, and the edges into it hold up.
+
+        Parameters
+        ----------
+        targets : list of labels, optional
+            By default all nodes.
+
+        Returns
+        -------
+        DataFrame
+            One row a node. ``n_events``; ``confidence_set``, which "fits", needs a "negative"
+            parameter, or is "rejected"; ``residual_p_value``, from :meth:`goodness_of_fit`;
+            ``n_edges`` from :meth:`edges`, and ``n_confirmed`` among them; and ``confounded``,
+            whether they look like shared or drifting rates.
+        """
+        fitted = self._checked()
+        nodes, tests = fitted.schema.node_codes(targets, "targets"), self.goodness_of_fit()
+        with self._workers() as workers:
+            return diagnosis_table(workers, fitted, nodes, tests)
 
     def summary(
         self,
@@ -311,12 +346,13 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         level: float | None = None,
         simultaneous: str = "row",
         targets: Labels | None = None,
+        misfit: str = "nan",
     ) -> pd.DataFrame:
         """List every parameter with its interval, baselines and pooled terms included.
 
         Parameters
         ----------
-        method, level, simultaneous, targets
+        method, level, simultaneous, targets, misfit
             As in :meth:`confidence_intervals`. A row is all of a node's parameters.
 
         Returns
@@ -325,9 +361,11 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             Columns ``target, term, source, estimate, lower, upper``.
         """
         fitted = self._checked()
-        nodes, eps = fitted.node_codes(targets, "targets"), error_rate(fitted, level)
+        nodes, eps = fitted.schema.node_codes(targets, "targets"), error_rate(fitted, level)
         with self._workers() as workers:
-            return tables.summary_table(workers, fitted, nodes, method, eps, simultaneous)
+            return tables.summary_table(
+                workers, fitted, nodes, Request(method, eps, simultaneous, misfit)
+            )
 
     def predict(self, X: EventTable) -> Floats:
         """Give every node's intensity just before each row.
@@ -595,7 +633,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         return self._fitted
 
     def _workers(self) -> Workers:
-        build.check_workers(self.n_jobs, self.verbose)
+        check_workers(self.n_jobs, self.verbose)
         return Workers(self._fitted.recording, self.n_jobs, self.verbose)
 
     def _at_rows(self, values_at: Any, X: EventTable) -> Floats:

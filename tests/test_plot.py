@@ -6,9 +6,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import pdist
 
-from hawkes_estimators import HawkesMLE, plot
+from hawkes_estimators import HawkesMLE, jitter_edges, plot
 
 from .reference import simulated
 
@@ -22,7 +24,7 @@ def model():
     return HawkesMLE(1.0, nodes=LABELS).fit(frame)
 
 
-@pytest.mark.parametrize("name", plot.__all__)
+@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"correlogram"}))
 def test_each_plot_draws_on_the_given_axes_and_keeps_labels_as_text(model, name):
     figure, ax = plt.subplots()
     arguments = [LABELS[0]] if name == "polyhedron" else []
@@ -87,3 +89,42 @@ def test_importing_the_package_loads_no_extra():
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "polars", "neo", "pynapple", "pynwb", "dask", "networkx"} & {*loaded}
+
+
+def signed_table(n_nodes):
+    rng = np.random.default_rng(0)
+    target, source = np.divmod(np.arange(n_nodes**2), n_nodes)
+    found = rng.random(len(target)) < 1.5 / n_nodes
+    coef = rng.uniform(-0.3, 0.5, len(target)) * np.where(found, 1, 100)
+    return pd.DataFrame({"source": source, "target": target, "coef": coef, "significant": found})
+
+
+def test_a_table_alone_is_drawn_with_its_signs_on_the_scale_of_its_significant_edges():
+    edges = signed_table(8)
+    found = edges[edges.significant]
+    drawn = plot.network(edges)
+    colours = [to_hex(arrow.get_edgecolor()) for arrow in drawn.arrows]
+    assert_array_equal(np.array(colours) == "#d55e00", found.coef < 0)
+    assert [text.get_text() for text in drawn.legend.get_texts()][:2] == ["excites", "inhibits"]
+    top = found.coef.abs().max()
+    assert plot.heatmap(edges).image.get_clim() == (-top, top)
+
+
+def test_a_large_network_keeps_nodes_apart_and_linked_ones_close():
+    edges = signed_table(150)
+    places = np.asarray(plot.network(edges).nodes.get_offsets())
+    found = edges[edges.significant]
+    lengths = np.linalg.norm(places[found.source] - places[found.target], axis=1)
+    assert pdist(places).min() > 0.99
+    assert lengths.mean() < pdist(places).mean() / 2.5
+
+
+def test_the_correlogram_counts_lags_and_leaves_its_band_where_the_test_finds_an_edge():
+    X = simulated("weak")
+    drawn = plot.correlogram(X, 0, 1, lags=(0, 0.005), width=0.02, n_bars=20)
+    counts, edges, _ = drawn.counts.get_data()
+    lags = np.subtract.outer(X[X[:, 1] == 1, 0], X[X[:, 1] == 0, 0])
+    assert_allclose(counts, np.histogram(lags, edges)[0], atol=1)
+    assert counts[10] > drawn.band.get_data().values[10] > drawn.expected.get_data().values[10]
+    assert jitter_edges(X, (0, 0.005), 0.02, correction="none").significant[8]
+    assert plot.correlogram(X, 0, 0).counts.get_data().edges[0] == 0

@@ -11,6 +11,7 @@ from .._support.typing import Floats
 from .bets import Constraints
 
 _OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
+_LEAST_ROOM = 0.4  # sets drawn from the model have 0.45 or more
 _LOG_SMALLEST = 750.0  # certificates hold down to an error rate that is 0 in floating point
 
 
@@ -26,6 +27,7 @@ class RowBounds(NamedTuple):
     p_values: Floats  # the least error rate at which `lower` is shown to be positive
     verdict: Verdict = Verdict.FITS
     steep: bool = False  # of Algorithm 1's tangents
+    widened: bool = False
 
 
 def inequalities(constraints: Constraints, eps: float, signed: bool) -> tuple[Floats, Floats]:
@@ -51,8 +53,46 @@ def verdict_on(constraints: Constraints, eps: float) -> Verdict:
     return Verdict.REJECTED
 
 
+def widen(constraints: Constraints, eps: float) -> Constraints | None:
+    """Raise all thresholds in proportion until the set has the usual room; None if it has.
+
+    The *room* is the largest `r` at which some `theta`, of any sign, leaves every constraint a
+    slack of `2 r` times its threshold. It is near 1/2 or above under the model, and below
+    0 for an empty set.
+    """
+    thresholds = -np.log(eps * constraints.shares)
+    A, b = inequalities(constraints, eps, signed=False)
+    slack = np.pad(2 * thresholds, (0, len(b) - len(thresholds)))
+    axis = np.eye(A.shape[1] + 1)[-1:]
+    program = Program(np.vstack([np.column_stack([A, slack]), axis]), np.r_[b, 1.0])
+    room = program.estimate(axis[0])
+    if room >= _LEAST_ROOM:
+        return None
+    raised = thresholds * ((1 - 2 * room) / (1 - 2 * _LEAST_ROOM) - 1)
+    return constraints._replace(log_wealth=constraints.log_wealth - raised)
+
+
+def bound_widened(
+    constraints: Constraints, wanted: Floats, eps: float, fitted_eps: float, **options: bool
+) -> RowBounds:
+    """As `bound_row`, but a set that is empty or nearly so is replaced by a larger one."""
+    if (wider := widen(constraints, max(eps, fitted_eps))) is None:
+        return bound_row(constraints, wanted, eps, **options)
+    # The sign constraints could pinch the larger set just as they did the smaller.
+    row = bound_row(wider, wanted, eps, **options, signed=False)
+    if (verdict := verdict_on(constraints, eps)) is Verdict.FITS:
+        row = row._replace(lower=np.maximum(row.lower, 0.0))
+    return row._replace(verdict=verdict, widened=True)
+
+
 def bound_row(
-    constraints: Constraints, wanted: Floats, eps: float, *, jointly: bool, test: bool
+    constraints: Constraints,
+    wanted: Floats,
+    eps: float,
+    *,
+    jointly: bool,
+    test: bool,
+    signed: bool = True,
 ) -> RowBounds:
     """Bound each `wanted[q] @ theta`, all at once or each alone. Without `test`, a p-value is
     only sharp where the lower bound is positive.
@@ -67,7 +107,7 @@ def bound_row(
                 bets = [own, own + len(place)]
                 boost[q, bets] = np.log1p(_OWN_SHARE / (common * constraints.shares[bets]))
 
-    for verdict in (Verdict.FITS, Verdict.NEGATIVE):
+    for verdict in (Verdict.FITS, Verdict.NEGATIVE) if signed else (Verdict.NEGATIVE,):
         program = _program(constraints, eps * common, verdict)
         if (found := program.ranges(wanted)) is None:
             continue

@@ -78,7 +78,7 @@ class Recording:
     spans: Spans
     counted: Bools  # whether an event enters the likelihood; the others are history only
     _counted_on: dict[int, Ints] = field(default_factory=dict, repr=False)
-    scratch: dict[float, Any] = field(default_factory=dict, repr=False)  # shared by running tasks
+    scratch: dict[Any, Any] = field(default_factory=dict, repr=False)  # shared by running tasks
 
     @property
     def events(self) -> Events:

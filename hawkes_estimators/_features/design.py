@@ -80,6 +80,14 @@ class Design:
     def population_profiles(self) -> list[Profile]:
         return [ExponentialProfile(decay) for decay in self.population_decay]
 
+    @property
+    def edge_profiles(self) -> list[Profile]:
+        return [
+            kernel.profile(index)
+            for kernel in self.kernels
+            for index in ([0] if kernel.shared else np.unique(kernel.index).tolist())
+        ]
+
     def chunks(self, n_rows: int) -> list[slice]:
         size = self.chunk_rows
         return [slice(first, first + size) for first in range(0, n_rows, size)]

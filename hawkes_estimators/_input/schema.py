@@ -53,6 +53,32 @@ class Schema:
         """A length of time in internal units. Its sign is for the caller to check."""
         return self.clock.duration(value, name)
 
+    def node_codes(self, labels: Any, name: str) -> Ints:
+        """The positions of node labels; all nodes for None."""
+        nodes = self.nodes.tolist()
+        if labels is None:
+            return np.arange(len(nodes))
+        position = {label: code for code, label in enumerate(nodes)}
+        labels = list(labels) if np.ndim(labels) else [labels]
+        if unknown := [label for label in labels if label not in position]:
+            raise ValueError(f"{name} must hold labels from nodes_; got {unknown[0]!r}.")
+        if not labels or len(set(labels)) < len(labels):
+            raise ValueError(f"{name} must name at least one node, and none twice.")
+        return np.array([position[label] for label in labels])
+
+    def name_nodes(self, codes: Any) -> str:
+        labels = self.nodes[codes].tolist()
+        more = f" and {len(labels) - 40} more" if len(labels) > 40 else ""
+        return ", ".join(map(repr, labels[:40])) + more
+
+    def lag_range(self, lags: Any) -> tuple[float, float]:
+        if isinstance(lags, str) or not hasattr(lags, "__len__") or len(lags) != 2:
+            raise ValueError(f"lags must be a pair, the shortest and the longest; got {lags!r}.")
+        shortest, longest = (self.duration(lag, "lags") for lag in lags)
+        if not 0 <= shortest < longest:
+            raise ValueError(f"lags must satisfy 0 <= shortest < longest; got {lags!r}.")
+        return shortest, longest
+
     def phase(self, period: float) -> float:
         """How far into a period the origin lies, on the local wall clock for datetimes."""
         return self.clock.phase(period)

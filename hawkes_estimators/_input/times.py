@@ -18,6 +18,7 @@ from .text import check_zones, parse_text
 
 NANO = 10**9
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": NANO}
+_UNITS = [("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1)]
 _KINDS = {
     "number": "plain numbers",
     "naive": "datetimes without a time zone",
@@ -111,6 +112,11 @@ class Clock:
             origin = origin / NANO + self.utc_offset
         return float(origin % Fraction(period)) % period  # rounding may reach the period itself
 
+    def since_zero(self, period: float) -> float:
+        """The origin, as far as it tells how exact times are and where in a period they fall."""
+        is_float = self.kind == "number" and isinstance(self.origin, float)
+        return float(self.origin) if is_float else self.phase(period)
+
     def restore(self, times: Floats) -> Any:
         """Internal times as the user's: an ndarray, or a DatetimeIndex when they have a zone."""
         if self.kind in (None, "number"):
@@ -128,6 +134,12 @@ class Clock:
             return stamps
         zone = self.zone or dt.timezone(dt.timedelta(seconds=self.utc_offset))
         return pd.DatetimeIndex(stamps, tz="UTC").tz_convert(zone)
+
+    def show_duration(self, length: float) -> str:
+        if self.kind in (None, "number"):
+            return f"{length:.4g} units of time"
+        name, size = next((unit for unit in _UNITS if length >= 1.5 * unit[1]), _UNITS[-1])
+        return f"{length / size:.3g} {name}"
 
     def show(self, time: float) -> str:
         value = pd.Index(self.restore(np.array([time])))[0]

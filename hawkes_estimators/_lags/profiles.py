@@ -63,6 +63,15 @@ class Profile:
         return lags[(lags > 0) & np.isfinite(lags)]
 
     @cached_property
+    def core(self) -> Floats:
+        """The window of lags in which counting events best detects this effect."""
+        survivals = np.array([1.0, 0.98, 0.9, 0.8, 0.6, 0.4, 0.3, 0.2, 0.1, 0.02])
+        lags = np.maximum(self.distribution.isf(survivals), 0.0)
+        first, last = np.triu_indices(len(lags), 4)
+        power = (survivals[first] - survivals[last]) ** 2 / (lags[last] - lags[first])
+        return lags[[first[power.argmax()], last[power.argmax()]]]
+
+    @cached_property
     def energy(self) -> float:
         """Roughly the integral of the squared density, and finite even where that is not."""
         lags = np.r_[0.0, self.cut_lags]

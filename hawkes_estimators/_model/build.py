@@ -1,6 +1,5 @@
 """From the estimator's parameters and the user's table to a finished fit."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._baseline import PiecewiseBaseline, resolve_bins
 from .._events.bins import Bins
+from .._events.reading import optional_duration, read_recording
 from .._events.recording import Windows, fill_windows, observe, sort_events
 from .._events.workers import Workers
 from .._features.design import Design
@@ -15,7 +15,7 @@ from .._features.network import Network
 from .._features.pair_kernels import PairKernels, resolve_kernels
 from .._fit.decay import fit_best_decay
 from .._fit.nodes import Settings, fit_network
-from .._input import Schema, read_fit_table, read_window
+from .._input import Schema
 from .._support.checks import (
     check_choice,
     check_count,
@@ -24,6 +24,7 @@ from .._support.checks import (
     check_numbers,
     check_per_node,
     check_unitless,
+    check_workers,
 )
 from .._support.labelled import by_label
 from .._support.typing import Bools
@@ -46,13 +47,8 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> Fitte
     choose_decay = decay is None and params["kernel"] is None
     check_workers(params["n_jobs"], params["verbose"])
 
-    roles = {name: params[name] for name in ("time_col", "node_col", "sequence_col", "nodes")}
-    table, schema = read_fit_table(X, **roles)
-    table, starts, ends = read_window(table, schema, start_time, end_time)
-    events, _ = sort_events(table.times, table.nodes, table.sequences)
-    sequence_labels, n_nodes = table.sequence_labels, len(schema.nodes)
-    del table
-    windows = fill_windows(events, starts, ends)
+    reading = read_recording(X, params | {"start_time": start_time, "end_time": end_time})
+    schema, windows, n_nodes = reading.schema, reading.windows, len(reading.schema.nodes)
     if decay is not None:
         decay = by_label(params["decay"], "decay", schema.nodes.tolist())
     kernels = (
@@ -61,22 +57,15 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> Fitte
         else resolve_kernels(decay, params["kernel"], n_nodes, schema.nodes.tolist())
     )
     design = _design(params, schema, windows, kernels)
-    max_gap = _check_max_gap(params["max_gap"], schema)
-    recording = observe(events, n_nodes, windows, max_gap, design.bins)
-    if not recording.exposure > 0:
-        raise ValueError(
-            "No observed time is left: every silence is longer than max_gap."
-            if max_gap is not None
-            else "The window has no elapsed time."
-        )
+    recording = reading.recording(design.bins)
 
     with Workers(recording, params["n_jobs"], params["verbose"]) as workers:
         estimate = (fit_best_decay if choose_decay else fit_network)(workers, design, settings)
     fitted = Fitted(
         schema,
-        sequence_labels,
+        reading.sequence_labels,
         windows,
-        max_gap,
+        reading.max_gap,
         recording,
         estimate.network,
         estimate.log_likelihood,
@@ -87,11 +76,11 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> Fitte
     )
     if (unfinished := ~(estimate.promised <= settings.tol)).any():
         warn(
-            f"The fit of node(s) {fitted.name_nodes(unfinished)} did not converge in "
+            f"The fit of node(s) {fitted.schema.name_nodes(unfinished)} did not converge in "
             f"max_iter={settings.max_iter} steps. Raise max_iter or tol.",
             ConvergenceWarning,
         )
-    cautions.review(fitted, check_scale=not choose_decay, n_open_ends=int(np.isnan(ends).sum()))
+    cautions.review(fitted, check_scale=not choose_decay, n_open_ends=reading.n_open_ends)
     return fitted
 
 
@@ -103,19 +92,12 @@ def without_events(params: dict[str, Any], network: Network) -> Fitted:
     none = np.zeros(0)
     events, _ = sort_events(none, none.astype(int), none.astype(int))
     windows = fill_windows(events, none, none)
-    max_gap = _check_max_gap(params["max_gap"], schema)
+    max_gap = optional_duration("max_gap", params["max_gap"], schema)
     recording = observe(events, n_nodes, windows, None, Bins())
     level = check_level("confidence_level", params["confidence_level"])
     return Fitted(
         schema, None, windows, max_gap, recording, network, np.nan, 0, level, "exact", 0.0
     )
-
-
-def check_workers(n_jobs: Any, verbose: Any) -> None:
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
-    if not isinstance(verbose, bool):
-        check_count("verbose", verbose, least=0)
 
 
 def _check_decay(decay: Any) -> Any:
@@ -129,12 +111,6 @@ def _check_decay(decay: Any) -> Any:
         raise ValueError(
             f'decay must be "auto", a positive number, or a (D, D) array of them; got {decay!r}.'
         ) from None
-
-
-def _check_max_gap(max_gap: Any, schema: Schema) -> float | None:
-    if max_gap is None:
-        return None
-    return check_number("max_gap", schema.duration(max_gap, "max_gap"), above=0)
 
 
 def _check_mask(mask: Any, n_nodes: int) -> Bools | None:

@@ -15,11 +15,7 @@ from .state import Fitted
 
 def review(fitted: Fitted, *, check_scale: bool, n_open_ends: int) -> None:
     recording, gaps = fitted.recording, fitted.recording.events.gaps()
-    profiles = [
-        kernel.profile(index)
-        for kernel in fitted.design.kernels
-        for index in ([0] if kernel.shared else np.unique(kernel.index).tolist())
-    ]
+    profiles = fitted.design.edge_profiles
     coarse = _check_ties(recording, gaps, min(profile.median for profile in profiles))
     if check_scale and not coarse:
         _check_scale(recording, gaps, profiles)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._confidence.asymptotic import wald_bounds
 from .._confidence.bets import Constraints, exact_constraints
-from .._confidence.concentration import RowBounds, Verdict, bound_row
+from .._confidence.concentration import RowBounds, Verdict, bound_row, bound_widened
 from .._confidence.quadrature import Path
 from .._confidence.taylor import has_steep_tangent, taylor_constraints
 from .._events.recording import Recording
@@ -21,10 +21,30 @@ from .._support.warn import warn, warn_of_model
 from .state import Fitted
 
 METHODS = ("concentration", "asymptotic")
+MISFITS = ("nan", "widen")
 SCOPES = ("row", "network", "none")
 
 _BATCH_BYTES = 192e6  # of features and ledgers, for the targets that share a pass through time
 _BATCH_TARGETS = 16
+
+
+class Request(NamedTuple):
+    """How to bound."""
+
+    method: str
+    eps: float
+    simultaneous: str
+    misfit: str = "nan"
+    test: bool = False  # whether p-values must be sharp even above `eps`
+
+
+class Bounds(NamedTuple):
+    """Each array is (nodes, contrasts). A p-value is below `eps` just when 0 is left out."""
+
+    lower: Floats
+    upper: Floats
+    p_values: Floats
+    rows: dict[int, RowBounds]
 
 
 class _Target(NamedTuple):
@@ -91,20 +111,26 @@ def error_rate(fitted: Fitted, level: Any) -> float:
 
 
 def bound(
-    workers: Workers,
-    fitted: Fitted,
-    wanted: Floats,
-    nodes: Ints,
-    method: str,
-    eps: float,
-    simultaneous: str,
-    *,
-    test: bool = False,
-) -> tuple[Floats, Floats, Floats]:
-    """Return lower bounds, upper bounds and p-values, each (len(nodes), len(wanted)).
+    workers: Workers, fitted: Fitted, wanted: Floats, nodes: Ints, request: Request
+) -> Bounds:
+    bounds = bound_quietly(workers, fitted, wanted, nodes, request)
+    rows = bounds.rows
+    warn_of_empty_sets(fitted, {node: row.verdict for node, row in rows.items() if not row.widened})
+    if widened := [node for node, row in rows.items() if row.widened]:
+        warn_of_model(
+            f"The data reject or nearly reject the model for node(s) "
+            f"{fitted.schema.name_nodes(widened)}, so their bounds were widened. They are a guide "
+            "to the nearest Hawkes model, with no guarantee."
+        )
+    _warn_of_steep_tangents(fitted, [node for node, row in rows.items() if row.steep])
+    return bounds
 
-    P-values are on the scale of `eps`: below it exactly when the lower bound is positive.
-    """
+
+def bound_quietly(
+    workers: Workers, fitted: Fitted, wanted: Floats, nodes: Ints, request: Request
+) -> Bounds:
+    method, eps, simultaneous, misfit, _ = request
+    check_choice("misfit", misfit, MISFITS)
     check_choice("method", method, METHODS)
     check_choice("simultaneous", simultaneous, SCOPES)
     fitted.require_events("confidence intervals")
@@ -124,10 +150,8 @@ def bound(
         task = partial(_wald_rows, design, wanted, jointly)
         rows = workers.map(task, workers.split(targets), "asymptotic intervals")
     else:
-        task = partial(_concentration_rows, _builder(workers, fitted), wanted, jointly, test)
+        task = partial(_concentration_rows, _builder(workers, fitted), wanted, request)
         rows = workers.map(task, _batches(workers, fitted, targets), "concentration intervals")
-    warn_of_empty_sets(fitted, {t.node: row.verdict for t, row in zip(targets, rows, strict=True)})
-    _warn_of_steep_tangents(fitted, [t for t, row in zip(targets, rows, strict=True) if row.steep])
 
     lower, upper, p_values = np.zeros((3, design.n_nodes, len(wanted)))
     p_values += 1
@@ -139,7 +163,8 @@ def bound(
     p_values = np.where(
         lower > 0, np.minimum(p_values, eps * (1 - 1e-12)), np.clip(p_values, eps * (1 + 1e-12), 1)
     )
-    return lower[nodes], upper[nodes], p_values[nodes]
+    by_node = {target.node: row for target, row in zip(targets, rows, strict=True)}
+    return Bounds(lower[nodes], upper[nodes], p_values[nodes], by_node)
 
 
 def build(workers: Workers, fitted: Fitted, nodes: list[int]) -> list[Constraints]:
@@ -148,7 +173,7 @@ def build(workers: Workers, fitted: Fitted, nodes: list[int]) -> list[Constraint
     targets = [_Target(node, fitted.theta[node]) for node in nodes]
     builder = _builder(workers, fitted)
     built = workers.map(builder, _batches(workers, fitted, targets), "polyhedra")
-    steep = [t for t, each in zip(targets, built, strict=True) if builder.is_steep(t, each)]
+    steep = [t.node for t, each in zip(targets, built, strict=True) if builder.is_steep(t, each)]
     _warn_of_steep_tangents(fitted, steep)
     return built
 
@@ -156,24 +181,24 @@ def build(workers: Workers, fitted: Fitted, nodes: list[int]) -> list[Constraint
 def warn_of_empty_sets(fitted: Fitted, verdicts: dict[int, Verdict]) -> None:
     if negative := [node for node, verdict in verdicts.items() if verdict is Verdict.NEGATIVE]:
         warn_of_model(
-            f"No nonnegative parameters fit node(s) {fitted.name_nodes(negative)}: their "
+            f"No nonnegative parameters fit node(s) {fitted.schema.name_nodes(negative)}: their "
             "confidence set is empty, from refractoriness, inhibition or, rarely, chance. Their "
             "bounds are given without the sign constraints; a negative upper bound points to "
             "inhibition."
         )
     if rejected := [node for node, verdict in verdicts.items() if verdict is Verdict.REJECTED]:
         warn_of_model(
-            f"The data reject the model for node(s) {fitted.name_nodes(rejected)}: their "
+            f"The data reject the model for node(s) {fitted.schema.name_nodes(rejected)}: their "
             "confidence set is empty even with negative parameters, so their bounds are NaN. Try "
-            "another kernel or a time-varying baseline."
+            'another kernel or a time-varying baseline, or misfit="widen" for approximate bounds.'
         )
 
 
-def _warn_of_steep_tangents(fitted: Fitted, targets: list[_Target]) -> None:
-    if targets:
+def _warn_of_steep_tangents(fitted: Fitted, nodes: list[int]) -> None:
+    if nodes:
         warn_of_model(
             "The Taylor approximation breaks down for node(s) "
-            f"{fitted.name_nodes([target.node for target in targets])}, as it does when edges rest "
+            f"{fitted.schema.name_nodes(nodes)}, as it does when edges rest "
             'on few events: their intervals may well miss the truth. Use polyhedron="exact".'
         )
 
@@ -230,8 +255,7 @@ def _wald_rows(
 def _concentration_rows(
     builder: _Builder,
     wanted: Floats,
-    jointly: bool,
-    test: bool,
+    request: Request,
     recording: Recording,
     targets: list[_Target],
 ) -> list[RowBounds]:
@@ -239,6 +263,10 @@ def _concentration_rows(
     for target, constraints in zip(targets, builder(recording, targets), strict=True):
         builder.signal.check()
         own = _on_free_columns(builder.design, wanted, target.node)
-        row = bound_row(constraints, own, target.eps, jointly=jointly, test=test)
+        options = {"jointly": request.simultaneous != "none", "test": request.test}
+        if request.misfit == "widen":
+            row = bound_widened(constraints, own, target.eps, builder.eps, **options)
+        else:
+            row = bound_row(constraints, own, target.eps, **options)
         bounds.append(row._replace(steep=builder.is_steep(target, constraints)))
     return bounds

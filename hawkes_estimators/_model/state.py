@@ -12,7 +12,7 @@ from .._features.design import Design
 from .._features.network import Network
 from .._features.pair_kernels import resolve_kernels
 from .._input import Schema
-from .._support.typing import Floats, Ints
+from .._support.typing import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,24 +60,6 @@ class Fitted:
         if self.schema.clock.kind in ("naive", "aware"):
             return float(np.nanmin(self.windows.start))
         return self.instant(0, "start_time")
-
-    def node_codes(self, labels: Any, name: str) -> Ints:
-        """The positions of node labels; all nodes for None."""
-        nodes = self.schema.nodes.tolist()
-        if labels is None:
-            return np.arange(len(nodes))
-        position = {label: code for code, label in enumerate(nodes)}
-        labels = list(labels) if np.ndim(labels) else [labels]
-        if unknown := [label for label in labels if label not in position]:
-            raise ValueError(f"{name} must hold labels from nodes_; got {unknown[0]!r}.")
-        if not labels or len(set(labels)) < len(labels):
-            raise ValueError(f"{name} must name at least one node, and none twice.")
-        return np.array([position[label] for label in labels])
-
-    def name_nodes(self, codes: Any) -> str:
-        labels = self.schema.nodes[codes].tolist()
-        more = f" and {len(labels) - 40} more" if len(labels) > 40 else ""
-        return ", ".join(map(repr, labels[:40])) + more
 
     def to_state(self) -> dict[str, Any]:
         design = self.design

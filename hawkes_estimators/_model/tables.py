@@ -7,59 +7,18 @@ import pandas as pd
 from scipy import stats
 
 from .._events.workers import Workers
-from .._support.checks import check_choice
 from .._support.typing import Floats, Ints
-from .intervals import bound, edge_contrasts, free_contrasts
+from .intervals import Request, bound, edge_contrasts
 from .state import Fitted
 
-CORRECTIONS = ("fwer", "fdr", "none")
 
-
-def edge_table(
-    workers: Workers,
-    fitted: Fitted,
-    nodes: Ints,
-    component: Any,
-    method: str,
-    eps: float,
-    correction: str,
-) -> pd.DataFrame:
-    scope = "network" if check_choice("correction", correction, CORRECTIONS) == "fwer" else "none"
-    wanted = edge_contrasts(fitted.design, component)
-    lower, upper, p_values = bound(workers, fitted, wanted, nodes, method, eps, scope, test=True)
-    tested = free_contrasts(fitted.design, wanted)[nodes]
-    if correction == "fdr" and tested.any():
-        # The reciprocal of a concentration p-value is an e-value, for which Benjamini-Hochberg
-        # holds under any dependence. Other p-values need Benjamini-Yekutieli's extra factor.
-        e_values = method == "concentration" and fitted.polyhedron == "exact"
-        raw = p_values[tested]
-        adjusted = stats.false_discovery_control(
-            np.nan_to_num(raw, nan=1.0), method="bh" if e_values else "by"
-        )
-        p_values[tested] = np.where(np.isnan(raw), np.nan, adjusted)
-    labels = fitted.schema.nodes
-    return pd.DataFrame(
-        {
-            "source": np.tile(labels, len(nodes)),
-            "target": np.repeat(labels[nodes], len(labels)),
-            "coef": (fitted.theta[nodes] @ wanted.T).ravel(),
-            "lower": lower.ravel(),
-            "upper": upper.ravel(),
-            "p_value": p_values.ravel(),
-            "significant": p_values.ravel() < eps,
-        }
-    )
-
-
-def summary_table(
-    workers: Workers, fitted: Fitted, nodes: Ints, method: str, eps: float, simultaneous: str
-) -> pd.DataFrame:
+def summary_table(workers: Workers, fitted: Fitted, nodes: Ints, request: Request) -> pd.DataFrame:
     design, labels = fitted.design, fitted.schema.nodes
     terms, wanted = _terms(fitted), np.eye(design.n_columns)
     if len(design.kernels) > 1:
         terms += [("coef", label) for label in labels.tolist()]
         wanted = np.vstack([wanted, edge_contrasts(design, None)])
-    lower, upper, _ = bound(workers, fitted, wanted, nodes, method, eps, simultaneous)
+    lower, upper, *_ = bound(workers, fitted, wanted, nodes, request)
     values = {"estimate": fitted.theta[nodes] @ wanted.T, "lower": lower, "upper": upper}
     if design.known_baseline is not None:
         terms.insert(0, ("baseline", None))

@@ -60,6 +60,15 @@ class Program:
     def is_empty(self) -> bool:
         return self.maximise(np.zeros((1, self.A.shape[1]))) is None
 
+    def estimate(self, objective: Floats) -> float:
+        """The maximum without proof, for a choice that any value leaves valid."""
+        with np.errstate(all="ignore"):
+            for solver, units in self._attempts():
+                status, _, points = self._propose(solver, units, self.b, objective[None])
+                if status[0] == SOLVED:
+                    return float(points[0] @ objective)
+        return np.inf
+
     def without(self, objectives: Floats, ignored: Bools) -> Certificates:
         """One try, after `maximise`, at certificates that avoid the constraints `ignored[q]`."""
         with np.errstate(all="ignore"):

@@ -78,3 +78,10 @@ def check_per_node(name: str, value: Any, n_nodes: int) -> Floats:
             f"got shape {numbers.shape}."
         )
     return np.full(n_nodes, numbers)
+
+
+def check_workers(n_jobs: Any, verbose: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
+    if not isinstance(verbose, bool):
+        check_count("verbose", verbose, least=0)

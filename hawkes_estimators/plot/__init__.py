@@ -1,9 +1,10 @@
-"""Pictures of a fitted model. They need matplotlib, which the ``plot`` extra installs.
+"""Pictures of edges and models. They need matplotlib, which the ``plot`` extra installs.
 
 Each function draws on `ax`, or on a new figure, and returns a :class:`sklearn.utils.Bunch` of
 `ax` and the artists it made.
 """
 
+from ._correlogram import correlogram
 from ._heatmap import heatmap
 from ._intensity import intensity
 from ._intervals import intervals
@@ -11,4 +12,4 @@ from ._network import network
 from ._polyhedron import polyhedron
 from ._qq import qq
 
-__all__ = ["heatmap", "intensity", "intervals", "network", "polyhedron", "qq"]
+__all__ = ["correlogram", "heatmap", "intensity", "intervals", "network", "polyhedron", "qq"]

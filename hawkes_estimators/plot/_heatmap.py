@@ -7,8 +7,9 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
-from ._edges import significant
+from ._edges import read_graph
 from ._style import (
+    BLUE,
     ORANGE,
     get_axes,
     name_ticks,
@@ -19,9 +20,11 @@ if TYPE_CHECKING:
 
 
 def heatmap(
-    model: HawkesMLE, edges: pd.DataFrame | None = None, *, ax: "Axes | None" = None
+    model: HawkesMLE | pd.DataFrame, edges: pd.DataFrame | None = None, *, ax: "Axes | None" = None
 ) -> Bunch:
-    """Show `coef_` as an image, with a dot on each significant edge.
+    """Show the coefficients as an image, with a dot on each significant edge.
+
+    The colours span the significant edges, since a rare source's noise can dwarf them all.
 
     Parameters
     ----------
@@ -33,14 +36,21 @@ def heatmap(
     Bunch
         ``ax``, ``image``, ``colorbar`` and ``marks``.
     """
-    sources, targets, _ = significant(model, edges)
+    names, matrix, sources, targets, coef = read_graph(model, edges)
     ax = get_axes(ax, (6.5, 5.5))
-    image = ax.imshow(model.coef_, cmap="Blues", vmin=0, vmax=model.coef_.max() or 1)
-    size = np.clip(150 / len(model.nodes_), 2, 9) ** 2
-    marks = ax.scatter(sources, targets, s=size, color=ORANGE, edgecolor="white", linewidth=0.5)
-    names = [str(label) for label in model.nodes_]
+    from matplotlib.colors import LinearSegmentedColormap
+
+    scale = coef if len(coef) else np.nan_to_num(matrix)
+    top, signed = np.abs(scale).max() or 1.0, bool((matrix < 0).any())
+    colours = LinearSegmentedColormap.from_list("effect", [ORANGE] * signed + ["white", BLUE])
+    image = ax.imshow(matrix, cmap=colours.with_extremes(bad="0.9"), vmin=-top * signed, vmax=top)
+    size = np.clip(110 / len(names), 1, 7) ** 2
+    marks = ax.scatter(sources, targets, s=size, color="black", linewidth=0)
     name_ticks(ax.xaxis, names, rotation=90 if sum(map(len, names)) > 30 else 0)
     name_ticks(ax.yaxis, names)
     ax.set(xlabel="source", ylabel="target")
-    colorbar = ax.figure.colorbar(image, ax=ax, label="coefficient (dot: significant)")
+    beyond = ["neither", "max", "min", "both"][(matrix > top).any() + 2 * (matrix < -top).any()]
+    colorbar = ax.figure.colorbar(
+        image, ax=ax, extend=beyond, label="coefficient (dot: significant)"
+    )
     return Bunch(ax=ax, image=image, colorbar=colorbar, marks=marks)

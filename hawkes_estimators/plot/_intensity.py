@@ -50,7 +50,7 @@ def intensity(
         ``ax``, and the lists ``curves`` and ``events``.
     """
     fitted = model._checked()
-    codes = fitted.node_codes(nodes, "nodes")
+    codes = fitted.schema.node_codes(nodes, "nodes")
     history, end = single_history(fitted, X, sequence)
     end = end if end_time is None else fitted.instant(end_time, "end_time")
     recent = history.times[history.times <= end][-200:]

@@ -48,7 +48,7 @@ def intervals(
         ``ax``, ``estimates``, ``legend``, and the lines ``concentration`` and ``asymptotic``.
         An infinite bound runs off the axes.
     """
-    rows = model._checked().node_codes(targets, "targets")
+    rows = model._checked().schema.node_codes(targets, "targets")
     coef, names = model.coef_[rows], model.nodes_
     order = np.argsort(-coef, axis=None, kind="stable")[: check_count("max_edges", max_edges)]
     row, source = np.unravel_index(order, coef.shape)

@@ -43,7 +43,7 @@ def polyhedron(
         ``ax``, ``region``, ``estimate`` and ``legend``.
     """
     fitted = model._checked()
-    (node,) = fitted.node_codes([target], "target")
+    (node,) = fitted.schema.node_codes([target], "target")
     region = model.confidence_polyhedron_[node]
     position = {key: p for p, name in enumerate(region.names) for key in (p, name)}
     pair = [position[key] for key in parameters if key in position]

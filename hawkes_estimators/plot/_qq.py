@@ -42,7 +42,7 @@ def qq(
         ``ax``, ``diagonal``, ``legend``, and ``curves`` by node label.
     """
     residuals = model.residuals(X)
-    labels = model.nodes_[model._checked().node_codes(nodes, "nodes")].tolist()
+    labels = model.nodes_[model._checked().schema.node_codes(nodes, "nodes")].tolist()
     labels = [label for label in labels if len(residuals[label])]
     named = labels
     if len(labels) > 10:

@@ -231,7 +231,7 @@ def _path_and_theta(
 ) -> tuple[Path, Floats]:
     fitted = model._checked()
     fitted.require_events("score")
-    (target,) = fitted.node_codes([node], "node")
+    (target,) = fitted.schema.node_codes([node], "node")
     path = Path(fitted.recording, fitted.design, target)
     estimate = fitted.theta[target, path.row.columns]
     if not len(estimate):

@@ -1,0 +1,40 @@
+"""Find the grid on which times were recorded."""
+
+import numpy as np
+
+from .._support.typing import Floats
+
+_SLACK = 0.15  # of a step, since a grid such as 30 kHz is rounded again when it is written down
+_AMPLE = 16  # distinct gaps; fewer could fall that near a grid by chance
+_SAMPLE = 50_000
+
+
+def find_step(gaps: Floats, magnitude: float) -> float | None:
+    """The step that divides the gaps between events, whose times reach `magnitude`."""
+    noise = 8 * float(np.spacing(magnitude))
+    gaps = gaps[gaps > noise]
+    distinct = np.unique(gaps[:: 1 + len(gaps) // _SAMPLE])
+    distinct = distinct[np.diff(distinct, prepend=0.0) > noise]
+    if len(distinct) == 0:
+        return None
+    # On a sparse grid no two events are a step apart, but two gaps differ by one.
+    candidates = [distinct[0] / k for k in (1, 2, 3)] + [np.diff(distinct, prepend=0.0).min()]
+    for step in candidates:
+        slack = _SLACK * step if len(distinct) >= _AMPLE else noise + 1e-6 * step
+        if step > 20 * noise and (step := _refine(distinct, step, slack)):
+            counts = np.rint(gaps / step)
+            if np.abs(gaps - counts * step).max() <= 2 * slack:
+                return float(gaps.sum() / counts.sum())
+    return None
+
+
+def _refine(gaps: Floats, step: float, slack: float) -> float:
+    """Check ever longer sorted gaps, each round sharpening the step for the next; 0 on a miss."""
+    count = 0
+    while count < len(gaps):
+        count = max(count + 1, int(np.searchsorted(gaps, 3 * gaps[max(count - 1, 0)])))
+        counts = np.rint(gaps[:count] / step)
+        step = float(gaps[:count] @ counts / (counts @ counts))
+        if np.abs(gaps[:count] - counts * step).max() > slack:
+            return 0.0
+    return step

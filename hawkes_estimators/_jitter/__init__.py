@@ -1,0 +1,1 @@
+"""Edges without the model: the interval jitter test."""

@@ -1,0 +1,149 @@
+"""The public test, from an event table to a table of edges."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._events.bins import Bins
+from .._events.reading import Reading, read_recording
+from .._events.recording import Recording
+from .._events.workers import Workers
+from .._support.checks import check_choice, check_level, check_number, check_workers
+from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
+from .._support.typing import Duration, EventTable, Floats, Labels, WindowEdge
+from .axis import Axis, Frame
+from .effects import Effects, intervals, measure, sensitivity
+from .pairs import lag_windows, over_windows, scan
+from .rivals import challenge
+
+
+class Setting(NamedTuple):
+    frame: Frame
+    lags: tuple[float, float]
+    width: float
+
+
+def jitter_edges(
+    X: EventTable,
+    lags: tuple[Duration, Duration],
+    width: Duration,
+    *,
+    level: float = 0.95,
+    correction: str = "fwer",
+    targets: Labels | None = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+    time_col: str | int | None = None,
+    node_col: str | int | None = None,
+    sequence_col: str | int | None = None,
+    nodes: Labels | None = None,
+    max_gap: Duration | None = None,
+    start_time: WindowEdge | None = None,
+    end_time: WindowEdge | None = None,
+) -> pd.DataFrame:
+    """Find excitatory and inhibitory edges, with no model of the rates.
+
+    An edge is a surplus or a deficit of the target's events at `lags` after the source's, against
+    the rest of the same bin of time. Rates may do anything that is constant within a bin, so shared
+    input and drift that are slower than `width` make no edge.
+
+    Parameters
+    ----------
+    X : array-like or data frame
+        One row an event, in any order.
+    lags : pair of float or timedelta
+        Look for effects at lags above the first and up to the second.
+    width : float or timedelta
+        Of the bins, which start at `start_time`, or else at time 0. Narrower bins are safer, and
+        wider ones more powerful. It must exceed the span of `lags`.
+    level : float, default=0.95
+    correction : {"fwer", "fdr", "none"}, default="fwer"
+        As in :meth:`HawkesMLE.edges`.
+    targets : list of labels, optional
+        Test only the edges into these nodes.
+    n_jobs, verbose, time_col, node_col, sequence_col, nodes, max_gap
+        As in :class:`HawkesMLE`.
+    start_time, end_time
+        As in :meth:`HawkesMLE.fit`.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``source, target, coef, lower, upper, p_value, significant, delay``. `coef` is the
+        extra events on the target for each event on the source, negative for inhibition. The
+        p-values are valid at any sample size; the bounds are approximate. `delay` is the lag at
+        the centre of the effect, in seconds for datetimes.
+
+    References
+    ----------
+    Amarasingham, Harrison, Hatsopoulos and Geman. Conditional modeling and the jitter method of
+    spike resampling. Journal of Neurophysiology, 2012.
+
+    Examples
+    --------
+    >>> from hawkes_estimators import simulate_hawkes
+    >>> X = simulate_hawkes(1.0, [[0, 0], [0.4, 0]], decay=50.0, end_time=1000, random_state=0)
+    >>> edges = jitter_edges(X, lags=(0, 0.08), width=0.4)
+    >>> edges.loc[edges.significant, ["source", "target"]].to_numpy()
+    array([[0, 1]])
+    """
+    arguments = dict(locals())
+    eps = 1 - check_level("level", level)
+    check_choice("correction", correction, CORRECTIONS)
+    check_workers(n_jobs, verbose)
+    reading = read_recording(X, arguments)
+    recording, schema = reading.recording(Bins()), reading.schema
+    setting = read_setting(reading, recording, lags, width)
+    codes = schema.node_codes(targets, "targets")
+
+    n_tails = 2 * len(lag_windows(setting.frame, *setting.lags))
+    n_tests = n_tails * (recording.n_nodes**2 if correction == "fwer" else 1)
+    task = partial(_test_targets, setting, eps / n_tests, eps / n_tails / recording.n_nodes**2)
+    with Workers(recording, n_jobs, verbose) as workers:
+        rows = workers.map(task, workers.split(codes.tolist()), "jitter test")
+    effects = Effects(*np.moveaxis(np.array(rows), 1, 0))
+    p_values = np.minimum(effects.p_value * n_tests, 1.0)
+    if correction == "fdr":
+        p_values = adjust_for_fdr(p_values, e_values=False)
+    edges = edge_frame(schema.nodes, codes, *intervals(effects, eps / n_tests), p_values, eps)
+    frame = setting.frame
+    return edges.assign(delay=(effects.delay.ravel() + 0.5 * bool(frame.step)) * frame.unit)
+
+
+def read_setting(reading: Reading, recording: Recording, lags: Any, width: Any) -> Setting:
+    schema = reading.schema
+    shortest, longest = schema.lag_range(lags)
+    width = check_number("width", schema.duration(width, "width"), above=0)
+    if not longest - shortest < width:
+        raise ValueError(
+            f"width must exceed the span of lags, {longest - shortest:g}, so that each bin has "
+            f"other lags to compare with; got {width:g}."
+        )
+    frame = Frame.of(recording, reading.windows, schema.clock.since_zero(width), longest)
+    if np.ptp(frame.lags(np.array([shortest, longest]))) == 0:
+        raise ValueError(
+            f"The times lie on a grid of step {frame.step:g}, and no lag on it is above "
+            f"{shortest:g} and at most {longest:g}. Choose longer lags."
+        )
+    return Setting(frame, (shortest, longest), width)
+
+
+def _test_targets(
+    setting: Setting, worth: float, sure: float, recording: Recording, targets: list[int]
+) -> list[Effects]:
+    axis, rows = Axis.shared(recording, setting.frame), []
+    windows = lag_windows(setting.frame, *setting.lags)
+    n_tails = 2 * len(windows)
+    scales: dict[int, tuple[Floats, Floats]] = {}  # shared by targets observed together
+    for target in targets:
+        binned = axis.tested(target, setting.width)
+        found = scan(axis, target, binned, windows, worth)
+        p_values = over_windows(axis, target, binned, windows, found, worth)
+        levels = n_tails * worth, n_tails * sure
+        p_values = challenge(axis, target, binned, windows, found, p_values, levels) / n_tails
+        if (stretches := id(axis.stretches(target))) not in scales:
+            scales[stretches] = sensitivity(axis, target, windows, setting.width)
+        rows.append(measure(found, p_values, windows, *scales[stretches], sure))
+    return rows

@@ -1,0 +1,103 @@
+"""Put a fitted model's edges to the jitter test, at lags taken from its kernels."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._events.recording import Recording
+from .._events.workers import Workers
+from .._features.network import Network
+from .._jitter.axis import Axis, Frame
+from .._jitter.excess import Excess, Link, excess
+from .._jitter.pairs import scan
+from .._lags.profiles import Profile
+from .._support.checks import check_number
+from .._support.typing import Bools, Floats, Ints
+from .state import Fitted
+
+# Widths of bins, in the longest lag of the kernel's core. Wide ones have the more power, and narrow
+# ones let less confounding through.
+WIDE, NARROW = 10.0, 4.0
+
+
+def frame_of(fitted: Fitted) -> Frame:
+    longest = WIDE * max(profile.core[1] for profile in fitted.design.edge_profiles)
+    origin = fitted.schema.clock.since_zero(longest)
+    return Frame.of(fitted.recording, fitted.windows, origin, longest)
+
+
+def read_width(fitted: Fitted, confirm: Any) -> float | None:
+    """None for `True`, which takes the width from the kernel."""
+    if isinstance(confirm, bool | np.bool_):
+        return None
+    width = check_number("confirm", fitted.schema.duration(confirm, "confirm"), above=0)
+    if width <= (span := min(np.ptp(p.core) for p in fitted.design.edge_profiles)):
+        raise ValueError(
+            f"confirm must be True, or a width of bins above {span:.3g}, the span of the kernel's "
+            f"main lags; got {confirm!r}."
+        )
+    return width
+
+
+def jitter_p_values(
+    workers: Workers,
+    fitted: Fitted,
+    nodes: Ints,
+    signs: Ints,
+    suspect: Bools,
+    width: float | None,
+    worth: float,
+) -> Floats:
+    """(len(nodes), D) raw p-values of effects with these signs; sharp where below `worth`.
+
+    A `suspect` edge must also show in narrow bins, at clearly over half its fitted size.
+    """
+    task = partial(_test_targets, fitted.network, frame_of(fitted), width, worth)
+    jobs = workers.split(list(zip(nodes.tolist(), signs, suspect, strict=True)))
+    return np.array(workers.map(task, jobs, "jitter test"))
+
+
+def narrow_excess(axis: Axis, network: Network, source: int, target: int) -> Excess:
+    """Signed so that the prediction is positive."""
+    kernels, coef = network.design.kernels, network.kernel_coef
+    links = [
+        Link(coef[i, j, m], kernel.profile(kernel.index[i, j]), reverse)
+        for m, kernel in enumerate(kernels)
+        for i, j, reverse in [(target, source, False), (source, target, True)]
+    ]
+    clearest = max(links[::2], key=lambda link: link.coef**2 * link.profile.energy)
+    lags = _window(axis.frame, clearest.profile)
+    result = excess(axis, source, target, lags, NARROW * lags[1] * axis.frame.unit, links)
+    sign = np.sign(result.predicted)
+    return Excess(sign * result.seen, sign * result.predicted, result.variance)
+
+
+def _window(frame: Frame, profile: Profile) -> Floats:
+    start, end = frame.lags(profile.core)
+    return np.array([start, end if frame.step is None else max(end, start + 1)])
+
+
+def _test_targets(
+    network: Network,
+    frame: Frame,
+    width: float | None,
+    worth: float,
+    recording: Recording,
+    targets: list[tuple[int, Ints, Bools]],
+) -> list[Floats]:
+    axis, kernels, rows = Axis.shared(recording, frame), network.design.kernels, []
+    for target, signs, suspect in targets:
+        p_values = np.ones(recording.n_nodes)
+        for profile, sources in (group for kernel in kernels for group in kernel.groups(target)):
+            lags = _window(frame, profile)
+            binned = axis.tested(target, width or WIDE * lags[1] * frame.unit)
+            own = scan(axis, target, binned, lags[None], worth, signs).p_values[sources, 0]
+            p_values[sources] = np.minimum(p_values[sources], len(kernels) * own)
+        for source in np.flatnonzero(suspect & (p_values < worth)).tolist():
+            seen, predicted, variance = narrow_excess(axis, network, source, target)
+            margin = seen - predicted / 2
+            p_values[source] = max(p_values[source], special.ndtr(-margin / np.sqrt(variance)))
+        rows.append(p_values)
+    return rows

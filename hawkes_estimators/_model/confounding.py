@@ -1,0 +1,102 @@
+"""Warn when the edges found look like shared or drifting rates, and suggest a remedy."""
+
+import numpy as np
+from scipy import ndimage
+
+from .._events.recording import Recording
+from .._jitter.axis import Axis
+from .._support.typing import Bools, Floats, Ints
+from .._support.warn import warn_of_model
+from .confirmation import frame_of, narrow_excess
+from .state import Fitted
+
+_MOST_EDGES = 24
+_KEPT = 0.8  # of the predicted excess, which is rough
+_N_CELLS = 2**16
+
+
+def looks_confounded(fitted: Fitted, nodes: Ints, found: Bools) -> bool:
+    """Judged on a sample of the edges `found`, which has a row for each of `nodes`."""
+    rows, sources = np.nonzero(found)
+    edges = np.column_stack([sources, nodes[rows]])
+    if not len(edges):
+        return False
+    edges = edges[np.unique(np.linspace(0, len(edges) - 1, _MOST_EDGES).astype(int))]
+    axis = Axis.shared(fitted.recording, frame_of(fitted))
+    tallies = np.array([narrow_excess(axis, fitted.network, *edge) for edge in edges.tolist()])
+    return _falls_short(tallies)
+
+
+def check_confounding(fitted: Fitted, nodes: Ints, found: Bools) -> None:
+    if looks_confounded(fitted, nodes, found):
+        warn_of_model(
+            "The edges look like shared or drifting rates, or a wrong kernel: the jitter test sees "
+            "far less at short lags than the fit predicts. Do not trust them as they stand. "
+            f"edges(confirm=True) keeps those that pass both tests. {_remedy(fitted)}"
+        )
+
+
+def _falls_short(tallies: Floats) -> bool:
+    """Whether the edges together, or any one alone, show clearly less than predicted."""
+    seen, predicted, variance = tallies.T
+    shortfall = (_KEPT * predicted - seen) / np.sqrt(variance)
+    # Each edge counts by how well it could have shown, up to a limit, so that none drowns the rest.
+    weights = np.minimum(predicted / np.sqrt(variance), 5.0)
+    return bool(weights @ shortfall > 1.5 * np.linalg.norm(weights) or shortfall.max() > 4)
+
+
+def _remedy(fitted: Fitted) -> str:
+    recording, clock = fitted.recording, fitted.schema.clock
+    if _sequences_differ(recording):
+        return "Rates differ between sequences: fit alike ones together, or use jitter_edges."
+    if len(fitted.design.bins) == 1 and (period := _find_period(recording)):
+        return (
+            f"The rates repeat every {clock.show_duration(period)}: try "
+            f"baseline=PiecewiseBaseline({_n_bins(recording, period)}, period={period:.6g}), or "
+            "observed= if part of each period was not recorded."
+        )
+    return (
+        "Try baseline=PiecewiseBaseline(n_bins) for drift, population_decay for shared input, or "
+        "jitter_edges for spikes."
+    )
+
+
+def _sequences_differ(recording: Recording) -> bool:
+    """Whether the first and second halves of the sequences agree on which are busy."""
+    spans = recording.spans
+    lengths = np.bincount(spans.sequence, spans.end - spans.start)
+    if np.count_nonzero(lengths) < 10:
+        return False
+    middles = np.bincount(spans.sequence, (spans.end**2 - spans.start**2) / 2)
+    times, _, sequences = recording.events.take(recording.counted)
+    late = times * lengths[sequences] > middles[sequences]
+    halves = [np.bincount(sequences, side, len(lengths))[lengths > 0] for side in (late, ~late)]
+    rates = np.array(halves) / lengths[lengths > 0]
+    return bool(rates.std(axis=1).all() and np.min(np.corrcoef(rates)) > 0.5)
+
+
+def _find_period(recording: Recording) -> float | None:
+    """The longest period of which the tallest line in the spectrum is a harmonic."""
+    times = recording.times[recording.counted]
+    counts, edges = np.histogram(times, _N_CELLS)
+    padding, length = 8, edges[-1] - edges[0]
+    power = np.abs(np.fft.rfft(counts - counts.mean(), padding * _N_CELLS)) ** 2
+    around = np.repeat(ndimage.median_filter(power[::padding], 41, mode="mirror"), padding)
+    is_line = power > 40 * around[: len(power)]
+    is_line[: 4 * padding] = False  # too few cycles to call a rhythm
+    if not is_line.any():
+        return None
+    tallest = np.argmax(power * is_line)
+    cycles = next(k for k in range(8, 0, -1) if is_line[round(tallest / k)])
+    period = cycles * length * padding / tallest
+    # Prefer the roundest number that the spectrum cannot tell from it.
+    tolerance = period / tallest
+    rounded = [round(period / 3600) * 3600.0]
+    rounded += [float(f"{period:.{digits}g}") for digits in range(1, 8)]
+    return next(each for each in rounded if abs(each - period) <= tolerance)
+
+
+def _n_bins(recording: Recording, period: float) -> int:
+    """Hours for a week, if the events can fill them."""
+    is_week = period in (7.0, 168.0, 604800.0)
+    return 168 if is_week and len(recording.times) > 1680 * recording.n_nodes else 24
