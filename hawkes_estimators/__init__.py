@@ -1,7 +1,7 @@
 """Hawkes networks with a confidence interval on every edge."""
 
 from . import exceptions, kernels, plot, theory
-from ._baseline import PiecewiseBaseline
+from ._baseline import CovariateBaseline, PiecewiseBaseline
 from ._input import to_events
 from ._jitter.table import jitter_edges
 from ._mle import HawkesMLE
@@ -11,6 +11,7 @@ from ._simulation.known import simulate_hawkes
 __version__ = "0.2.0"
 
 __all__ = [
+    "CovariateBaseline",
     "HawkesMLE",
     "PiecewiseBaseline",
     "Polyhedron",

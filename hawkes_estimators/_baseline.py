@@ -1,12 +1,10 @@
 """Baselines that change in steps."""
 
-from numbers import Integral
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from ._events.bins import Bins
-from ._support.checks import check_count
 from ._support.storage import Parameterised
 from ._support.typing import Duration, Times
 
@@ -36,27 +34,27 @@ class PiecewiseBaseline(Parameterised):
         self.period = period
 
 
-def resolve_bins(baseline: PiecewiseBaseline, schema: Any, start: float, end: float) -> Bins:
-    """Put the user's breaks on the internal clock of a window from `start` to `end`."""
-    period = None
-    if baseline.period is not None:
-        period = schema.duration(baseline.period, "period")
-        if not period > 0:
-            raise ValueError(f"period must be positive; got {baseline.period!r}.")
-        start, end = 0.0, period
-    if isinstance(baseline.breaks, Integral):
-        breaks = np.linspace(start, end, check_count("breaks", baseline.breaks) + 1)
-    elif np.ndim(baseline.breaks) != 1:
-        raise ValueError(
-            f"breaks must be a number of bins or a list of times; got {baseline.breaks!r}."
-        )
-    elif period is None:
-        breaks = schema.to_internal(baseline.breaks, "breaks")
-    else:
-        breaks = np.array([schema.duration(offset, "breaks") for offset in baseline.breaks])
-        if ((breaks < 0) | (breaks > period)).any():
-            raise ValueError(f"With a period, breaks must lie between 0 and {baseline.period!r}.")
-    if (np.diff(breaks) <= 0).any():
-        raise ValueError("breaks must be strictly increasing.")
-    interior = breaks[(breaks > start) & (breaks < end)]
-    return Bins(interior) if period is None else Bins(interior, period, schema.phase(period))
+class CovariateBaseline(Parameterised):
+    """A baseline that follows measured series, with one estimated coefficient a series and node.
+
+    It has no constant of its own. Add one as ``[PiecewiseBaseline(1), CovariateBaseline(frame)]``.
+
+    Parameters
+    ----------
+    frame : DataFrame or Series
+        Nonnegative series, indexed by time on the clock of the time column. Each value holds from
+        its time until the next, and the last one from then on. All sequences share them. They
+        must not be driven by the events.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rain = CovariateBaseline(pd.DataFrame({"rain": [0.0, 2.5, 0.0]}, index=[0, 24, 30]))
+    """
+
+    def __init__(self, frame: pd.DataFrame | pd.Series) -> None:
+        self.frame = frame
+
+
+_Term = PiecewiseBaseline | CovariateBaseline
+_Terms = _Term | Sequence[_Term]

@@ -1,5 +1,6 @@
 """The estimator: a thin front that validates, delegates and holds results."""
 
+import copy
 from collections.abc import Hashable
 from typing import Any, ClassVar, Self
 
@@ -9,22 +10,31 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ._baseline import PiecewiseBaseline
+from ._baseline import _Terms
+from ._events.grid import end_of_step
 from ._events.workers import Workers
-from ._input.labels import label_array
-from ._model import build, evaluate, tables
-from ._model.cautions import check_stability
+from ._model import build, evaluate, futures, tables
+from ._model.contrasts import edge_contrasts
 from ._model.edges import diagnosis_table, edge_table
 from ._model.history import Placed, place, single_history
-from ._model.intervals import Request, bound, edge_contrasts, error_rate
+from ._model.intervals import Request, bound, error_rate
 from ._model.lazy_polyhedra import LazyPolyhedra
 from ._model.state import Fitted
-from ._simulation.branching import simulate
-from ._simulation.forecast import Period, exact_mean, simulate_counts
-from ._simulation.known import MAX_EVENTS, known_network, make_rng
-from ._support.checks import check_count, check_number, check_numbers, check_workers
+from ._simulation.known import MAX_EVENTS, make_rng
+from ._support.checks import check_count, check_flag, check_workers
 from ._support.storage import FORMAT_VERSION, check_format, default_arguments, freeze, thaw
-from ._support.typing import Duration, EventTable, Floats, Labels, Seed, Time, Times, WindowEdge
+from ._support.typing import (
+    Columnar,
+    Duration,
+    EventTable,
+    Floats,
+    Labels,
+    ObservedTimes,
+    Seed,
+    Time,
+    Times,
+    WindowEdge,
+)
 from .kernels import Exponential, _Kernels
 
 _RESULTS = (
@@ -34,6 +44,8 @@ _RESULTS = (
     "intercept_",
     "nodes_",
     "decay_",
+    "kernel_",
+    "mark_effect_",
     "log_likelihood_",
     "spectral_radius_",
     "n_iter_",
@@ -51,19 +63,28 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
 
         intercept_[i] + sum_j coef_[i, j] * sum_{events t_k < t on j} kernel(t - t_k)
 
-    with nonnegative parameters, fitted by maximum likelihood. Kernels integrate to 1, so
-    ``coef_[i, j]`` is the expected number of events on ``i`` that one on ``j`` causes directly.
+    by default with nonnegative parameters, fitted by maximum likelihood. Kernels integrate to 1,
+    so ``coef_[i, j]`` is the expected number of events on ``i`` that one on ``j`` causes directly.
 
     Parameters
     ----------
-    decay : "auto", float or array-like of shape (D, D), default="auto"
+    decay : "auto", "per-node", float or array-like of shape (D, D), default="auto"
         Rate of the exponential kernel, per unit of time (per second for datetimes). "auto"
-        maximises the profile likelihood, unless `kernel` is given.
+        maximises the profile likelihood, unless `kernel` is given; "per-node" does so for each
+        target.
     kernel : kernel or list of kernels, optional
-        From :mod:`hawkes_estimators.kernels`. The effects of a list add up.
-    baseline : float, array-like of shape (D,) or PiecewiseBaseline, optional
-        Known baseline rates, or bins in which to estimate them. By default one rate a node is
-        estimated.
+        From :mod:`hawkes_estimators.kernels`. The effects of a list add up. Parameters given as
+        "auto" are fitted, and the intervals allow for their error.
+    baseline : float, array-like of shape (D,), baseline term or list of terms, optional
+        Known baseline rates; or :class:`PiecewiseBaseline` and :class:`CovariateBaseline` terms,
+        whose sum is estimated. By default one rate a node is estimated.
+    positive : bool, default=True
+        False allows inhibition: coefficients may be negative, and the intensity is clipped at 0.
+    mark_col : str or int, optional
+        A column of numbers, such as magnitudes. An event's effect is multiplied by
+        ``exp(mark_effect * mark)``, so `coef_` is that of a mark of 0.
+    mark_effect : "auto" or float, default="auto"
+        "auto" maximises the profile likelihood.
     population_decay : float or list of float, optional
         Decays of exponential filters of all nodes' pooled events, which absorb shared input.
     mask : array-like of bool of shape (D, D), optional
@@ -83,6 +104,12 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         The node labels in order, silent ones included. By default the sorted labels seen.
     max_gap : float or timedelta, optional
         A longer silence on all nodes is unobserved time.
+    observed : array-like of shape (n, 2), or dict of them by node, optional
+        The intervals in which events were recorded; other time is no evidence. Nodes left out of
+        a dict are observed throughout. By default ``X.attrs["observed"]``, if there is one.
+    resolution : float or timedelta, optional
+        Times lie on a grid of this step. Each node's count in a step is then Poisson, and is
+        excited by earlier steps only.
     tol : float, default=1e-8
         A node's fit stops once a step promises less than this gain in log-likelihood.
     max_iter : int, default=100
@@ -101,15 +128,20 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
     population_coef_ : ndarray of shape (D, len(population_decay))
         Effect on each node of one event anywhere, through each pooled filter.
     intercept_ : ndarray of shape (D,), or (D, n_bins) with several bins
-        Baseline rates.
+        Baseline rates: a column for each bin and covariate, in the order of the terms.
     nodes_ : ndarray of shape (D,)
         Node labels, in the order of all results.
     decay_ : float, ndarray of shape (D, D) or None
         The decay in use; None unless the kernel is a single exponential.
+    kernel_ : kernel or list of kernels
+        The kernel in use, with its "auto" parameters filled in.
+    mark_effect_ : float or None
+        The effect in use; None without marks.
     log_likelihood_ : float
         Total over the window, without the penalty.
     spectral_radius_ : float
-        Of the expected offspring, pooled terms included. The process is stationary below 1.
+        Of the expected offspring, with pooled terms and marks, and without inhibition. The
+        process is stationary below 1.
     confidence_polyhedron_ : sequence of D Polyhedron
         Each node's confidence set, built on first use.
     n_iter_ : int
@@ -142,7 +174,10 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         decay: str | ArrayLike = "auto",
         *,
         kernel: _Kernels | None = None,
-        baseline: ArrayLike | PiecewiseBaseline | None = None,
+        baseline: ArrayLike | _Terms | None = None,
+        positive: bool = True,
+        mark_col: str | int | None = None,
+        mark_effect: str | float = "auto",
         population_decay: ArrayLike | None = None,
         mask: ArrayLike | None = None,
         l1_penalty: float = 0.0,
@@ -153,6 +188,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         sequence_col: str | int | None = None,
         nodes: ArrayLike | None = None,
         max_gap: Duration | None = None,
+        observed: ObservedTimes | None = None,
+        resolution: Duration | None = None,
         tol: float = 1e-8,
         max_iter: int = 100,
         n_jobs: int | None = None,
@@ -161,6 +198,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         self.decay = decay
         self.kernel = kernel
         self.baseline = baseline
+        self.positive = positive
+        self.mark_col = mark_col
+        self.mark_effect = mark_effect
         self.population_decay = population_decay
         self.mask = mask
         self.l1_penalty = l1_penalty
@@ -171,6 +211,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         self.sequence_col = sequence_col
         self.nodes = nodes
         self.max_gap = max_gap
+        self.observed = observed
+        self.resolution = resolution
         self.tol = tol
         self.max_iter = max_iter
         self.n_jobs = n_jobs
@@ -200,7 +242,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         -------
         self
         """
-        self._publish(build.fit(self.get_params(deep=False), X, start_time, end_time))
+        self._publish(build.fit(self.get_params(deep=False), X, y, start_time, end_time))
         return self
 
     @classmethod
@@ -211,26 +253,27 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         decay: ArrayLike | None = None,
         *,
         kernel: _Kernels | None = None,
+        baseline_terms: _Terms | None = None,
+        marks: ArrayLike | None = None,
         **params: Any,
     ) -> Self:
         """Make a model from known parameters. It does all that needs no fitted events.
 
         Parameters
         ----------
-        baseline, coef, decay, kernel
+        baseline, coef, decay, kernel, baseline_terms, marks
             As in :func:`simulate_hawkes`.
         **params
-            Other constructor arguments, such as `nodes`.
+            Other constructor arguments, such as `nodes`, `positive`, `resolution`, or `mark_col`
+            with `mark_effect`.
 
         Returns
         -------
         HawkesMLE
         """
         model = cls("auto" if decay is None else decay, kernel=kernel, **params)
-        labels = None if model.nodes is None else label_array(model.nodes, "nodes").tolist()
-        network = known_network(baseline, coef, decay, kernel, labels)
-        check_stability(network)
-        model._publish(build.without_events(model.get_params(deep=False), network))
+        params = model.get_params(deep=False)
+        model._publish(build.without_events(params, baseline, coef, baseline_terms, marks))
         return model
 
     def confidence_intervals(
@@ -241,6 +284,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         simultaneous: str = "row",
         component: int | None = None,
         targets: Labels | None = None,
+        lags: tuple[Duration, Duration] | None = None,
         misfit: str = "nan",
     ) -> Floats:
         """Bound every entry of `coef_`.
@@ -258,6 +302,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             Bound the effect through this one of several kernels, not their sum.
         targets : list of labels, optional
             Compute only these rows. They equal those of the full result.
+        lags : pair of float or timedelta, optional
+            Bound only the effect at lags above the first and up to the second. With slow kernels
+            in the model, the fast part of an effect is often known far better than its total.
         misfit : {"nan", "widen"}, default="nan"
             "widen" gives finite, wider bounds for rows where the data reject the model, or nearly
             do. Where the model is wrong they carry no guarantee. Other rows do not change.
@@ -266,11 +313,12 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         -------
         ndarray of shape (D, D, 2), or (len(targets), D, 2)
             Lower and upper bounds. Where no nonnegative parameters fit a node, its bounds may
-            be negative; where none do at all, they are NaN. Both come with a warning.
+            be negative, but only ``positive=False`` bounds inhibition validly. Where no parameters
+            fit at all, they are NaN. Both come with a warning.
         """
         fitted = self._checked()
         wanted, nodes = (
-            edge_contrasts(fitted.design, component),
+            edge_contrasts(fitted, component, lags),
             fitted.schema.node_codes(targets, "targets"),
         )
         request = Request(method, error_rate(fitted, level), simultaneous, misfit)
@@ -286,6 +334,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         correction: str = "fwer",
         component: int | None = None,
         targets: Labels | None = None,
+        lags: tuple[Duration, Duration] | None = None,
         misfit: str = "nan",
         confirm: bool | Duration = False,
     ) -> pd.DataFrame:
@@ -293,7 +342,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        method, level, component, targets, misfit
+        method, level, component, targets, lags, misfit
             As in :meth:`confidence_intervals`.
         correction : {"fwer", "fdr", "none"}, default="fwer"
             What ``1 - level`` limits: the chance of any false edge in the network, the expected
@@ -314,7 +363,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         """
         fitted = self._checked()
         nodes, eps = fitted.schema.node_codes(targets, "targets"), error_rate(fitted, level)
-        wanted, request = edge_contrasts(fitted.design, component), Request(method, eps, "", misfit)
+        wanted, request = edge_contrasts(fitted, component, lags), Request(method, eps, "", misfit)
         with self._workers() as workers:
             return edge_table(workers, fitted, nodes, wanted, request, correction, confirm)
 
@@ -436,7 +485,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         ndarray of shape (n,)
             Always finite.
         """
-        placed = place(self._checked(), X)
+        placed = place(self._checked(), X, scored=True)
         return _restore_rows(placed, evaluate.row_scores(self._fitted, placed), 0.0)
 
     def score(self, X: EventTable, y: object = None) -> float:
@@ -454,7 +503,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         float
             The mean of :meth:`score_samples`.
         """
-        return float(evaluate.row_scores(self._checked(), place(self._fitted, X)).mean())
+        return float(
+            evaluate.row_scores(self._checked(), place(self._fitted, X, scored=True)).mean()
+        )
 
     def intensity(
         self, times: Times, X: EventTable | None = None, *, sequence: Hashable | None = None
@@ -480,6 +531,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         at = np.atleast_1d(fitted.schema.to_internal(times, "times"))
         if at.ndim != 1:
             raise ValueError(f"times must be one-dimensional; got shape {at.shape}.")
+        at = end_of_step(at, fitted.recording.step)
         return evaluate.intensities(fitted.network, history, np.zeros(len(at), np.int32), at)
 
     def forecast(
@@ -490,13 +542,12 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         start_time: Time | None = None,
         sequence: Hashable | None = None,
         quantiles: ArrayLike = (0.05, 0.5, 0.95),
+        uncertainty: bool = False,
         n_simulations: int = 2000,
         max_events: int = MAX_EVENTS,
         random_state: Seed = None,
     ) -> pd.DataFrame:
         """Forecast each node's count in ``(start_time, start_time + horizon]``.
-
-        The parameters are taken as known, so the quantiles leave out their uncertainty.
 
         Parameters
         ----------
@@ -510,9 +561,12 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             simulated too; `X` is taken to list every event up to it.
         quantiles : array-like, default=(0.05, 0.5, 0.95)
             Predictive quantiles to report.
+        uncertainty : bool, default=False
+            Draw the baselines and coefficients too, from their approximate sampling law. Otherwise
+            they are taken as known, which is too confident after a short recording.
         n_simulations : int, default=2000
             Futures to draw, for the quantiles. The mean comes from them too, except that it is
-            exact for a single exponential kernel with a constant baseline.
+            exact for a single exponential kernel with a constant baseline and known parameters.
         max_events, random_state
             As in :func:`simulate_hawkes`.
 
@@ -521,28 +575,17 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         DataFrame
             One row a node, with columns ``mean``, ``5%``, ``50%`` and ``95%`` by default.
         """
-        fitted = self._checked()
-        levels = check_numbers("quantiles", quantiles).ravel()
-        if (levels > 1).any():
-            raise ValueError(f"quantiles must lie between 0 and 1; got {quantiles!r}.")
-        history, known = single_history(fitted, X, sequence)
-        start = known if start_time is None else fitted.instant(start_time, "start_time")
-        history = history.take(history.times <= start)
-        # Nothing was seen after the fitted window, whereas a table is complete up to the start.
-        known = min(known, start) if X is None and fitted.has_events else start
-        end = start + check_number("horizon", fitted.schema.duration(horizon, "horizon"), above=0)
-        period = Period(known, start, end)
-        counts = simulate_counts(
-            fitted.network,
-            history,
-            period,
+        return futures.forecast(
+            self._checked(),
+            X,
+            sequence,
+            start_time,
+            horizon,
+            quantiles,
+            check_flag("uncertainty", uncertainty),
             check_count("n_simulations", n_simulations),
             make_rng(random_state),
             check_count("max_events", max_events),
-        )
-        mean = exact_mean(fitted.network, history, period)
-        return tables.forecast_table(
-            fitted, counts.mean(0) if mean is None else mean, counts, levels
         )
 
     def sample(
@@ -552,8 +595,10 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         *,
         start_time: Time | None = None,
         max_events: int = MAX_EVENTS,
-    ) -> Any:
-        """Simulate a new recording, with no history.
+        X: EventTable | None = None,
+        sequence: Hashable | None = None,
+    ) -> np.ndarray | Columnar:
+        """Simulate a new recording, or one way in which a history could go on.
 
         Parameters
         ----------
@@ -562,26 +607,35 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         random_state, max_events
             As in :func:`simulate_hawkes`.
         start_time : time, optional
-            By default 0, or for datetimes the start of the fitted window.
+            By default the last row of `X`. Without `X` it is 0, or for datetimes the start of the
+            fitted window.
+        X, sequence : optional
+            A history to continue, as in :meth:`forecast`. Only the new events are returned.
 
         Returns
         -------
         ndarray or DataFrame
             An event table in time order, in the form and labels of the fitted one.
         """
-        fitted = self._checked()
-        start = (
-            fitted.default_start()
-            if start_time is None
-            else fitted.instant(start_time, "start_time")
-        )
-        end = fitted.instant(end_time, "end_time")
-        if not end > start:
-            raise ValueError(f"end_time must come after start_time; got {end_time!r}.")
         rng, limit = make_rng(random_state), check_count("max_events", max_events)
-        events = simulate(fitted.network, start, end, 1, rng, limit)
-        order = np.argsort(events.times)
-        return fitted.schema.to_user_table(events.times[order], events.nodes[order])
+        return futures.sample(self._checked(), X, sequence, start_time, end_time, rng, limit)
+
+    def attribution(self, X: EventTable) -> Floats:
+        """Give the chance that each row was background, or was caused directly by each node.
+
+        Parameters
+        ----------
+        X : array-like or data frame
+            Events, with their history as in :meth:`predict`.
+
+        Returns
+        -------
+        ndarray of shape (n, D + 1)
+            The baseline, then the sources. Each row sums to 1, or is NaN for an unseen node.
+        """
+        placed = place(self._checked(), X)
+        shares = evaluate.attributions(self._fitted.network, placed.recording.events, placed.table)
+        return _restore_rows(placed, shares, np.nan)
 
     def residuals(self, X: EventTable | None = None) -> dict[Any, Floats]:
         """Rescale time by each node's intensity, and give the gaps between its events.
@@ -603,7 +657,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             fitted.require_events("residuals without X")
             recording, chosen = fitted.recording, fitted.recording.counted
         else:
-            _, recording, position = place(fitted, X)
+            _, recording, position = place(fitted, X, scored=True)
             chosen = recording.counted & np.isin(np.arange(len(recording.times)), position)
         gaps, nodes = (
             evaluate.rescaled_gaps(fitted.network, recording)[chosen],
@@ -658,6 +712,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         if isinstance(first, Exponential) and not others:
             decay = np.array(first.decay, dtype=float)
             self.decay_ = decay if decay.ndim else float(decay)
+        kernels = copy.deepcopy(fitted.design.user_kernels)
+        self.kernel_ = kernels if kernels[1:] else kernels[0]
+        self.mark_effect_ = fitted.design.mark_effect
         self.log_likelihood_ = fitted.log_likelihood
         self.spectral_radius_ = network.spectral_radius
         self.n_iter_ = fitted.n_iter

@@ -3,11 +3,12 @@
 Every kernel is a probability density on positive lags, so a coefficient is the expected number
 of events that one event causes directly. Any numeric parameter may be a (D, D) array, whose
 entry ``[i, j]`` shapes the effect of node ``j`` on node ``i``. A data frame is matched to the nodes
-by label.
+by label. A parameter given as ``"auto"`` is fitted by profile likelihood.
 """
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,17 +16,21 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ._lags.curves import TAIL_MASS
-from ._lags.profiles import ExponentialProfile, PowerLawProfile, Profile
+from ._lags.profiles import BoxProfile, CutPowerLaw, ExponentialProfile, PowerLawProfile, Profile
 from ._support.checks import check_numbers, check_unitless
 from ._support.labelled import by_label
 from ._support.storage import FORMAT_VERSION, Parameterised, check_format, freeze, thaw
 from ._support.typing import Floats
 
-__all__ = ["Distribution", "Exponential", "Gamma", "Gaussian", "PowerLaw"]
+__all__ = ["Distribution", "Exponential", "Gamma", "Gaussian", "Histogram", "PowerLaw"]
 
 
 class _Kernel(Parameterised):
-    _lower_limits: ClassVar[dict[str, float | None]]  # None allows zero
+    _limits: ClassVar[dict[str, float | None]]  # from below; None allows zero
+
+    @property
+    def _lower_limits(self) -> dict[str, float | None]:
+        return self._limits
 
     def pdf(self, lags: ArrayLike) -> Floats:
         """Evaluate the kernel.
@@ -57,7 +62,21 @@ class _Kernel(Parameterised):
         """
         return self._frozen(*self._values()).cdf(lags)
 
+    @property
+    def _automatic(self) -> list[str]:
+        return [k for k, v in self.get_params().items() if isinstance(v, str) and v == "auto"]
+
+    def _typical(self, lag: float) -> dict[str, float]:
+        """Parameters at which effects come after about `lag`, for a search to start from."""
+        raise ValueError(f'{type(self).__name__} has no parameter that can be "auto".')
+
+    def _parts(self) -> "list[_Kernel]":
+        """The kernels that each get a coefficient."""
+        return [self]
+
     def _values(self) -> list[Floats]:
+        if self._automatic:
+            raise ValueError(f'{self!r} has a parameter left "auto", which only a fit can choose.')
         return [
             check_numbers(f"The {name} of {type(self).__name__}", getattr(self, name), above=limit)
             for name, limit in self._lower_limits.items()
@@ -93,9 +112,9 @@ class Exponential(_Kernel):
         Positive rate, per unit of time.
     """
 
-    _lower_limits: ClassVar = {"decay": 0.0}
+    _limits: ClassVar = {"decay": 0.0}
 
-    def __init__(self, decay: ArrayLike) -> None:
+    def __init__(self, decay: ArrayLike | str) -> None:
         self.decay = decay
 
     def _frozen(self, *values: Any) -> Any:
@@ -103,6 +122,9 @@ class Exponential(_Kernel):
 
     def _profile(self, *values: float) -> Profile:
         return ExponentialProfile(*values)
+
+    def _typical(self, lag: float) -> dict[str, float]:
+        return {"decay": 1 / lag}
 
 
 class Gamma(_Kernel):
@@ -116,15 +138,18 @@ class Gamma(_Kernel):
         Positive rate, per unit of time. The mean lag is ``shape / decay``.
     """
 
-    _lower_limits: ClassVar = {"shape": 0.0, "decay": 0.0}
+    _limits: ClassVar = {"shape": 0.0, "decay": 0.0}
 
-    def __init__(self, shape: ArrayLike, decay: ArrayLike) -> None:
+    def __init__(self, shape: ArrayLike | str, decay: ArrayLike | str) -> None:
         self.shape = shape
         self.decay = decay
 
     def _frozen(self, *values: Any) -> Any:
         shape, decay = values
         return stats.gamma(shape, scale=1 / decay)
+
+    def _typical(self, lag: float) -> dict[str, float]:
+        return {"shape": 2.0, "decay": 2 / lag}
 
 
 class Gaussian(_Kernel):
@@ -138,15 +163,18 @@ class Gaussian(_Kernel):
         Standard deviation before the cut.
     """
 
-    _lower_limits: ClassVar = {"delay": None, "width": 0.0}
+    _limits: ClassVar = {"delay": None, "width": 0.0}
 
-    def __init__(self, delay: ArrayLike, width: ArrayLike) -> None:
+    def __init__(self, delay: ArrayLike | str, width: ArrayLike | str) -> None:
         self.delay = delay
         self.width = width
 
     def _frozen(self, *values: Any) -> Any:
         delay, width = values
         return stats.truncnorm(-delay / width, np.inf, loc=delay, scale=width)
+
+    def _typical(self, lag: float) -> dict[str, float]:
+        return {"delay": lag, "width": lag / 2}
 
 
 class PowerLaw(_Kernel):
@@ -155,24 +183,91 @@ class PowerLaw(_Kernel):
     Parameters
     ----------
     exponent : float or array-like of shape (D, D)
-        Above 1, so that the kernel has a finite integral.
+        Above 1, so that the kernel has a finite integral; with a cutoff, above 0.
     scale : float or array-like of shape (D, D)
         Lag at which the power law sets in.
+    cutoff : float or array-like of shape (D, D), optional
+        The longest lag. The work for each event grows with the events within it.
     """
 
-    _lower_limits: ClassVar = {"exponent": 1.0, "scale": 0.0}
-
-    def __init__(self, exponent: ArrayLike, scale: ArrayLike) -> None:
+    def __init__(
+        self,
+        exponent: ArrayLike | str,
+        scale: ArrayLike | str,
+        cutoff: ArrayLike | str | None = None,
+    ) -> None:
         self.exponent = exponent
         self.scale = scale
+        self.cutoff = cutoff
+
+    @property
+    def _lower_limits(self) -> dict[str, float | None]:
+        if self.cutoff is None:
+            return {"exponent": 1.0, "scale": 0.0}
+        return {"exponent": 0.0, "scale": 0.0, "cutoff": 0.0}
 
     def _frozen(self, *values: Any) -> Any:
-        exponent, scale = values
-        return stats.lomax(exponent - 1, scale=scale)
+        return CutPowerLaw(*values) if values[2:] else stats.lomax(values[0] - 1, scale=values[1])
 
     def _profile(self, *values: float) -> Profile:
-        exponent, scale = values
-        return PowerLawProfile(self._frozen(*values), exponent - 1, scale)
+        if values[2:]:
+            return super()._profile(*values)
+        return PowerLawProfile(self._frozen(*values), values[0] - 1, values[1])
+
+    def _typical(self, lag: float) -> dict[str, float]:
+        return {"exponent": 1.5, "scale": lag / 3, "cutoff": 10 * lag}
+
+
+class Histogram(_Kernel):
+    """A free shape: each pair gets one coefficient for each bin of lags.
+
+    It stands for a list of flat kernels, so ``kernel_coef_`` holds the effect in each bin, and
+    `pdf` and `cdf` have a last axis over the bins.
+
+    Parameters
+    ----------
+    breaks : array-like
+        Increasing lags. A bin runs from above one break up to the next.
+    """
+
+    def __init__(self, breaks: ArrayLike) -> None:
+        self.breaks = breaks
+
+    def pdf(self, lags: ArrayLike) -> Floats:
+        """Evaluate each bin's flat kernel at `lags`."""
+        return np.stack([part.pdf(lags) for part in self._parts()], axis=-1)
+
+    def cdf(self, lags: ArrayLike) -> Floats:
+        """Integrate each bin's flat kernel from 0 to `lags`."""
+        return np.stack([part.cdf(lags) for part in self._parts()], axis=-1)
+
+    def _by_label(self, nodes: list[Any]) -> Self:
+        return self
+
+    def _arguments(self) -> list[Any]:
+        return []
+
+    def _parts(self) -> list[_Kernel]:
+        breaks = check_numbers("The breaks of Histogram", self.breaks)
+        if breaks.ndim != 1 or len(breaks) < 2 or (np.diff(breaks) <= 0).any():
+            raise ValueError(
+                f"The breaks of Histogram must be two or more increasing lags; got {self.breaks!r}."
+            )
+        return [_Box(start, end) for start, end in pairwise(breaks.tolist())]
+
+
+class _Box(_Kernel):
+    _limits: ClassVar = {"start": None, "end": 0.0}
+
+    def __init__(self, start: float, end: float) -> None:
+        self.start = start
+        self.end = end
+
+    def _frozen(self, *values: Any) -> Any:
+        return stats.uniform(values[0], values[1] - values[0])
+
+    def _profile(self, *values: float) -> Profile:
+        return BoxProfile(self._frozen(*values), *values)
 
 
 class Distribution(_Kernel):

@@ -27,7 +27,7 @@ def model():
 @pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"correlogram"}))
 def test_each_plot_draws_on_the_given_axes_and_keeps_labels_as_text(model, name):
     figure, ax = plt.subplots()
-    arguments = [LABELS[0]] if name == "polyhedron" else []
+    arguments = {"polyhedron": LABELS[:1], "kernel": LABELS[::2]}.get(name, [])
     assert getattr(plot, name)(model, *arguments, ax=ax).ax is ax
     assert plt.get_fignums() == [figure.number]
     with plt.rc_context({"svg.fonttype": "none"}):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._features.design import Row
-from .._support.typing import Floats
+from .._support.typing import Bools, Floats
 from .concentration import RowBounds
 
 _BLOCK_ROWS = 8192
@@ -46,9 +46,26 @@ def standard_errors(row: Row, theta: Floats, wanted: Floats) -> Floats:
     return np.where(unknown, np.inf, errors)
 
 
-def wald_bounds(row: Row, theta: Floats, wanted: Floats, eps: float, *, jointly: bool) -> RowBounds:
+def wald_bounds(
+    row: Row,
+    theta: Floats,
+    wanted: Floats,
+    eps: float,
+    jointly: bool,
+    *,
+    nonnegative: Bools,
+    shifts: Floats,
+) -> RowBounds:
+    """`shifts` are one standard error's worth of moves in `theta`, from a fitted kernel."""
     n_tails = 2 * (max(len(wanted), 1) if jointly else 1)
     estimates, errors = wanted @ theta, standard_errors(row, theta, wanted)
-    margin = -special.ndtri(eps / n_tails) * errors
-    p_values = np.minimum(n_tails * special.ndtr(-estimates / errors), 1.0)
-    return RowBounds(np.maximum(estimates - margin, 0.0), estimates + margin, p_values)
+    below, above = (
+        np.hypot(errors, np.linalg.norm(np.maximum(sign * wanted @ shifts.T, 0.0), axis=1))
+        for sign in (-1, 1)
+    )
+    z = -special.ndtri(eps / n_tails)
+    p_values = n_tails * special.ndtr(-np.abs(estimates) / np.where(estimates < 0, above, below))
+    floor = np.where(wanted[:, ~nonnegative].any(axis=1), -np.inf, 0.0)
+    return RowBounds(
+        np.maximum(estimates - z * below, floor), estimates + z * above, np.minimum(p_values, 1.0)
+    )

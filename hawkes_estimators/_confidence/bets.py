@@ -12,17 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._events.missing import trusted_time
 from .._events.recording import Recording
 from .._features.design import Design, Row
-from .._features.pieces import Cutter, Pieces, each_block, split_into_blocks
-from .._support.typing import Floats
-from .recursion import ExponentialRun
-from .settle import DenseRun, Ledger, Plan
-from .strategy import Calendar, Strategy
+from .._features.pieces import Pieces, split_into_blocks
+from .._support.typing import Bools, Floats, Ints
+from .calendar import Calendar
+from .guess import Guesser, SignedGuesser
+from .runs import Runs, is_crowded
+from .settle import Ledger, Plan
+from .strategy import Strategy
 
 _NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
 _CONSTANT_BET = -0.5  # caps the total intensity, which keeps the set bounded
-_WORTH_COMPILING = 20_000  # events times nodes; below it the recursion gains less than it costs
 
 
 class Constraints(NamedTuple):
@@ -35,30 +37,51 @@ class Constraints(NamedTuple):
     log_wealth: Floats
     shares: Floats
     contrasts: Floats
+    nonnegative: Bools | None = None  # by default all parameters are
 
 
 class _Bettor:
     def __init__(
-        self, recording: Recording, design: Design, target: int, row: Row, eps: float
+        self,
+        recording: Recording,
+        design: Design,
+        calendar: Calendar,
+        target: int,
+        row: Row,
+        eps: float,
+        wanted: Floats | None,
     ) -> None:
-        self.target = target
-        self.row = row
-        self.contrasts, self.shares = _aims(design, target)
-        thresholds = -np.log(eps * self.shares[:-1])
-        self.strategy = Strategy(design, target, self.row, self.contrasts, thresholds)
-        self.ledger = Ledger.empty(design.n_columns, len(thresholds))
-        self._own = recording.counted_on(target)
-
-    def plan(self, known: int, integrals: Floats, calendar: Calendar) -> Plan | None:
-        n_events = int(np.searchsorted(self._own, known))
-        return self.strategy.plan(n_events, integrals, calendar, self.ledger)
+        self.target, self.row, self.own = target, row, recording.counted_on(target)
+        self.contrasts, self.shares = _aims(design, target, wanted)
+        self._nonnegative = None if design.positive else design.nonnegative(target)
+        guesser = (
+            Guesser(row, calendar)
+            if design.positive
+            else SignedGuesser(row, calendar, design, recording.events, target)
+        )
+        sums = self.contrasts[len(row.columns) :]
+        thresholds = -np.log(eps * self.shares[: len(self.contrasts)])
+        self.strategy = Strategy(design, target, row, calendar, guesser, sums, thresholds)
+        self.ledger = Ledger.empty(design.n_columns, 2 * len(thresholds))
 
     def constraints(self, exposure: float) -> Constraints:
         row, ledger = self.row, self.ledger
         normals = np.vstack([ledger.normals[row.columns].T, _CONSTANT_BET * row.integrals])
+        normals[np.abs(normals) < 1e-20 * row.integrals] = 0.0  # far below their rounding error
         wins = np.r_[ledger.wins, len(row.features) * np.log1p(_CONSTANT_BET)]
         stakes = np.r_[ledger.stakes, _CONSTANT_BET * exposure]
-        return Constraints(-normals, wins - row.offset * stakes, self.shares, self.contrasts)
+        log_wealth = wins - row.offset * stakes
+        return Constraints(-normals, log_wealth, self.shares, self.contrasts, self._nonnegative)
+
+
+def pass_key(recording: Recording, design: Design, target: int) -> tuple[object, ...]:
+    """Targets with equal keys can share one pass through time."""
+    if not design.shared or is_crowded(design, target):
+        return (target,)
+    if recording.uniform or recording.observed is None:
+        return None, recording.observed is None or not len(design.sources(target))
+    groups = recording.observed.group_of
+    return groups[target], frozenset(groups[design.sources(target)].tolist())
 
 
 def exact_constraints(
@@ -67,52 +90,64 @@ def exact_constraints(
     targets: list[int],
     eps: float,
     watch: Callable[[Pieces, list[Plan | None]], None] | None = None,
+    wanted: Callable[[int], Floats] | None = None,
 ) -> list[Constraints]:
-    """Bet on targets that share their features, with stakes suited to the error rate `eps`.
+    """Bet on targets that have one `pass_key`, with stakes suited to the error rate `eps`.
 
-    `watch` sees each run of pieces, with the plans in force, before it is settled.
+    `watch` sees each run of pieces, with the plans in force, before it is settled. `wanted` gives
+    the contrasts that a target's bets should aim at, in place of its edges.
     """
-    events, decay = recording.events, design.plain_decay
-    if design.n_baseline > 1 or len(events.times) * design.n_nodes < _WORTH_COMPILING:
-        decay = None
-    spans, blocks = split_into_blocks(recording)
-    by_block = design.block_integrals(events, spans, blocks, targets[0])
+    first, crowded = targets[0], is_crowded(design, targets[0])
+    profiles = [term.profile for term in design.terms(first)]
+    recording = trusted_time(recording, first, design.sources(first), profiles).recording
+    events = recording.events
+    spans, blocks = split_into_blocks(recording, design.timeline, first if crowded else -1)
+    by_block = design.block_integrals(events, spans, blocks, first)
     before = np.vstack([np.zeros(design.n_columns), np.cumsum(by_block, axis=0)])
+    calendar, runs = Calendar(design, spans), Runs(design, events, first)
     bettors = [
-        _Bettor(recording, design, target, row, eps)
+        _Bettor(recording, design, calendar, target, row, eps, wanted and wanted(target))
         for target, row in zip(targets, design.rows(recording, targets, before[-1]), strict=True)
     ]
-    cutter = Cutter(events, design.terms(targets[0]), design.chunk_rows)
-    reader = design.reader(events, targets[0])
-    elapsed = np.zeros(len(design.bins))
-    for own, integrals in zip(each_block(spans, blocks), before, strict=False):
-        known = int(events.locate(own.sequence[:1], own.start[:1], after=True)[0])
-        calendar = Calendar.at(recording.spans, len(elapsed), elapsed)
-        plans = [bettor.plan(known, integrals, calendar) for bettor in bettors]
-        if known and elapsed.any():
-            # Averaging over twice the mean gap between events matches the lags that pieces reach.
-            for pieces in cutter.cut(own, 2 * elapsed.sum() / known):
-                if watch is not None:
-                    watch(pieces, plans)
-                run = (
-                    ExponentialRun(pieces, reader, events, decay)
-                    if decay is not None
-                    else DenseRun(pieces, reader)
-                )
-                for bettor, plan in zip(bettors, plans, strict=True):
-                    if plan is not None:
-                        run.settle(plan, pieces.hits(events.nodes, bettor.target), bettor.ledger)
-        elapsed = elapsed + np.bincount(own.bin, own.end - own.start, len(elapsed))
+    edges = np.searchsorted(blocks, np.arange(blocks.max(initial=-1) + 2))
+    opening = events.locate(spans.sequence[edges[:-1]], spans.start[edges[:-1]], after=True)
+    sizes = _running_moments(design.weighted(events).marks, opening)
+    counts = [np.searchsorted(bettor.own, opening).tolist() for bettor in bettors]
+    for block, date in enumerate(calendar.dates(edges.tolist())):
+        plans = [
+            bettor.strategy.plan(date, seen[block], before[block], sizes[block], bettor.ledger)
+            for bettor, seen in zip(bettors, counts, strict=True)
+        ]
+        if not (opening[block] and date.elapsed.time):
+            continue
+        own = spans.take(slice(edges[block], edges[block + 1]))
+        for pieces, run in runs.through(own, date.elapsed.time, opening[block]):
+            if watch is not None:
+                watch(pieces, plans)
+            for bettor, plan in zip(bettors, plans, strict=True):
+                if plan is not None:
+                    run.settle(plan, pieces.hits(bettor.own), bettor.ledger)
     return [bettor.constraints(recording.exposure) for bettor in bettors]
 
 
-def _aims(design: Design, target: int) -> tuple[Floats, Floats]:
+def _running_moments(weights: Floats | None, counts: Ints) -> list[tuple[float, float]]:
+    """The mean and mean square of the first `counts` weights."""
+    if weights is None:
+        return [(1.0, 1.0)] * len(counts)
+    counts = np.maximum(counts, 1)
+    return list(zip(*(np.cumsum(weights**k)[counts - 1] / counts for k in (1, 2)), strict=True))
+
+
+def _aims(design: Design, target: int, wanted: Floats | None = None) -> tuple[Floats, Floats]:
     """What to bound, over the free columns, and each bet's share of the error rate."""
     columns = design.free_columns(target)
     contrasts = np.eye(len(columns))
     on_edge = (columns >= design.coef_columns.start) & (columns < design.coef_columns.stop)
     priority, n_kernels = on_edge.astype(float), len(design.kernels)
-    if n_kernels > 1:
+    if wanted is not None:
+        contrasts = np.vstack([contrasts, wanted])
+        priority = np.r_[0 * priority, np.ones(len(wanted))]
+    elif n_kernels > 1:
         # `coef_` is the sum over kernels, so it gets twice the share of all its parts.
         sums = (
             contrasts[on_edge].reshape(on_edge.sum() // n_kernels, n_kernels, len(columns)).sum(1)

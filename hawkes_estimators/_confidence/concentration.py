@@ -24,7 +24,7 @@ class Verdict(Enum):
 class RowBounds(NamedTuple):
     lower: Floats
     upper: Floats
-    p_values: Floats  # the least error rate at which `lower` is shown to be positive
+    p_values: Floats  # the least error rate at which an effect is shown
     verdict: Verdict = Verdict.FITS
     steep: bool = False  # of Algorithm 1's tangents
     widened: bool = False
@@ -33,10 +33,13 @@ class RowBounds(NamedTuple):
 def inequalities(constraints: Constraints, eps: float, signed: bool) -> tuple[Floats, Floats]:
     """The set as `A @ theta <= b`: the bets, then `theta >= 0`.
 
-    Unsigned, that is kept only for parameters on which the data are silent.
+    Not `signed`, that is kept only for parameters that their own bet could not bound from below.
     """
-    A = constraints.A
-    signs = -np.eye(A.shape[1])[signed | ~A.any(axis=0)]
+    A, size = constraints.A, constraints.A.shape[1]
+    kept = signed | (A.diagonal() >= -1e-9 * np.abs(A).max(axis=0, initial=0.0))
+    signs = -np.eye(size)[
+        kept if constraints.nonnegative is None else kept & constraints.nonnegative
+    ]
     b = -np.log(eps * constraints.shares) - constraints.log_wealth
     return np.vstack([A, signs]), np.r_[b, np.zeros(len(signs))]
 
@@ -51,6 +54,18 @@ def verdict_on(constraints: Constraints, eps: float) -> Verdict:
         if not _program(constraints, eps, verdict).is_empty():
             return verdict
     return Verdict.REJECTED
+
+
+def allow_for(constraints: Constraints, shifts: Floats, eps: float) -> Constraints:
+    """Make room for the ways in which `theta` moves with a fitted kernel's parameters.
+
+    Their errors are independent of those at a fixed kernel, so the two add in quadrature.
+    """
+    if not len(shifts):
+        return constraints
+    usual = -2 * np.log(eps * constraints.shares)  # a constraint's slack at the truth
+    rises = np.linalg.norm(np.maximum(constraints.A @ shifts.T, 0.0), axis=1)
+    return constraints._replace(log_wealth=constraints.log_wealth + usual - np.hypot(usual, rises))
 
 
 def widen(constraints: Constraints, eps: float) -> Constraints | None:
@@ -80,7 +95,9 @@ def bound_widened(
         return bound_row(constraints, wanted, eps, **options)
     # The sign constraints could pinch the larger set just as they did the smaller.
     row = bound_row(wider, wanted, eps, **options, signed=False)
-    if (verdict := verdict_on(constraints, eps)) is Verdict.FITS:
+    if (
+        verdict := verdict_on(constraints, eps)
+    ) is Verdict.FITS and constraints.nonnegative is None:
         row = row._replace(lower=np.maximum(row.lower, 0.0))
     return row._replace(verdict=verdict, widened=True)
 
@@ -111,9 +128,12 @@ def bound_row(
         program = _program(constraints, eps * common, verdict)
         if (found := program.ranges(wanted)) is None:
             continue
-        n_bets, floor = boost.shape[1], 0.0 if verdict is Verdict.FITS else -np.inf
-        (below, above), b = found, program.b
-        if (test or not jointly) and (at_floor := -below.highest(b) <= floor).any():
+        n_bets, (below, above), b = boost.shape[1], found, program.b
+        floor = np.full(len(wanted), 0.0 if verdict is Verdict.FITS else -np.inf)
+        if constraints.nonnegative is not None:
+            floor[wanted[:, ~constraints.nonnegative].any(axis=1)] = -np.inf
+        at_floor = (-below.highest(b) <= floor) & np.isfinite(floor)
+        if (test or not jointly) and at_floor.any():
             # A bound that rests on its own sign constraint says nothing of other error rates.
             own_signs = wanted[at_floor] @ program.A.T != 0
             own_signs[:, :n_bets] = False
@@ -122,7 +142,10 @@ def bound_row(
         # An entry's own, tighter set is now and then empty by chance; the common one serves then.
         limits[np.maximum(-below.highest(limits), floor) > above.highest(limits)] = b
         lower, p_values = _lower_bounds(below, limits, n_bets, eps)
-        return RowBounds(np.maximum(lower, floor), above.highest(limits), p_values, verdict)
+        negated, p_negative = _lower_bounds(above, limits, n_bets, eps)
+        if constraints.nonnegative is not None:
+            p_values = np.minimum(p_values, p_negative)
+        return RowBounds(np.maximum(lower, floor), 0.0 - negated, p_values, verdict)
     unknown = np.full(len(wanted), np.nan)
     return RowBounds(unknown, unknown, unknown, Verdict.REJECTED)
 

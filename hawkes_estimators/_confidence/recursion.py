@@ -1,181 +1,257 @@
-"""Settle bets at O(K) a piece, where all excitation fades exponentially.
+"""Settle bets at O(K) a piece and term, where every term is an exponential.
 
-Between events all excitations fade together, so `directions @ x` follows the recursion that `x`
-does, and the integrals follow it backwards. A *stretch* is the pieces between two events.
+Between events a term's excitations fade together, so `directions @ x` follows the recursion that
+`x` does, and the integrals follow it backwards.
 """
-
-import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .._events.recording import Events
-from .._features.design import Reader
 from .._features.filters import NEGLIGIBLE
-from .._features.pieces import Pieces
+from .._features.stretches import Stretches
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
 from .settle import Ledger, Plan, squashed
 
-
-class _Stretches(NamedTuple):
-    initial: Floats  # the excitations at the start of the first
-    first_piece: Ints
-    carry: Floats  # the share of excitation that is left from the start of the one before
-    first_event: Ints
-    sources: Ints
-    jumps: Floats
-    lengths: Floats  # from here on by piece, for a unit of excitation at its stretch's start
-    averages: Floats
-    masses: Floats
+_TILE = 128  # bets settled together, so that their columns stay in cache
 
 
 class ExponentialRun:
-    """Pieces under one shared exponential and at most one baseline."""
+    """`damping` scales what each event adds to the bets, and not to their settlement."""
 
-    def __init__(self, pieces: Pieces, reader: Reader, events: Events, decay: float) -> None:
-        new = (np.diff(pieces.known, prepend=-1) > 0) | (np.diff(pieces.sequence, prepend=-1) > 0)
-        first = np.flatnonzero(new)
-        opens, sequence, known = pieces.start[first], pieces.sequence[first], pieces.known[first]
-
-        def fade(lags: Floats, connected: Floats | bool = True) -> Floats:
-            ages = np.where(connected, decay * lags, np.inf)
-            return np.exp(-ages, out=np.zeros_like(ages), where=ages < -math.log(NEGLIGIBLE))
-
-        faded = fade(pieces.start - opens[np.cumsum(new) - 1])
-        entering = events.take(slice(known[0], known[-1]))
-        entered_at = np.repeat(np.arange(1, len(first)), np.diff(known))
-        jumps = fade(opens[entered_at] - entering.times, sequence[entered_at] == entering.sequences)
-        self._stretches = _Stretches(
-            decay * reader.to_come(sequence[:1], opens[:1], inclusive=True)[0, 0],
-            np.r_[first, len(new)],
-            np.r_[1.0, fade(np.diff(opens), np.diff(sequence) == 0)],
-            np.r_[0, known - known[0]],
-            entering.nodes,
-            decay * jumps,
-            pieces.length,
-            faded * -np.expm1(-decay * pieces.reach) / (decay * pieces.reach),
-            faded * -np.expm1(-decay * pieces.length) / decay,
-        )
-        self._n_nodes = reader.n_nodes
+    def __init__(self, stretches: Stretches, damping: Floats | None = None) -> None:
+        self._run = stretches
+        self._jumps = stretches.jumps if damping is None else stretches.jumps * damping[:, None]
+        # A pooled term has one channel, whichever the source.
+        pooled = np.diff(stretches.first_channel) == 1
+        self._channels = stretches.first_channel[:-1] + np.outer(stretches.sources, ~pooled)
 
     def settle(self, plan: Plan, hits: Ints, ledger: Ledger) -> None:
-        run, n_bets = self._stretches, len(ledger.wins)
-        n_baseline = len(plan.guess) - self._n_nodes
-        at_hits, gathered = np.empty((len(hits), n_bets)), np.empty((len(run.carry), n_bets))
-        staked, weights = _place_bets(run, n_baseline, plan, hits, gathered, at_hits)
-        _credit_sources(run, n_baseline, gathered, ledger.normals)
-        _gather_information(run, n_baseline, weights, ledger.gram)
-        ledger.stakes += staked
-        ledger.normals[:n_baseline] += staked
-        ledger.wins += np.log1p(at_hits, out=at_hits).sum(axis=0)
+        run, channels, n_bets = self._run, self._channels, len(ledger.wins)
+        guessed = _follow(run, channels, plan.guess, plan.guess_offset)
+        if plan.gate.any():
+            guessed[_follow(run, channels, plan.gate, plan.gate_offset) <= 0] = np.inf
+        at_hits = np.empty((len(hits), n_bets))
+        size = -(-n_bets // -(-n_bets // _TILE))
+        memory = np.empty(run.carry.size * size)
+        for first in range(0, n_bets, size):
+            width = min(size, n_bets - first)
+            gathered = memory[: run.carry.size * width].reshape(*run.carry.shape, width)
+            inputs = run, channels, self._jumps, plan.directions, first, guessed, hits
+            _place_bets(*inputs, at_hits, gathered, ledger.normals, ledger.stakes)
+            _credit_sources(run, channels, gathered, first, ledger.normals)
+        ledger.win(at_hits)
+        _gather_information(run, channels, run.lengths / guessed, ledger.gram)
+
+
+@compiled
+def _follow(run: Stretches, channels: Ints, theta: Floats, offset: float) -> Floats:
+    """`offset + theta @ x` on each piece."""
+    values = np.empty(len(run.lengths))
+    for term in range(channels.shape[1]):
+        excited, steady = 0.0, 0.0
+        for channel in range(run.first_channel[term], run.first_channel[term + 1]):
+            excited += theta[run.columns[channel]] * run.initial[channel]
+        for k in range(len(run.span)):
+            span = run.span[k]
+            if term == 0 and (k == 0 or span != run.span[k - 1]):
+                steady = offset
+                for entry in range(run.steady.shape[1]):
+                    steady += theta[run.steady_columns[span, entry]] * run.steady[span, entry]
+            excited = excited * run.carry[k, term] if abs(excited) > NEGLIGIBLE**2 else 0.0
+            for event in range(run.first_event[k], run.first_event[k + 1]):
+                excited += theta[run.columns[channels[event, term]]] * run.jumps[event, term]
+            for piece in range(run.first_piece[k], run.first_piece[k + 1]):
+                values[piece] = (values[piece] if term else steady) + excited * run.averages[
+                    piece, term
+                ]
+    return values
 
 
 @compiled
 def _place_bets(
-    run: _Stretches, n_baseline: int, plan: Plan, hits: Ints, gathered: Floats, at_hits: Floats
-) -> tuple[Floats, Floats]:
-    """Forwards. Return the integral of each bet, and each piece's length over its guess."""
-    initial, first_piece, carry, first_event, sources, jumps, lengths, averages, masses = run
-    directions, guess, guess_offset = plan
-    weights = np.empty(len(lengths))
-    n_columns, n_bets = directions.shape
-    n_stretches = len(carry)
-    steady, pull, staked = np.zeros(n_bets), np.zeros(n_bets), np.zeros(n_bets)
-    excited = 0.0
-    if n_baseline:
-        guess_offset += guess[0]
-        for bet in range(n_bets):
-            steady[bet] = directions[0, bet]
-    for column in range(n_baseline, n_columns):
-        excited += guess[column] * initial[column]
-        for bet in range(n_bets):
-            pull[bet] += directions[column, bet] * initial[column]
+    run: Stretches,
+    channels: Ints,
+    jumps: Floats,
+    directions: Floats,
+    first: int,
+    guessed: Floats,
+    hits: Ints,
+    at_hits: Floats,
+    gathered: Floats,
+    normals: Floats,
+    stakes: Floats,
+) -> None:
+    """Forwards, for the bets from `first` on. `gathered` gets each stretch's `sum h * mass`."""
+    n_stretches, n_terms, n_bets = gathered.shape
+    steady, staked, h = np.zeros(n_bets), np.zeros(n_bets), np.empty(n_bets)
+    pull, hit, skip = np.zeros((n_terms, n_bets)), 0, np.uint64(first)
+    bets = range(np.uint64(n_bets))  # unsigned, to skip the check for a negative index
+    for term in range(n_terms):
+        for channel in range(run.first_channel[term], run.first_channel[term + 1]):
+            column, level = run.columns[channel], run.initial[channel]
+            for bet in bets if level else range(np.uint64(0)):
+                pull[term, bet] += directions[column, skip + bet] * level
 
-    hit = 0
-    for stretch in range(n_stretches):
-        kept, total = carry[stretch], gathered[stretch]
-        excited *= kept
-        for bet in range(n_bets):
-            pull[bet] *= kept
-            total[bet] = 0.0
-        for event in range(first_event[stretch], first_event[stretch + 1]):
-            column, jump = n_baseline + sources[event], jumps[event]
-            direction = directions[column]
-            excited += guess[column] * jump
-            for bet in range(n_bets):
-                pull[bet] += direction[bet] * jump
-        for piece in range(first_piece[stretch], first_piece[stretch + 1]):
-            average, mass, length = averages[piece], masses[piece], lengths[piece]
-            guessed = guess_offset + excited * average
-            for bet in range(n_bets):
-                h = squashed(steady[bet] + pull[bet] * average, guessed)
-                total[bet] += h * mass
-                staked[bet] += h * length
-            weights[piece] = length / guessed
+    for k in range(n_stretches):
+        span = run.span[k]
+        if k == 0 or span != run.span[k - 1]:
+            for bet in bets:
+                steady[bet] = 0.0
+            for entry in range(run.steady.shape[1]):
+                column, level = run.steady_columns[span, entry], run.steady[span, entry]
+                for bet in bets:
+                    steady[bet] += directions[column, skip + bet] * level
+        for term in range(n_terms):
+            kept = run.carry[k, term]
+            for event in range(run.first_event[k], run.first_event[k + 1]):
+                column, jump = run.columns[channels[event, term]], jumps[event, term]
+                for bet in bets:
+                    pull[term, bet] = pull[term, bet] * kept + directions[column, skip + bet] * jump
+                kept = 1.0
+            if kept != 1:
+                for bet in bets:
+                    pull[term, bet] = pull[term, bet] * kept + NEGLIGIBLE**2
+        for piece in range(run.first_piece[k], run.first_piece[k + 1]):
+            intensity, length = guessed[piece], run.lengths[piece]
+            average, mass, opens = (
+                run.averages[piece, 0],
+                run.masses[piece, 0],
+                piece == run.first_piece[k],
+            )
+            if n_terms == 1 and not (hit < len(hits) and hits[hit] == piece):
+                for bet in bets:
+                    stake = squashed(steady[bet] + pull[0, bet] * average, intensity)
+                    gathered[k, 0, bet] = stake * mass + (0.0 if opens else gathered[k, 0, bet])
+                    staked[bet] += stake * length
+                continue
+            for bet in bets:
+                h[bet] = steady[bet] + pull[0, bet] * average
+            for term in range(1, n_terms):
+                average = run.averages[piece, term]
+                for bet in bets:
+                    h[bet] += pull[term, bet] * average
+            for bet in bets:
+                h[bet] = squashed(h[bet], intensity)
+                staked[bet] += h[bet] * length
+            for term in range(n_terms):
+                mass = run.masses[piece, term]
+                for bet in bets:
+                    gathered[k, term, bet] = h[bet] * mass + (
+                        0.0 if opens else gathered[k, term, bet]
+                    )
             while hit < len(hits) and hits[hit] == piece:
-                for bet in range(n_bets):
-                    at_hits[hit, bet] = squashed(steady[bet] + pull[bet] * average, guessed)
+                for bet in bets:
+                    at_hits[hit, skip + bet] = h[bet]
                 hit += 1
-
-    return staked, weights
+        if k + 1 == n_stretches or span != run.span[k + 1]:
+            for entry in range(run.steady.shape[1]):
+                column, level = run.steady_columns[span, entry], run.steady[span, entry]
+                for bet in bets:
+                    normals[column, skip + bet] += staked[bet] * level
+            for bet in bets:
+                stakes[skip + bet] += staked[bet]
+                staked[bet] = 0.0
 
 
 @compiled
-def _credit_sources(run: _Stretches, n_baseline: int, gathered: Floats, normals: Floats) -> None:
+def _credit_sources(
+    run: Stretches, channels: Ints, gathered: Floats, first: int, normals: Floats
+) -> None:
     """Backwards: what a unit of excitation at the start of each stretch goes on to gather."""
-    n_stretches, n_bets = gathered.shape
-    future = np.zeros(n_bets)
-    for stretch in range(n_stretches - 1, -1, -1):
-        total = gathered[stretch]
-        kept = run.carry[stretch + 1] if stretch + 1 < n_stretches else 0.0
-        for bet in range(n_bets):
-            future[bet] = total[bet] + kept * future[bet]
-        for event in range(run.first_event[stretch], run.first_event[stretch + 1]):
-            normal, jump = normals[n_baseline + run.sources[event]], run.jumps[event]
-            for bet in range(n_bets):
-                normal[bet] += jump * future[bet]
-    for column in range(len(normals)):
-        for bet in range(n_bets):
-            normals[column, bet] += run.initial[column] * future[bet]
+    n_stretches, n_terms, n_bets = gathered.shape
+    bets, skip = range(np.uint64(n_bets)), np.uint64(first)
+    for term in range(n_terms):
+        future = np.zeros(n_bets)
+        for k in range(n_stretches - 1, -1, -1):
+            kept = run.carry[k + 1, term] if k + 1 < n_stretches else 0.0
+            event, stop = run.first_event[k], run.first_event[k + 1]
+            column = run.columns[channels[event, term] if event < stop else 0]
+            jump = run.jumps[event, term] if event < stop else 0.0
+            for bet in bets:
+                total = gathered[k, term, bet] + kept * future[bet]
+                future[bet] = total
+                normals[column, skip + bet] += jump * total
+            for other in range(event + 1, stop):
+                column, jump = run.columns[channels[other, term]], run.jumps[other, term]
+                for bet in bets:
+                    normals[column, skip + bet] += jump * future[bet]
+        for channel in range(run.first_channel[term], run.first_channel[term + 1]):
+            column, level = run.columns[channel], run.initial[channel]
+            for bet in bets if level else range(np.uint64(0)):
+                normals[column, skip + bet] += level * future[bet]
 
 
 @compiled
-def _gather_information(run: _Stretches, n_baseline: int, weights: Floats, gram: Floats) -> None:
-    initial, first_piece, carry, first_event, sources, jumps, _, averages, _ = run
-    n_columns, n_stretches, constant = len(gram), len(carry), 0.0
-    # From each stretch on, the weighted sums of average ** n for n = 1 and 2.
-    linear, square = np.zeros(n_stretches), np.zeros(n_stretches)
-    for stretch in range(n_stretches - 1, -1, -1):
-        for piece in range(first_piece[stretch], first_piece[stretch + 1]):
-            constant += weights[piece]
-            linear[stretch] += weights[piece] * averages[piece]
-            square[stretch] += weights[piece] * averages[piece] ** 2
-        if stretch + 1 < n_stretches:
-            linear[stretch] += carry[stretch + 1] * linear[stretch + 1]
-            square[stretch] += carry[stretch + 1] ** 2 * square[stretch + 1]
+def _gather_information(run: Stretches, channels: Ints, weights: Floats, gram: Floats) -> None:
+    """Each jump changes `x x'` in one row and column. Gather the rows, then add the transpose."""
+    (n_stretches, n_terms), size, edges = run.carry.shape, len(run.initial), run.first_channel
+    # From each stretch on: the weighted sums of the averages within its span, and of their
+    # products.
+    linear, square = (
+        np.zeros((n_stretches + 1, n_terms)),
+        np.zeros((n_stretches + 1, n_terms, n_terms)),
+    )
+    for a in range(n_terms):
+        for b in range(n_terms):
+            for k in range(n_stretches - 1, -1, -1):
+                once, twice = 0.0, 0.0
+                if k + 1 < n_stretches:
+                    once = run.carry[k + 1, a] * linear[k + 1, a] * (run.span[k] == run.span[k + 1])
+                    twice = run.carry[k + 1, a] * run.carry[k + 1, b] * square[k + 1, a, b]
+                for piece in range(run.first_piece[k], run.first_piece[k + 1]):
+                    weighted = weights[piece] * run.averages[piece, a]
+                    once, twice = once + weighted, twice + weighted * run.averages[piece, b]
+                linear[k, a], square[k, a, b] = once, twice
 
-    # Each jump changes `x x'` in one row and column. Gather the rows, then add the transpose.
-    half, x = np.zeros((n_columns, n_columns)), initial.copy()
-    for column in range(n_columns):
-        for other in range(n_columns):
-            half[column, other] = square[0] * x[column] * x[other] / 2
-        if n_baseline:
-            half[column, 0] += linear[0] * x[column] if column else constant / 2
-    for stretch in range(1, n_stretches):
-        kept = carry[stretch]
-        for column in range(n_columns):
-            faded = x[column] * kept
-            x[column] = faded if faded > NEGLIGIBLE else 0.0
-        for event in range(first_event[stretch], first_event[stretch + 1]):
-            column, jump = n_baseline + sources[event], jumps[event]
-            row, weight = half[column], square[stretch] * jump
-            for other in range(n_columns):
-                row[other] += weight * x[other]
-            row[column] += weight * jump / 2
-            x[column] += jump
-            if n_baseline:
-                row[0] += linear[stretch] * jump
-    for column in range(n_columns):
-        for other in range(n_columns):
-            gram[column, other] += half[column, other] + half[other, column]
+    half, x, steady = np.zeros((size, size)), run.initial.copy(), np.zeros(len(run.steady))
+    cross, faded = np.zeros((len(gram) - size, size)), np.ones(n_terms)
+    for a in range(n_terms):
+        for b in range(n_terms):
+            for i in range(edges[a], edges[a + 1]):
+                for j in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
+                    half[i, j] = square[0, a, b] * x[i] * x[j] / 2
+    for k in range(n_stretches):
+        span, opens = run.span[k], k == 0 or run.span[k] != run.span[k - 1]
+        for piece in range(run.first_piece[k], run.first_piece[k + 1]):
+            steady[span] += weights[piece]
+        # The excitations are `faded * x`, so that most stretches need not touch them all.
+        for a in range(n_terms):
+            faded[a] *= run.carry[k, a]
+            if faded[a] < 1e-30:
+                for j in range(np.uint64(edges[a]), np.uint64(edges[a + 1])):
+                    x[j] = x[j] * faded[a] if x[j] * faded[a] > NEGLIGIBLE else 0.0
+                faded[a] = 1.0
+        for event in range(run.first_event[k], run.first_event[k + 1]):
+            for a in range(n_terms):
+                i, jump = channels[event, a], run.jumps[event, a]
+                for b in range(n_terms):
+                    weight = square[k, a, b] * jump * faded[b]
+                    for j in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
+                        half[i, j] += weight * x[j]
+                half[i, i] += square[k, a, a] * jump * jump / 2
+                x[i] += jump / faded[a]
+                for entry in range(0 if opens else run.steady.shape[1]):
+                    cross[run.steady_columns[span, entry], i] += (
+                        run.steady[span, entry] * linear[k, a] * jump
+                    )
+        for entry in range(run.steady.shape[1] if opens else 0):
+            for a in range(n_terms):
+                column, weight = (
+                    run.steady_columns[span, entry],
+                    run.steady[span, entry] * linear[k, a],
+                )
+                for j in range(edges[a], edges[a + 1]):
+                    cross[column, j] += weight * faded[a] * x[j]
+
+    for i in range(size):
+        column = run.columns[i]
+        for j in range(size):
+            gram[column, run.columns[j]] += half[i, j] + half[j, i]
+        for b in range(len(cross)):
+            gram[b, column] += cross[b, i]
+            gram[column, b] += cross[b, i]
+    for span in range(len(steady)):
+        for a in range(run.steady.shape[1]):
+            for b in range(run.steady.shape[1]):
+                product = steady[span] * run.steady[span, a] * run.steady[span, b]
+                gram[run.steady_columns[span, a], run.steady_columns[span, b]] += product

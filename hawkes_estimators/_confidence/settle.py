@@ -16,11 +16,15 @@ from .._features.pieces import Pieces
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
 
+_SPARSE = 0.3  # the share of nonzero features below which loops beat matrix products
+
 
 class Plan(NamedTuple):
     directions: Floats  # (P, K)
     guess: Floats  # (P,); the guessed intensity is `guess_offset + guess @ x`...
     guess_offset: float  # ...and this keeps it positive
+    gate: Floats  # no bet is placed unless `gate_offset + gate @ x` is positive
+    gate_offset: float
 
 
 @dataclass
@@ -35,29 +39,50 @@ class Ledger:
         shapes = (n_columns, n_bets), n_bets, n_bets, (n_columns, n_columns)
         return cls(*(np.zeros(shape) for shape in shapes))
 
+    def win(self, at_hits: Floats) -> None:
+        """Add `log(1 + h)` over the rows, with one logarithm for every eight."""
+        factors = np.add(at_hits, 1.0, out=at_hits)
+        whole = len(factors) // 8 * 8
+        with np.errstate(over="ignore"):
+            products = factors[:whole].reshape(8, -1, len(self.wins)).prod(axis=0)
+        if np.isfinite(products).all():
+            factors = np.vstack([products, factors[whole:]])
+        self.wins += np.log(factors).sum(axis=0)
+
 
 class DenseRun:
     """Pieces with their features written out, which serves every design."""
 
     def __init__(self, pieces: Pieces, reader: Reader) -> None:
-        self._length = pieces.length
+        self._length = np.ascontiguousarray(pieces.length)
         self._masses, self._averages = reader.masses(
-            pieces.sequence, pieces.start, pieces.bin, pieces.length, pieces.reach
+            pieces.sequence, pieces.start, pieces.length, pieces.reach
         )
         self._averages /= pieces.reach[:, None]
+        self._sparse = None
+        if np.count_nonzero(self._masses[::16]) < _SPARSE * self._masses[::16].size:
+            self._sparse = _compress(self._masses, self._averages)
 
     def bets(self, plan: Plan) -> tuple[Floats, Floats]:
-        """(n, K) bets, and the (n,) guessed intensities."""
+        """(n, K) bets, and the (n,) guessed intensities: infinite where the gate is shut."""
         guessed = self._averages @ plan.guess + plan.guess_offset
+        if plan.gate.any():
+            guessed[self._averages @ plan.gate + plan.gate_offset <= 0] = np.inf
         bets = self._averages @ plan.directions
         _squash(bets, guessed)
         return bets, guessed
 
     def settle(self, plan: Plan, hits: Ints, ledger: Ledger) -> None:
+        if self._sparse is not None:
+            at_hits = np.empty((len(hits), len(ledger.wins)))
+            sums = ledger.normals, ledger.stakes, ledger.gram
+            _settle_sparse(*self._sparse, self._length, plan, hits, at_hits, *sums)
+            ledger.win(at_hits)
+            return
         bets, guessed = self.bets(plan)
         ledger.normals += self._masses.T @ bets
         ledger.stakes += self._length @ bets
-        ledger.wins += np.log1p(bets[hits]).sum(axis=0)
+        ledger.win(bets[hits])
         weighted = self._averages * np.sqrt(self._length / guessed)[:, None]
         ledger.gram += weighted.T @ weighted
 
@@ -74,3 +99,59 @@ def _squash(pulls: Floats, guessed: Floats) -> None:
         row, intensity = pulls[piece], guessed[piece]
         for bet in range(len(row)):
             row[bet] = squashed(row[bet], intensity)
+
+
+@compiled
+def _compress(masses: Floats, averages: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """Each piece's first entry; then each entry's column, mass and average."""
+    first, columns = np.zeros(len(masses) + 1, np.int64), np.empty(masses.size + 1, np.int64)
+    kept_masses, kept_averages, count = np.empty(len(columns)), np.empty(len(columns)), 0
+    for piece in range(len(masses)):
+        for column in range(masses.shape[1]):
+            mass, average = masses[piece, column], averages[piece, column]
+            columns[count], kept_masses[count], kept_averages[count] = column, mass, average
+            count += mass + average > 0
+        first[piece + 1] = count
+    return first, columns, kept_masses, kept_averages
+
+
+@compiled
+def _settle_sparse(
+    first: Ints,
+    columns: Ints,
+    masses: Floats,
+    averages: Floats,
+    lengths: Floats,
+    plan: Plan,
+    hits: Ints,
+    at_hits: Floats,
+    normals: Floats,
+    stakes: Floats,
+    gram: Floats,
+) -> None:
+    directions, guess, guess_offset, gate, gate_offset = plan
+    n_bets, hit = len(stakes), 0
+    h = np.empty(n_bets)
+    for piece in range(len(lengths)):
+        guessed, room, length = guess_offset, gate_offset, lengths[piece]
+        for bet in range(n_bets):
+            h[bet] = 0.0
+        for entry in range(first[piece], first[piece + 1]):
+            column, average = columns[entry], averages[entry]
+            guessed, room = guessed + guess[column] * average, room + gate[column] * average
+            for bet in range(n_bets):
+                h[bet] += directions[column, bet] * average
+        guessed = guessed if room > 0 else np.inf
+        for bet in range(n_bets):
+            h[bet] = squashed(h[bet], guessed)
+            stakes[bet] += h[bet] * length
+        for entry in range(first[piece], first[piece + 1]):
+            column, mass, weight = columns[entry], masses[entry], averages[entry] * length / guessed
+            for bet in range(n_bets):
+                normals[column, bet] += h[bet] * mass
+            for other in range(first[piece], first[piece + 1]):
+                gram[column, columns[other]] += weight * averages[other]
+        while hit < len(hits) and hits[hit] == piece:
+            for bet in range(n_bets):
+                at_hits[hit, bet] = h[bet]
+            hit += 1

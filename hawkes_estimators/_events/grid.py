@@ -1,4 +1,8 @@
-"""Find the grid on which times were recorded."""
+"""Grids of times: find one, and keep to one.
+
+With a `resolution`, internal time 0 is a grid point, and an event sits at the *end* of its step.
+A step's expected count is then the integral of the continuous intensity over it.
+"""
 
 import numpy as np
 
@@ -6,14 +10,31 @@ from .._support.typing import Floats
 
 _SLACK = 0.15  # of a step, since a grid such as 30 kHz is rounded again when it is written down
 _AMPLE = 16  # distinct gaps; fewer could fall that near a grid by chance
-_SAMPLE = 50_000
+_SAMPLE = 2000
+NEAR = 1e-3  # of a step: how close to a grid point a boundary must be to count as on it
+
+
+def snap(times: Floats, step: float) -> Floats:
+    """The nearest grid points, each always as the same float. A step of 0 is no grid."""
+    return np.rint(times / step) * step if step else times
+
+
+def round_up(times: Floats, step: float) -> Floats:
+    return np.ceil(times / step - NEAR) * step if step else times
+
+
+def end_of_step(times: Floats, step: float) -> Floats:
+    """Where the step that holds each time ends."""
+    return (np.floor(times / step + NEAR) + 1) * step if step else times
 
 
 def find_step(gaps: Floats, magnitude: float) -> float | None:
     """The step that divides the gaps between events, whose times reach `magnitude`."""
     noise = 8 * float(np.spacing(magnitude))
-    gaps = gaps[gaps > noise]
-    distinct = np.unique(gaps[:: 1 + len(gaps) // _SAMPLE])
+    sample = gaps[:: 1 + len(gaps) // _SAMPLE]
+    if np.count_nonzero(sample > noise) < _SAMPLE / 4:  # mostly ties
+        sample = gaps[gaps > noise][: 50 * _SAMPLE]
+    distinct = np.unique(sample[sample > noise])
     distinct = distinct[np.diff(distinct, prepend=0.0) > noise]
     if len(distinct) == 0:
         return None
@@ -22,6 +43,7 @@ def find_step(gaps: Floats, magnitude: float) -> float | None:
     for step in candidates:
         slack = _SLACK * step if len(distinct) >= _AMPLE else noise + 1e-6 * step
         if step > 20 * noise and (step := _refine(distinct, step, slack)):
+            gaps = gaps[gaps > noise]
             counts = np.rint(gaps / step)
             if np.abs(gaps - counts * step).max() <= 2 * slack:
                 return float(gaps.sum() / counts.sum())

@@ -1,13 +1,15 @@
 """Events in time order, and the stretches of time in which they were observed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._input.intervals import cut_to, join
 from .._support.compile import compiled
 from .._support.typing import Bools, Floats, Ints
-from .bins import Bins
+from .bins import Timeline
+from .observed import Observed, inside
 
 
 class Events(NamedTuple):
@@ -16,13 +18,15 @@ class Events(NamedTuple):
     times: Floats
     nodes: Ints
     sequences: Ints
+    marks: Floats | None = None
 
     def take(self, chosen: Ints | Bools | slice) -> "Events":
-        return Events(self.times[chosen], self.nodes[chosen], self.sequences[chosen])
+        return Events._make(None if column is None else column[chosen] for column in self)
 
     @staticmethod
     def join(parts: "list[Events]") -> "Events":
-        return Events(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        columns = zip(*parts, strict=True)
+        return Events._make(None if each[0] is None else np.concatenate(each) for each in columns)
 
     def gaps(self) -> Floats:
         """The time from each event to the next; NaN where a sequence ends."""
@@ -50,15 +54,26 @@ class Events(NamedTuple):
 
 
 class Spans(NamedTuple):
-    """Observed intervals in order, each inside one bin of the baseline."""
+    """Observed intervals in order, on each of which the baseline is constant."""
 
     sequence: Ints
     start: Floats
     end: Floats
-    bin: Ints
+
+    @property
+    def lengths(self) -> Floats:
+        return self.end - self.start
 
     def take(self, chosen: Ints | Bools | slice) -> "Spans":
         return Spans._make(column[chosen] for column in self)
+
+    def cut_to(self, intervals: Floats) -> "Spans":
+        parent, start, end = cut_to(self.start, self.end, intervals)
+        return Spans(self.sequence[parent], start, end)
+
+    def find(self, sequences: Ints, times: Floats) -> Ints:
+        """How many spans end before each time: the span that holds it, if any does."""
+        return Events(self.end, self.sequence, self.sequence).locate(sequences, times, after=False)
 
 
 class Windows(NamedTuple):
@@ -74,19 +89,46 @@ class Recording:
     times: Floats
     nodes: Ints
     sequences: Ints
+    marks: Floats | None
     n_nodes: int
-    spans: Spans
+    spans: Spans  # in which some node was observed
     counted: Bools  # whether an event enters the likelihood; the others are history only
+    step: float = 0.0
+    observed: Observed | None = None
     _counted_on: dict[int, Ints] = field(default_factory=dict, repr=False)
+    _views: dict[int, "Recording"] = field(default_factory=dict, repr=False)
     scratch: dict[Any, Any] = field(default_factory=dict, repr=False)  # shared by running tasks
 
     @property
     def events(self) -> Events:
-        return Events(self.times, self.nodes, self.sequences)
+        return Events(self.times, self.nodes, self.sequences, self.marks)
 
     @property
     def exposure(self) -> float:
-        return float(np.sum(self.spans.end - self.spans.start))
+        return float(self.spans.lengths.sum())
+
+    @property
+    def uniform(self) -> bool:
+        """Whether all nodes were observed at the same times."""
+        return self.observed is None or len(self.observed.intervals) == 1
+
+    def group_of(self, node: int) -> int:
+        return 0 if self.observed is None else int(self.observed.group_of[node])
+
+    def of(self, node: int) -> "Recording":
+        """The same events, with only the spans in which this node was observed."""
+        if self.uniform or self.observed is None:
+            return self
+        if (group := self.group_of(node)) not in self._views:
+            spans = self.spans.cut_to(self.observed.of(node))
+            self._views[group] = replace(self, spans=spans, observed=None, _views={})
+        return self._views[group]
+
+    def within(self, intervals: Floats) -> "Recording":
+        """As if nothing had counted at other times."""
+        spans = self.spans.cut_to(intervals)
+        counted = self.counted & inside(intervals, self.times, self.step)
+        return replace(self, spans=spans, counted=counted, observed=None, _counted_on={}, _views={})
 
     def counted_on(self, node: int) -> Ints:
         """Kept, because a search over decays asks again for each one."""
@@ -97,18 +139,21 @@ class Recording:
 
     def spans_of(self, counted: Ints) -> Ints:
         """The span that holds each of these counted events."""
-        ends = Events(self.spans.end, self.spans.bin, self.spans.sequence)
-        return ends.locate(self.sequences[counted], self.times[counted], after=False)
+        found = self.spans.find(self.sequences[counted], self.times[counted])
+        return np.minimum(found, len(self.spans.start) - 1)
 
 
-def sort_events(times: Floats, nodes: Ints, sequences: Ints) -> tuple[Events, Ints | slice]:
+def sort_events(
+    times: Floats, nodes: Ints, sequences: Ints, marks: Floats | None = None
+) -> tuple[Events, Ints | slice]:
     """Return the events in order, and the index that put them so."""
     events = Events(
         np.ascontiguousarray(times, dtype=np.float64),
         np.ascontiguousarray(nodes, dtype=np.int32),
         np.ascontiguousarray(sequences, dtype=np.int32),
+        marks,
     )
-    times, nodes, sequences = events
+    times, nodes, sequences, _ = events
     back = np.flatnonzero((times[1:] <= times[:-1]) | (sequences[1:] != sequences[:-1]))
     same_sequence = sequences[back + 1] == sequences[back]
     tie_in_order = (times[back + 1] == times[back]) & (nodes[back + 1] >= nodes[back])
@@ -131,7 +176,12 @@ def fill_windows(events: Events, starts: Floats, ends: Floats) -> Windows:
 
 
 def observe(
-    events: Events, n_nodes: int, windows: Windows, max_gap: float | None, bins: Bins
+    events: Events,
+    n_nodes: int,
+    windows: Windows,
+    max_gap: float | None,
+    timeline: Timeline,
+    observed: Observed | None = None,
 ) -> Recording:
     sequence: Ints = np.flatnonzero(windows.end > windows.start).astype(np.int32)
     starts, ends, closed = windows.start[sequence], windows.end[sequence], windows.closed[sequence]
@@ -146,9 +196,13 @@ def observe(
     closes = events.locate(sequence, ends, after=True)
     runs = np.diff(np.r_[0, np.column_stack([opens, closes]).ravel(), len(events.times)])
     counted = np.repeat(np.arange(len(runs)) % 2 == 1, runs)
-    parent, starts, ends, in_bin = bins.split(starts, ends)
-    spans = Spans(sequence[parent], starts, ends, in_bin.astype(np.int32))
-    return Recording(*events, n_nodes, spans, counted)
+    spans = Spans(sequence, starts, ends)
+    if observed is not None:
+        spans = spans.cut_to(join(np.vstack(observed.intervals)))
+        counted &= observed.holds(events.times, events.nodes, timeline.step)
+    parent, starts, ends = timeline.split(spans.start, spans.end)
+    spans = Spans(spans.sequence[parent], starts, ends)
+    return Recording(*events, n_nodes, spans, counted, timeline.step, observed)
 
 
 def window_marks(

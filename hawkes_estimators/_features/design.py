@@ -1,24 +1,27 @@
 """The linear model of a node's intensity: which features it has, their values and integrals.
 
-`lambda(t) = offset + theta @ x(t)`. The columns of `x` are the baseline's bins (none when the
+`lambda(t) = offset + theta @ x(t)`. The columns of `x` are the baseline's terms (none when the
 baseline is known), each source under each kernel, and the pooled population filters.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._events.bins import Bins
+from .._events.bins import Entries, Timeline
+from .._events.grid import snap
 from .._events.recording import Events, Recording, Spans
 from .._lags.profiles import ExponentialProfile, Profile
 from .._support.compile import compiled
 from .._support.typing import Bools, Floats, Ints
+from ..kernels import Histogram
 from .filters import ExponentialAtEvents, Filter
 from .pair_kernels import PairKernels
 
+_LONGEST_STEP = 20.0  # in decay times; beyond it too little is left at the end of a step
 _CHUNK_CELLS = 2**18  # entries in the feature blocks that are streamed over time
 
 
@@ -44,13 +47,15 @@ class Design:
     n_nodes: int
     kernels: tuple[PairKernels, ...]
     known_baseline: Floats | None = None
-    bins: Bins = field(default_factory=Bins)
+    timeline: Timeline = field(default_factory=Timeline)
     population_decay: tuple[float, ...] = ()
     mask: Bools | None = None
+    mark_effect: float | None = None
+    positive: bool = True  # otherwise effects have either sign, and the intensity is clipped at 0
 
     @property
     def n_baseline(self) -> int:
-        return len(self.bins) if self.known_baseline is None else 0
+        return len(self.timeline) if self.known_baseline is None else 0
 
     @property
     def coef_columns(self) -> slice:
@@ -70,11 +75,45 @@ class Design:
         return max(64, _CHUNK_CELLS // self.n_columns)
 
     @property
-    def plain_decay(self) -> float | None:
-        """The decay, if all excitation comes through a single exponential."""
-        if self.shared and len(self.kernels) == 1 and not self.population_decay:
-            return getattr(self.kernels[0].profile(0), "decay", None)
-        return None
+    def user_kernels(self) -> list[Any]:
+        return [each.whole for each in self.kernels if each.whole is not None]
+
+    def check_supported(self) -> None:
+        """Clipping an intensity that is flat in places puts kinks in the likelihood."""
+        if not self.positive and self.timeline.step:
+            raise ValueError("positive=False cannot be combined with a resolution.")
+        if not self.positive and any(isinstance(each, Histogram) for each in self.user_kernels):
+            raise ValueError(
+                "positive=False cannot be combined with Histogram; use a list of Gaussians."
+            )
+
+    def decays(self, target: int) -> list[float] | None:
+        """The rate of each term, if each is one exponential for all sources."""
+        profiles = [term.profile for term in self.terms(target)]
+        rates = [each.decay for each in profiles if isinstance(each, ExponentialProfile)]
+        n_terms = len(self.kernels) + len(self.population_decay)
+        return rates if len(rates) == len(profiles) == n_terms else None
+
+    def plain_decay(self, target: int) -> float | None:
+        """The decay, if all of the target's excitation comes through a single exponential."""
+        rates = self.decays(target) or []
+        return rates[0] if len(rates) == 1 else None
+
+    def weighted(self, events: Events) -> Events:
+        """The events, with the size of each one's effect in place of its mark."""
+        if events.marks is None or self.mark_effect is None:
+            return events._replace(marks=None)
+        return events._replace(marks=np.exp(self.mark_effect * events.marks))
+
+    def nonnegative(self, target: int) -> Bools:
+        """Which of the free parameters are."""
+        return (self.free_columns(target) < self.n_baseline) | self.positive
+
+    def sources(self, target: int) -> Ints:
+        everyone = self.mask is None or self.population_decay
+        return (
+            np.arange(self.n_nodes) if everyone else np.flatnonzero(np.asarray(self.mask)[target])
+        )
 
     @cached_property
     def population_profiles(self) -> list[Profile]:
@@ -92,10 +131,15 @@ class Design:
         size = self.chunk_rows
         return [slice(first, first + size) for first in range(0, n_rows, size)]
 
-    def target_groups(self) -> list[Ints]:
-        """The nodes, grouped so that each group has one set of features."""
+    def target_groups(self, recording: Recording | None = None) -> list[Ints]:
+        """The nodes, grouped so that each group has one set of features, and of observed times."""
         nodes = np.arange(self.n_nodes)
-        return [nodes] if self.shared else list(nodes[:, None])
+        if not self.shared:
+            return list(nodes[:, None])
+        if recording is None or recording.observed is None:
+            return [nodes]
+        groups = recording.observed.group_of
+        return [nodes[groups == group] for group in np.unique(groups)]
 
     def offset(self, target: int) -> float:
         return 0.0 if self.known_baseline is None else float(self.known_baseline[target])
@@ -121,8 +165,10 @@ class Design:
 
     def integrals(self, recording: Recording, target: int) -> Floats:
         """The integral of every column over the observed time."""
-        one_block = np.zeros(len(recording.spans.start), dtype=np.int64)
-        return self.block_integrals(recording.events, recording.spans, one_block, target)[0]
+        return self.integrals_over(recording.events, recording.of(target).spans, target)
+
+    def integrals_over(self, events: Events, spans: Spans, target: int) -> Floats:
+        return self.block_integrals(events, spans, np.zeros(len(spans.start), np.int64), target)[0]
 
     def block_integrals(self, events: Events, spans: Spans, blocks: Ints, target: int) -> Floats:
         """(n_blocks, P): the integrals over each block, a run of consecutive spans."""
@@ -132,7 +178,9 @@ class Design:
         arrivals = np.zeros((len(integrals), self.n_nodes))
         first = events.locate(spans.sequence, spans.start, after=True)
         stop = events.locate(spans.sequence, spans.end, after=False)
-        _count_arrivals(events.nodes, first, stop, blocks, arrivals)
+        weights = self.weighted(events).marks
+        weights = np.zeros(0) if weights is None else weights
+        _count_arrivals(events.nodes, weights, first, stop, blocks, arrivals)
         for _, sources, columns in self.terms(target):
             pooled = len(columns) < len(sources)
             integrals[:, columns] = arrivals.sum(1)[:, None] if pooled else arrivals[:, sources]
@@ -143,9 +191,12 @@ class Design:
             present, runs = np.unique(blocks[rows], return_index=True)
             integrals[present] += np.add.reduceat(change, runs)
         # Differences of order 1 leave rounding error where the true integral is 0.
-        integrals[integrals < 1e-10] = 0.0
+        integrals[integrals < 1e-10 * (weights.min() if len(weights) else 1.0)] = 0.0
         if self.n_baseline:
-            np.add.at(integrals, (blocks, spans.bin), spans.end - spans.start)
+            columns, values = self.timeline.during(spans.start, spans.end)
+            cells = (blocks[:, None] * self.n_columns + columns).ravel()
+            totals = np.bincount(cells, (values * spans.lengths[:, None]).ravel(), integrals.size)
+            integrals += totals.reshape(integrals.shape)
         return integrals
 
     def row(self, recording: Recording, target: int) -> Row:
@@ -155,35 +206,47 @@ class Design:
         self, recording: Recording, targets: Iterable[int], integrals: Floats | None = None
     ) -> Iterator[Row]:
         """Build each node's problem in turn. Pass `integrals` if they are known already."""
-        decay = self.plain_decay
-        exponential = None if decay is None else _shared_exponential(recording, decay)
+        known: dict[int, Floats] = {}
         for target in targets:
-            totals = self.integrals(recording, target) if integrals is None else integrals
+            key = recording.group_of(target) if self.shared else target
+            if key not in known:
+                known = {key: self.integrals(recording, target) if integrals is None else integrals}
             columns = self.free_columns(target)
             yield Row(
-                self._event_features(recording, target, columns, exponential),
-                totals[columns],
+                self._event_features(recording.of(target), target, columns),
+                known[key][columns],
                 self.offset(target),
                 columns,
             )
 
-    def _event_features(
-        self,
-        recording: Recording,
-        target: int,
-        columns: Ints,
-        exponential: ExponentialAtEvents | None,
-    ) -> Floats:
-        own = recording.counted_on(target)
-        bins = recording.spans.bin[recording.spans_of(own)] if self.n_baseline > 1 else None
-        if exponential is None:
+    def _event_features(self, recording: Recording, target: int, columns: Ints) -> Floats:
+        own, decay, step = (
+            recording.counted_on(target),
+            self.plain_decay(target),
+            self.timeline.step,
+        )
+        entries = None
+        if self.n_baseline and not self.timeline.constant:
+            spans = recording.spans.take(recording.spans_of(own))
+            entries = self.timeline.at(recording.times[own], (spans.start, spans.end))
+        if decay is None or decay * step > _LONGEST_STEP:
             reader = self.reader(recording, target)
-            features = reader.at(recording.sequences[own], recording.times[own], bins)
+            features = reader.at(recording.sequences[own], recording.times[own], entries)
         else:
             features = np.empty((len(own), self.n_columns), order="F")
-            exponential.read(own, self.n_baseline, features)
-            _mark_bins(features, self.n_baseline, bins)
+            self._exponential(recording, decay).read(own, self.n_baseline, features)
+            if step:  # from the value at the end of a step to the mean over it
+                features *= np.expm1(decay * step) / (decay * step)
+            _write_baseline(features, self.n_baseline, entries)
         return features if len(columns) == self.n_columns else features[:, columns]
+
+    def _exponential(self, recording: Recording, decay: float) -> ExponentialAtEvents:
+        """Keep the latest, since a long recording is split into many tasks that each need it."""
+        key, exponential = recording.scratch.get("exponential", (None, None))
+        if key != (decay, self.mark_effect):
+            exponential = ExponentialAtEvents(self.weighted(recording.events), decay)
+            recording.scratch["exponential"] = (decay, self.mark_effect), exponential
+        return exponential
 
 
 class Reader:
@@ -193,7 +256,9 @@ class Reader:
         self._design = design
         self.n_nodes = design.n_nodes
         self._terms = design.terms(target)
-        self._events = Events(recording.times, recording.nodes, recording.sequences)
+        self._events = design.weighted(
+            recording if isinstance(recording, Events) else recording.events
+        )
 
     @cached_property
     def _densities(self) -> list[Filter]:
@@ -203,12 +268,18 @@ class Reader:
     def _survivals(self) -> list[Filter]:
         return [Filter(t.profile.survival, self._heard_by(t), t.columns) for t in self._terms]
 
-    def at(self, sequences: Ints, times: Floats, bins: Ints | None = None) -> Floats:
-        """(m, P): the features just before each time."""
+    def at(self, sequences: Ints, times: Floats, entries: Entries | None = None) -> Floats:
+        """(m, P): the features just before each time; on a grid, over the step that ends there."""
+        timeline = self._design.timeline
+        if step := timeline.step:
+            return (
+                self.masses(sequences, snap(times - step, step), np.full(len(times), step))[0]
+                / step
+            )
         features = self._read(self._densities, sequences, times, None, False)[0]
-        if bins is None and self._design.n_baseline > 1:
-            bins = self._design.bins.at(times)
-        _mark_bins(features, self._design.n_baseline, bins)
+        if entries is None and not timeline.constant:
+            entries = timeline.at(times)
+        _write_baseline(features, self._design.n_baseline, entries)
         return features
 
     def to_come(
@@ -217,14 +288,18 @@ class Reader:
         """(len(ahead), m, P): the effect of past events that is left at `times + ahead`."""
         return self._read(self._survivals, sequences, times, ahead, inclusive)
 
-    def masses(self, sequences: Ints, starts: Floats, bins: Ints, *lengths: Floats) -> Floats:
-        """(len(lengths), m, P): integrals from each start, had no further event come."""
+    def masses(self, sequences: Ints, starts: Floats, *lengths: Floats) -> Floats:
+        """(len(lengths), m, P): integrals from each start, had no further event come.
+
+        The baseline is taken to stay as it is over the first length.
+        """
         ahead = np.stack([np.zeros(len(starts)), *lengths])
         left = self.to_come(sequences, starts, ahead, inclusive=True)
         masses = np.subtract(left[0], left[1:], out=left[1:])
         np.maximum(masses, 0.0, out=masses)
         if self._design.n_baseline:
-            masses[:, np.arange(len(starts)), bins] = ahead[1:]
+            columns, values = self._design.timeline.during(starts, starts + lengths[0])
+            masses[:, np.arange(len(starts))[:, None], columns] = ahead[1:, :, None] * values
         return masses
 
     def _read(
@@ -255,25 +330,18 @@ class Reader:
         return events if len(term.sources) == len(channel) else events.take(events.nodes >= 0)
 
 
-def _shared_exponential(recording: Recording, decay: float) -> ExponentialAtEvents:
-    """Keep the latest, since a long recording is split into many tasks that each need it."""
-    exponential = recording.scratch.get(decay)
-    if exponential is None:
-        recording.scratch.clear()
-        exponential = recording.scratch[decay] = ExponentialAtEvents(recording.events, decay)
-    return exponential
-
-
-def _mark_bins(features: Floats, n_baseline: int, bins: Ints | None) -> None:
-    if n_baseline == 1:
-        features[:, 0] = 1.0
+def _write_baseline(features: Floats, n_baseline: int, entries: Entries | None) -> None:
+    if entries is None:
+        features[:, :n_baseline] = 1.0
     elif n_baseline:
-        features[np.arange(len(features)), bins] = 1.0
+        features[np.arange(len(features))[:, None], entries.columns] = entries.values
 
 
 @compiled
-def _count_arrivals(nodes: Ints, first: Ints, stop: Ints, blocks: Ints, counts: Floats) -> None:
+def _count_arrivals(
+    nodes: Ints, weights: Floats, first: Ints, stop: Ints, blocks: Ints, counts: Floats
+) -> None:
     for span in range(len(blocks)):
         row = counts[blocks[span]]
         for event in range(first[span], stop[span]):
-            row[nodes[event]] += 1
+            row[nodes[event]] += weights[event] if len(weights) else 1.0

@@ -18,6 +18,7 @@ class Filter:
     """Sums of `curve(t - event time)`, one a channel, read at times that never go back.
 
     `events.nodes` holds each event's channel, and `columns` each channel's place in the output.
+    `events.marks`, if there are any, hold each event's weight.
     """
 
     def __init__(self, curve: Curve, events: Events, columns: Ints) -> None:
@@ -36,9 +37,9 @@ class Filter:
         With `inclusive`, events at `times[q]` count too.
         """
         _sweep(
-            *self._events,
+            *_arrays(self._events),
             self._columns,
-            *self._curve,
+            self._curve,
             self._state,
             self._cursor,
             self._clock,
@@ -62,7 +63,11 @@ class ExponentialAtEvents:
 
     def read(self, chosen: Ints, first_column: int, out: Floats) -> None:
         """Fill the column-major `out`; its columns before `first_column` become 0."""
-        _look_back(*self._events, self._fades, self._decay, chosen, first_column, out.T)
+        _look_back(*_arrays(self._events), self._fades, self._decay, chosen, first_column, out.T)
+
+
+def _arrays(events: Events) -> tuple[Floats, Ints, Ints, Floats]:
+    return *events[:3], np.zeros(0) if events.marks is None else events.marks
 
 
 @compiled
@@ -70,6 +75,7 @@ def _look_back(
     times: Floats,
     nodes: Ints,
     sequences: Ints,
+    weights: Floats,
     fades: Floats,
     decay: float,
     chosen: Ints,
@@ -90,7 +96,9 @@ def _look_back(
             if fade < NEGLIGIBLE:
                 fade = 0.0
                 break
-            fresh[np.uint64(first_column + nodes[event])] += fade
+            fresh[np.uint64(first_column + nodes[event])] += (
+                fade * weights[event] if len(weights) else fade
+            )
         done = stop
         for column in range(len(level)):
             value = level[column] * fade + decay * fresh[column]
@@ -104,13 +112,9 @@ def _sweep(
     times: Floats,
     channels: Ints,
     sequences: Ints,
+    weights: Floats,
     columns: Ints,
-    before: float,
-    knots: Floats,
-    polynomials: Floats,
-    handover: float,
-    rates: Floats,
-    amplitudes: Floats,
+    curve: Curve,
     state: Floats,
     cursor: Ints,
     clock: Floats,
@@ -120,6 +124,7 @@ def _sweep(
     inclusive: bool,
     out: Floats,
 ) -> None:
+    before, knots, polynomials, handover, rates, amplitudes = curve
     sequence, old, seen, now = cursor[0], cursor[1], cursor[2], clock[0]
     n_channels = len(columns)
     sums = np.empty(n_channels)
@@ -151,7 +156,7 @@ def _sweep(
                 age = rate * (now - times[event] - handover)
                 if age >= _FORGOTTEN:
                     break
-                level[channels[event]] += math.exp(-age)
+                level[channels[event]] += math.exp(-age) * (weights[event] if len(weights) else 1.0)
         old = recent
 
         for step in range(len(ahead)):
@@ -167,9 +172,9 @@ def _sweep(
                     sums[channel] += weight * level[channel]
             cell = len(knots) - 2
             for event in range(old, seen):
-                lag = (now - times[event]) + later
+                lag, size = (now - times[event]) + later, weights[event] if len(weights) else 1.0
                 if lag <= 0 or lag < knots[0]:
-                    sums[channels[event]] += before
+                    sums[channels[event]] += before * size
                 elif lag <= knots[-1]:
                     # Lags only shrink along this loop, so the search resumes where it stopped.
                     if lag < knots[cell]:
@@ -185,7 +190,7 @@ def _sweep(
                     value = 0.0
                     for power in range(polynomials.shape[1]):
                         value = value * x + polynomials[cell, power]
-                    sums[channels[event]] += value
+                    sums[channels[event]] += value * size
             row = out[step, query]
             for channel in range(n_channels):
                 row[columns[channel]] = sums[channel] if sums[channel] > 0 else 0.0

@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._events.recording import Events, Spans
+from .._events.recording import Events, Recording, Spans
 from .._support.typing import Floats, Ints
+from .clipping import Clipper
 from .design import Design
+from .marks import MarkLaw
 from .pieces import Cutter, Pieces
 
 
@@ -16,10 +18,11 @@ from .pieces import Cutter, Pieces
 class Network:
     design: Design
     theta: Floats  # (D, P)
+    mark_law: MarkLaw | None = None
 
     @property
     def baseline(self) -> Floats:
-        """(D, bins)."""
+        """(D, terms of the baseline)."""
         known = self.design.known_baseline
         return self.theta[:, : self.design.n_baseline] if known is None else known[:, None]
 
@@ -34,13 +37,28 @@ class Network:
         return self.theta[:, self.design.coef_columns.stop :]
 
     @property
+    def route_coef(self) -> Floats:
+        """(D, D, kernels + pooled terms)."""
+        pooled = np.repeat(self.population_coef[:, None], self.design.n_nodes, axis=1)
+        return np.dstack([self.kernel_coef, pooled])
+
+    @property
     def offspring(self) -> Floats:
         """(D, D): the expected direct children of an event, by any route."""
-        return self.kernel_coef.sum(axis=2) + self.population_coef.sum(axis=1)[:, None]
+        direct = self.kernel_coef.sum(axis=2) + self.population_coef.sum(axis=1)[:, None]
+        return direct * self.mean_weights
+
+    @cached_property
+    def mean_weights(self) -> Floats:
+        """(D,): the mean of `exp(mark_effect * mark)` over a node's events."""
+        if self.mark_law is None:
+            return np.ones(self.design.n_nodes)
+        return self.mark_law.mean_weights(self.design.mark_effect or 0.0)
 
     @cached_property
     def spectral_radius(self) -> float:
-        return float(np.abs(np.linalg.eigvals(self.offspring)).max())
+        """Inhibition is left out, so that a radius below 1 still means a stable process."""
+        return float(np.abs(np.linalg.eigvals(np.maximum(self.offspring, 0.0))).max())
 
     def intensities(
         self, events: Events, sequences: Ints, times: Floats
@@ -50,16 +68,44 @@ class Network:
             reader = self.design.reader(events, targets[0])
             for rows in self.design.chunks(len(times)):
                 features = reader.at(sequences[rows], times[rows])
-                yield rows, targets, features @ self.theta[targets].T + self._offsets(targets)
+                values = features @ self.theta[targets].T + self._offsets(targets)
+                yield rows, targets, values if self.design.positive else np.maximum(values, 0.0)
 
-    def compensators(self, events: Events, spans: Spans) -> Iterator[tuple[Pieces, Ints, Floats]]:
+    def compensators(self, recording: Recording) -> Iterator[tuple[Pieces, Ints, Floats]]:
         """Stream `(pieces, targets, values)`: expected counts from each event to the next."""
-        for targets in self.design.target_groups():
-            reader = self.design.reader(events, targets[0])
-            for pieces in Cutter(events, [], self.design.chunk_rows).cut(spans):
-                masses = reader.masses(pieces.sequence, pieces.start, pieces.bin, pieces.length)[0]
-                known = np.outer(pieces.length, self._offsets(targets))
-                yield pieces, targets, masses @ self.theta[targets].T + known
+        for targets in self.design.target_groups(recording):
+            events, spans = recording.events, recording.of(targets[0]).spans
+            clipped = (
+                [] if self.design.positive else [self._clipped(events, spans, i) for i in targets]
+            )
+            for pieces, values in self._linear(events, spans, targets):
+                for column, (parts, running) in enumerate(clipped):
+                    ends = pieces.start, pieces.start + pieces.length
+                    before, after = (running[parts.find(pieces.sequence, end)] for end in ends)
+                    values[:, column] = np.maximum(values[:, column] - (after - before), 0.0)
+                yield pieces, targets, values
+
+    def _linear(
+        self, events: Events, spans: Spans, targets: Ints
+    ) -> Iterator[tuple[Pieces, Floats]]:
+        reader = self.design.reader(events, targets[0])
+        for pieces in Cutter(events, [], self.design.chunk_rows).cut(spans):
+            masses = reader.masses(pieces.sequence, pieces.start, pieces.length)[0]
+            yield (
+                pieces,
+                masses @ self.theta[targets].T + np.outer(pieces.length, self._offsets(targets)),
+            )
+
+    def _clipped(self, events: Events, spans: Spans, target: int) -> tuple[Spans, Floats]:
+        """The middles of the clipped parts, and the running integral of the negative intensity."""
+        design = self.design
+        parts, _ = Clipper(design, events, spans, target).find(
+            self.theta[target], design.offset(target)
+        )
+        totals = np.zeros(len(parts.start))
+        for pieces, values in self._linear(events, parts, np.array([target])):
+            np.add.at(totals, pieces.span, values[:, 0])
+        return parts._replace(end=(parts.start + parts.end) / 2), np.r_[0.0, np.cumsum(totals)]
 
     def _offsets(self, targets: Ints) -> Floats:
         known = self.design.known_baseline

@@ -13,8 +13,9 @@ from ..kernels import Exponential, _Kernel
 class PairKernels:
     """One kernel's profile for every pair; pairs with equal parameters share it."""
 
-    def __init__(self, kernel: _Kernel, n_nodes: int) -> None:
-        self.kernel = copy.deepcopy(kernel)  # set_params changes the user's in place
+    def __init__(self, kernel: _Kernel, n_nodes: int, whole: _Kernel | None = None) -> None:
+        self.kernel = kernel
+        self.whole = whole  # the user's kernel, if this is its first part
         self.n_nodes = n_nodes
         values = self.kernel._values()
         for value in values:
@@ -45,16 +46,18 @@ class PairKernels:
         return [(self.profile(index), np.flatnonzero(row == index)) for index in distinct]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.kernel, self.n_nodes)
+        return type(self), (self.kernel, self.n_nodes, self.whole)
 
 
 def resolve_kernels(
     decay: Any, kernel: Any, n_nodes: int, labels: list[Any] | None = None
 ) -> tuple[PairKernels, ...]:
     """Without the nodes' `labels`, the parameters are taken to be in their order already."""
-    kernels = list_kernels(decay, kernel)
+    kernels = copy.deepcopy(list_kernels(decay, kernel))  # set_params changes the user's in place
     return tuple(
-        PairKernels(k if labels is None else k._by_label(labels), n_nodes) for k in kernels
+        PairKernels(part, n_nodes, None if place else whole)
+        for whole in (each if labels is None else each._by_label(labels) for each in kernels)
+        for place, part in enumerate(whole._parts())
     )
 
 
@@ -72,8 +75,8 @@ def list_kernels(decay: Any, kernel: Any) -> list[_Kernel]:
     for each in kernels:
         if not isinstance(each, _Kernel):
             raise ValueError(
-                "kernel must be Exponential, Gamma, Gaussian, PowerLaw or Distribution (which "
-                f"wraps a SciPy distribution) from hawkes_estimators.kernels, or a list of them; "
-                f"got {each!r}."
+                "kernel must be Exponential, Gamma, Gaussian, PowerLaw, Histogram or Distribution "
+                "(which wraps a SciPy distribution) from hawkes_estimators.kernels, or a list of "
+                f"them; got {each!r}."
             )
     return kernels

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._events.bins import Bins, Timeline
+from .._events.grid import round_up
 from .._events.recording import Events, Recording, Spans
 from .._lags.profiles import Profile
 from .._support.compile import compiled
@@ -36,33 +38,42 @@ class Pieces(NamedTuple):
     """Consecutive intervals `(start, start + length]`, with events at their ends only."""
 
     sequence: Ints
-    bin: Ints
+    span: Ints  # among those given to the cutter
     start: Floats
     length: Floats
     reach: Floats  # how long the piece looked like lasting, at its start
     known: Ints  # the events up to its start...
     arrived: Ints  # ...and up to its end
 
-    def hits(self, nodes: Ints, target: int) -> Ints:
-        """The piece that ends with each event of `target`."""
-        first = self.known[0]
-        events = first + np.flatnonzero(nodes[first : self.arrived[-1]] == target)
+    def hits(self, own: Ints) -> Ints:
+        """The piece that ends with each of these events, for those that end one."""
+        events = own[own.searchsorted(self.known[0]) : own.searchsorted(self.arrived[-1])]
         piece = np.searchsorted(self.arrived, events, side="right")
         return piece[self.known[piece] <= events]
 
 
-def split_into_blocks(recording: Recording) -> tuple[Spans, Ints]:
-    """Return the spans, cut at the edges of blocks, and the block of each."""
+def split_into_blocks(
+    recording: Recording, timeline: Timeline, watched: int = -1
+) -> tuple[Spans, Ints]:
+    """Return the spans, cut at the edges of blocks, and the block of each.
+
+    A burst ends a block if it is on the node `watched`; or on any, if that is negative.
+    """
     spans, events = recording.spans, recording.events
-    passed = np.r_[0.0, np.cumsum(spans.end - spans.start)]
-    due = np.unique(np.r_[_BLOCK_FRACTIONS * passed[-1], _within_passing_bins(spans, passed)])
+    if not len(spans.start):
+        return spans, np.zeros(0, dtype=np.int64)
+    passed = np.r_[0.0, np.cumsum(spans.lengths)]
+    within = [_within_passing_bins(spans, passed, term) for term in timeline.terms]
+    due = np.unique(np.concatenate([_BLOCK_FRACTIONS * passed[-1], *within]))
     due_span = np.searchsorted(passed, due, side="right") - 1
-    due_time = np.minimum(spans.start[due_span] + (due - passed[due_span]), spans.end[due_span])
+    due_time = round_up(spans.start[due_span] + (due - passed[due_span]), timeline.step)
+    due_time = np.minimum(due_time, spans.end[due_span])
     bursts = np.zeros(len(events.times), dtype=bool)
     _mark_bursts(
         events.times,
         events.nodes,
         recording.n_nodes,
+        watched,
         events.locate(spans.sequence, spans.start, after=True),
         events.locate(spans.sequence, spans.end, after=True),
         passed[:-1] - spans.start,
@@ -76,21 +87,24 @@ def split_into_blocks(recording: Recording) -> tuple[Spans, Ints]:
     order = np.lexsort((start, span))
     span, start, block = span[order], start[order], np.cumsum(order >= len(spans.start))
     end = np.where(np.diff(span, append=-1) == 0, np.roll(start, -1), spans.end[span])
-    parts, lasting = Spans(spans.sequence[span], start, end, spans.bin[span]), end > start
+    parts, lasting = Spans(spans.sequence[span], start, end), end > start
     return parts.take(lasting), np.unique(block[lasting], return_inverse=True)[1]
 
 
 def each_block(spans: Spans, blocks: Ints) -> Iterator[Spans]:
-    for first, stop in pairwise(np.searchsorted(blocks, np.arange(blocks[-1] + 2))):
+    for first, stop in pairwise(np.searchsorted(blocks, np.arange(blocks.max(initial=-1) + 2))):
         yield spans.take(slice(first, stop))
 
 
-def _within_passing_bins(spans: Spans, passed: Floats) -> Floats:
+def _within_passing_bins(spans: Spans, passed: Floats, term: Bins) -> Floats:
     """More edges in baseline bins that hardly recur, where drift is mended now or never."""
-    lengths = np.diff(passed)
-    passing = lengths > 0.2 * np.bincount(spans.bin, lengths)[spans.bin]
-    if not spans.bin.any():
+    if len(term) == 1 or term.values is not None:
         return np.zeros(0)
+    bins = term.at((spans.start + spans.end) / 2)
+    visits = np.flatnonzero(np.diff(bins, prepend=-1))
+    bins, passed = bins[visits], np.r_[passed[visits], passed[-1]]
+    lengths = np.diff(passed)
+    passing = lengths > 0.2 * np.bincount(bins, lengths)[bins]
     fractions = _BIN_FRACTIONS[: _MAX_BIN_EDGES // max(passing.sum(), 1)]
     edges = (passed[:-1][passing] + np.outer(fractions, lengths[passing])).ravel()
     return edges[edges < passed[-1]]
@@ -105,12 +119,17 @@ class Cutter:
         terms: list[Term],
         chunk_rows: int,
         lags_of: Callable[[Profile], Floats] = attrgetter("cut_lags"),
+        step: float = 0.0,
     ) -> None:
         self._events = events
         self._chunk_rows = chunk_rows
         # A fading effect is dominated by the last event; a delayed one peaks after every event.
-        self._after_last = _thin([lags_of(t.profile) for t in terms if not t.profile.delayed])
-        self._after_each = _thin([lags_of(t.profile) for t in terms if t.profile.delayed])
+        fading = _thin([lags_of(t.profile) for t in terms if not t.profile.delayed])
+        delayed = _thin([lags_of(t.profile) for t in terms if t.profile.delayed])
+        self._after_last, self._after_each = (
+            np.unique(round_up(x, step)) for x in (fading, delayed)
+        )
+        self._step = step
         self._waiting = np.zeros(len(self._after_each), dtype=np.int64)
 
     def cut(self, spans: Spans, longest_reach: float = np.inf) -> Iterator[Pieces]:
@@ -133,6 +152,7 @@ class Cutter:
                 known,
                 self._after_last,
                 self._after_each,
+                self._step,
                 self._waiting,
                 whole,
                 real,
@@ -141,10 +161,8 @@ class Cutter:
             start, length, reach = real[:, :count]
             in_span += span
             span += next_span
-            reach = np.minimum(reach, longest_reach)
-            yield Pieces(
-                spans.sequence[in_span], spans.bin[in_span], start, length, reach, known, arrived
-            )
+            reach = np.minimum(reach, max(longest_reach, self._step))
+            yield Pieces(spans.sequence[in_span], in_span, start, length, reach, known, arrived)
 
 
 def _thin(lag_sets: list[Floats]) -> Floats:
@@ -165,6 +183,7 @@ def _mark_bursts(
     times: Floats,
     nodes: Ints,
     n_nodes: int,
+    watched: int,
     first: Ints,
     stop: Ints,
     shift: Floats,
@@ -177,6 +196,8 @@ def _mark_bursts(
     for span in range(len(first)):
         for event in range(first[span], stop[span]):
             now, node = times[event] + shift[span], nodes[event]
+            if watched >= 0 and node != watched:
+                continue
             while next_due < len(due) and due[next_due] < now:
                 edge, next_due, settled = due[next_due], next_due + 1, False
             if not settled:
@@ -203,6 +224,7 @@ def _cut(
     known: int,
     after_last: Floats,
     after_each: Floats,
+    step: float,
     waiting: Ints,
     whole: Ints,
     real: Floats,
@@ -214,16 +236,20 @@ def _cut(
         planned = np.inf
         if known > 0 and sequences[known - 1] == sequence:
             for lag in after_last:
-                if times[known - 1] + lag > time:
+                if times[known - 1] + lag > time + step / 2:
                     planned = times[known - 1] + lag
                     break
             for which in range(len(after_each)):
                 lag, event = after_each[which], waiting[which]
-                while event < known and (sequences[event] < sequence or times[event] + lag <= time):
+                while event < known and (
+                    sequences[event] < sequence or times[event] + lag <= time + step / 2
+                ):
                     event += 1
                 waiting[which] = event
                 if event < known and times[event] + lag < planned:
                     planned = times[event] + lag
+        if step:
+            planned = np.rint(planned / step) * step
         end = planned if planned < span_end[span] else span_end[span]
         arrived = known
         while arrived < len(times) and sequences[arrived] == sequence and times[arrived] <= end:

@@ -1,6 +1,8 @@
 """Choose the exponential kernel's decay by profile likelihood."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +11,9 @@ from .._events.workers import Workers
 from .._features.design import Design
 from .._features.pair_kernels import resolve_kernels
 from .._support.typing import Floats
-from .._support.warn import warn_of_model
-from .nodes import Estimate, Settings, fit_network, fit_networks
+from .nodes import Estimate, NodeFit, Settings, fit_network, fit_networks, fit_nodes, gather
+
+SHIFT_ERRORS = 3.0  # standard errors of a kernel's parameters, at which their shifts are taken
 
 _GRID_RATIO = 7.0
 _CLOSE = 0.05  # as a tolerance it leaves a far smaller error, since convergence is quadratic
@@ -26,56 +29,132 @@ def decay_range(recording: Recording) -> tuple[float, float]:
     slowest = 1 / np.bincount(spans.sequence, spans.end - spans.start).max()
     gaps = gaps[gaps > 0]
     fastest = 2 / np.quantile(gaps, 0.002) if len(gaps) else 0.0
+    if recording.step:  # within a step no lag can be told from another
+        fastest = max(fastest, 8 / recording.step)
     return float(slowest), float(max(fastest, 30 * slowest))
 
 
 def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Estimate:
-    """Scan a coarse grid, since the profile can have several peaks, and climb the best."""
     low, high = decay_range(workers.recording)
-    width = np.log(high / low)
-    tried: dict[float, Estimate] = {}  # by log(decay / low)
+    search = _Search(design, settings, low, high, partial(fit_network, workers))
+    position, final = search.run(partial(fit_networks, workers))
+    if min(position, search.width - position) >= 0.05:
+        return final
+    slow = position < search.width / 2
+    side = "slow" if slow else "fast"
+    cause = (
+        "Rates that drift pull it down"
+        if slow
+        else "Repeated or near-simultaneous events pull it up"
+    )
+    return final._replace(
+        doubt=f'decay="auto" ended at the {side} edge of its range, {low:.3g} to {high:.3g}, so '
+        f"the data do not pin the decay down. {cause}. Set decay from what you know of the system."
+    )
 
-    def design_at(position: float) -> Design:
-        kernels = resolve_kernels(low * np.exp(position), None, design.n_nodes)
-        return replace(design, kernels=kernels)
 
-    def fit(position: float, settings: Settings) -> Estimate:
-        nearest = min(tried, key=lambda other: abs(other - position), default=np.inf)
-        start = tried[nearest].network.theta if abs(nearest - position) < 1 else None
-        return fit_network(workers, design_at(position), settings, start)
+def fit_decay_by_node(workers: Workers, design: Design, settings: Settings) -> Estimate:
+    task = partial(_search_nodes, design, settings, *decay_range(workers.recording))
+    jobs = workers.split(list(range(design.n_nodes)))
+    decays, shifts, rows = zip(*workers.map(task, jobs, "decay by node"), strict=True)
+    kernels = resolve_kernels(np.tile(decays, (design.n_nodes, 1)).T, None, design.n_nodes)
+    return gather(replace(design, kernels=kernels), list(rows))._replace(
+        shifts=np.stack(shifts, axis=1)
+    )
 
-    def value(position: float) -> float:
-        estimate = tried[position]
-        return estimate.log_likelihood - settings.l1_penalty * estimate.network.kernel_coef.sum()
 
-    # One Newton step rules out most of the grid; whatever could still win is fitted properly.
-    close = settings._replace(tol=max(settings.tol, _CLOSE), searching=True)
-    grid = np.linspace(0, width, int(np.ceil(width / np.log(_GRID_RATIO) - 1e-6)) + 1)
-    scan = fit_networks(workers, [design_at(p) for p in grid], close._replace(max_iter=1))
-    tried.update(zip(grid.tolist(), scan, strict=True))
-    for position in sorted(tried, key=value, reverse=True):
-        promised = tried[position].promised
-        if promised.max() > close.tol and value(position) + promised.sum() > max(map(value, tried)):
-            tried[position] = fit(position, close)
-    if max(map(value, tried)) <= min(map(value, tried)) + 1e-6:
-        return fit(width / 2, settings)  # no excitation at any decay, so any will do
+def _search_nodes(
+    design: Design,
+    settings: Settings,
+    low: float,
+    high: float,
+    recording: Recording,
+    nodes: list[int],
+) -> list[tuple[float, Floats, NodeFit]]:
+    def fit(node: int, design: Design, settings: Settings, start: Floats | None = None) -> Estimate:
+        job = [(node, None if start is None else start[0])]
+        return gather(design, fit_nodes(design, None, settings, recording, job))
 
-    for _ in range(_MAX_CLIMBS):
-        positions = np.array(sorted(tried))
-        position, arrived = _next_position(positions, np.array([value(p) for p in positions]))
-        if arrived:
-            break
-        tried[position] = fit(position, close)
-    if min(position, width - position) < 0.05:
-        side = "slow" if position < width / 2 else "fast"
-        warn_of_model(
-            f'decay="auto" ended at the {side} edge of its range, {low:.3g} to {high:.3g}, so the '
-            "data do not pin the decay down. Drift in the rates pulls it down; rounded times pull "
-            "it up. Set decay to a value in that range from what you know of the system."
+    results = []
+    for node in nodes:
+        search = _Search(design, settings, low, high, partial(fit, node))
+        position, best = search.run()
+        row = best.theta[0], best.log_likelihood, best.n_iter, best.promised[0]
+        results.append((low * np.exp(position), search.shifts(position, best)[:, 0], row))
+    return results
+
+
+class _Search:
+    """Scan a coarse grid, since the profile can have several peaks, and climb the best.
+
+    A *position* is `log(decay / low)`.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        settings: Settings,
+        low: float,
+        high: float,
+        fit: Callable[..., Estimate],
+    ) -> None:
+        self._design, self._settings, self._low, self._fit = design, settings, low, fit
+        self._close = settings._replace(tol=max(settings.tol, _CLOSE), searching=True)
+        self._tried: dict[float, Estimate] = {}
+        self.width = float(np.log(high / low))
+
+    def run(self, fit_many: Callable[..., list[Estimate]] | None = None) -> tuple[float, Estimate]:
+        tried, close, value = self._tried, self._close, self._value
+        # One Newton step rules out most of the grid; whatever could still win is fitted properly.
+        grid = np.linspace(0, self.width, int(np.ceil(self.width / np.log(_GRID_RATIO) - 1e-6)) + 1)
+        designs, rough = [self._design_at(p) for p in grid], close._replace(max_iter=1)
+        scan = fit_many(designs, rough) if fit_many else [self._fit(d, rough) for d in designs]
+        tried.update(zip(grid.tolist(), scan, strict=True))
+        for position in sorted(tried, key=value, reverse=True):
+            promised = tried[position].promised
+            if promised.max() > close.tol and value(position) + promised.sum() > max(
+                map(value, tried)
+            ):
+                tried[position] = self._fit_at(position, close)
+        if max(map(value, tried)) <= min(map(value, tried)) + 1e-6:
+            # There is no excitation at any decay, so any will do.
+            return self.width / 2, self._fit_at(self.width / 2, self._settings)
+
+        for _ in range(_MAX_CLIMBS):
+            positions = np.array(sorted(tried))
+            position, arrived = _next_position(positions, np.array([value(p) for p in positions]))
+            if arrived:
+                break
+            tried[position] = self._fit_at(position, close)
+        # The last fit starts warm, so its steps alone would understate the work.
+        final = self._fit_at(position, self._settings)
+        return position, final._replace(
+            n_iter=max(each.n_iter for each in [final, *tried.values()])
         )
-    # The last fit starts warm, so its steps alone would understate the work.
-    final = fit(position, settings)
-    return final._replace(n_iter=max(final.n_iter, *(each.n_iter for each in tried.values())))
+
+    def shifts(self, position: float, best: Estimate) -> Floats:
+        """How the estimates move at either end of the decay's likelihood interval."""
+        ends = []
+        for sign in (-1, 1):
+            step = 0.3
+            for _ in range(3):
+                there = self._fit_at(np.clip(position + sign * step, 0, self.width), self._close)
+                drop = best.objective(self._settings) - there.objective(self._settings)
+                step = min(step * SHIFT_ERRORS / np.sqrt(2 * np.clip(drop, 1e-3, 1e3)), 3.0)
+            ends.append(there.theta - best.theta)
+        return np.array(ends)
+
+    def _design_at(self, position: float) -> Design:
+        kernels = resolve_kernels(self._low * np.exp(position), None, self._design.n_nodes)
+        return replace(self._design, kernels=kernels)
+
+    def _fit_at(self, position: float, settings: Settings) -> Estimate:
+        nearest = min(self._tried, key=lambda other: abs(other - position))
+        start = self._tried[nearest].theta if abs(nearest - position) < 1 else None
+        return self._fit(self._design_at(position), settings, start)
+
+    def _value(self, position: float) -> float:
+        return self._tried[position].objective(self._settings)
 
 
 def _next_position(positions: Floats, values: Floats) -> tuple[float, bool]:

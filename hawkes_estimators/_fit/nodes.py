@@ -1,5 +1,6 @@
 """Fit every node of a design."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -7,12 +8,16 @@ import numpy as np
 
 from .._events.recording import Recording
 from .._events.workers import Workers
-from .._features.design import Design
-from .._features.network import Network
+from .._features.clipping import AnyClipper, make_clipper
+from .._features.design import Design, Row
 from .._optimize.newton import UnexplainedEventError, maximise
 from .._support.typing import Floats
+from .signed import SignedProblem
 
-_NodeFit = tuple[Floats, float, int, float]  # theta, log-likelihood, steps, last promise
+NodeFit = tuple[Floats, float, int, float]  # theta, log-likelihood, steps, last promise
+# An inhibition that no event ever follows has no finite optimum, so it stops at this many times
+# the target's mean rate.
+_DEEPEST = 1e6
 
 
 class Settings(NamedTuple):
@@ -23,76 +28,109 @@ class Settings(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    network: Network
+    design: Design
+    theta: Floats
     log_likelihood: float
     n_iter: int
     promised: Floats  # by each node's last step
+    shifts: Floats | None = None  # (S, D, P): how `theta` moves with the error of a fitted kernel
+    doubt: str = ""  # of a search that ended at the edge of its range
+
+    def objective(self, settings: Settings) -> float:
+        penalised = self.theta[:, self.design.coef_columns].sum()
+        return self.log_likelihood - settings.l1_penalty * penalised
 
 
 def fit_network(
     workers: Workers, design: Design, settings: Settings, start: Floats | None = None
 ) -> Estimate:
-    integrals = design.integrals(workers.recording, 0) if design.shared else None
+    shared = design.shared and workers.recording.uniform
+    integrals = design.integrals(workers.recording, 0) if shared else None
     nodes = [(node, None if start is None else start[node]) for node in range(design.n_nodes)]
-    task, decay = partial(_fit_nodes, design, integrals, settings), design.plain_decay
-    label = "fit" if decay is None else f"fit, decay {decay:.4g}"
-    return _gather(design, workers.map(task, workers.split(nodes), label))
+    task = partial(fit_nodes, design, integrals, settings)
+    return gather(design, workers.map(task, workers.split(nodes), "fit"))
 
 
 def fit_networks(workers: Workers, designs: list[Design], settings: Settings) -> list[Estimate]:
-    """Fit several shared designs in one fan-out, so that no worker waits between them."""
+    """Fit several designs in one fan-out, so that no worker waits between them."""
     n_nodes = workers.recording.n_nodes
     groups = workers.split(list(range(n_nodes)), n_alike=len(designs))
     jobs = [[(design, node) for node in group] for design in designs for group in groups]
-    rows = workers.map(partial(_fit_design, settings), jobs, f"scan of {len(designs)} decays")
-    return [_gather(d, rows[k * n_nodes : (k + 1) * n_nodes]) for k, d in enumerate(designs)]
+    rows = workers.map(partial(_fit_design, settings), jobs, f"scan of {len(designs)} kernels")
+    return [gather(d, rows[k * n_nodes : (k + 1) * n_nodes]) for k, d in enumerate(designs)]
 
 
-def _gather(design: Design, rows: list[_NodeFit]) -> Estimate:
+def gather(design: Design, rows: list[NodeFit]) -> Estimate:
     theta, log_likelihoods, n_iter, promised = zip(*rows, strict=True)
-    network = Network(design, np.array(theta))
-    return Estimate(network, float(sum(log_likelihoods)), max(n_iter), np.array(promised))
+    return Estimate(
+        design, np.array(theta), float(sum(log_likelihoods)), max(n_iter), np.array(promised)
+    )
 
 
 def _fit_design(
     settings: Settings, recording: Recording, job: list[tuple[Design, int]]
-) -> list[_NodeFit]:
-    design = job[0][0]
-    integrals = design.integrals(recording, 0)
-    return _fit_nodes(design, integrals, settings, recording, [(node, None) for _, node in job])
+) -> list[NodeFit]:
+    return fit_nodes(job[0][0], None, settings, recording, [(node, None) for _, node in job])
 
 
-def _fit_nodes(
+def fit_nodes(
     design: Design,
     integrals: Floats | None,
     settings: Settings,
     recording: Recording,
     nodes: list[tuple[int, Floats | None]],
-) -> list[_NodeFit]:
-    penalty = np.zeros(design.n_columns)
-    penalty[design.coef_columns] = settings.l1_penalty
-    results: list[_NodeFit] = []
+) -> list[NodeFit]:
+    results: list[NodeFit] = []
     rows = design.rows(recording, [node for node, _ in nodes], integrals)
-    for _, start in nodes:
-        row = next(rows)
+    clippers = _clippers(design, recording, [node for node, _ in nodes])
+    for node, start in nodes:
+        row, theta, exposure = next(rows), np.zeros(design.n_columns), recording.of(node).exposure
+        start = None if start is None else start[row.columns]
         try:
-            solution = maximise(
-                row.features,
-                row.integrals + penalty[row.columns] * (row.integrals > 0),
-                row.offset,
-                tol=settings.tol,
-                max_iter=settings.max_iter,
-                start=None if start is None else start[row.columns],
-            )
+            if design.positive:
+                solution = _fit_positive(design, row, exposure, settings, start)
+            else:
+                problem = SignedProblem(design, row, next(clippers), exposure)
+                lowest = _lowest(design, recording, node, row)
+                solution = problem.maximise(lowest, settings.tol, settings.max_iter, start)
         except UnexplainedEventError:
             if not settings.searching:
                 raise
-            results.append((np.zeros(design.n_columns), -np.inf, 0, 0.0))
-            continue
-        expected = solution.theta @ row.integrals + row.offset * recording.exposure
-        theta = np.zeros(design.n_columns)
-        theta[row.columns] = solution.theta
-        log_likelihood = solution.log_intensities - float(expected)
-        results.append((theta, log_likelihood, solution.n_iter, solution.promised))
+            solution = theta[row.columns], -np.inf, 0, 0.0
+        theta[row.columns] = solution[0]
+        results.append((theta, *solution[1:]))
         del row  # before the next one is built
     return results
+
+
+def _fit_positive(
+    design: Design, row: Row, exposure: float, settings: Settings, start: Floats | None
+) -> NodeFit:
+    penalty = np.zeros(design.n_columns)
+    penalty[design.coef_columns] = settings.l1_penalty
+    costs = row.integrals + penalty[row.columns] * (row.integrals > 0)
+    theta, log_intensities, n_iter, promised = maximise(
+        row.features, costs, row.offset, tol=settings.tol, max_iter=settings.max_iter, start=start
+    )
+    return (
+        theta,
+        log_intensities - float(theta @ row.integrals + row.offset * exposure),
+        n_iter,
+        promised,
+    )
+
+
+def _clippers(design: Design, recording: Recording, nodes: list[int]) -> Iterator[AnyClipper]:
+    key = None
+    for node in nodes:
+        if key != (key := recording.group_of(node) if design.shared else node):
+            clipper = make_clipper(design, recording.events, recording.of(node).spans, node)
+        yield clipper
+
+
+def _lowest(design: Design, recording: Recording, node: int, row: Row) -> Floats:
+    heights, weights = np.ones(design.n_columns), design.weighted(recording.events).marks
+    for term in design.terms(node):
+        heights[term.columns] = term.profile.energy * (1.0 if weights is None else weights.mean())
+    rate = (len(row.features) + 1) / (recording.of(node).exposure or 1.0)
+    return -_DEEPEST * rate / heights[row.columns]

@@ -107,7 +107,7 @@ def from_pandas(series: pd.Series | pd.Index) -> Any:
     return series.to_numpy(dtype=object)  # keeps large integers whole beside a missing value
 
 
-def _from_polars(series: Any) -> Any:
+def from_polars(series: Any) -> Any:
     pl, dtype = sys.modules["polars"], series.dtype
     if dtype in (pl.String, pl.Categorical, pl.Enum):
         ordered = dtype == pl.Enum
@@ -150,7 +150,7 @@ def _open(X: Any) -> Source:
         raise TypeError("X is a polars LazyFrame. Call X.collect() first.")
     if "polars" in origin and hasattr(X, "columns"):
         return Source(
-            "polars", X.height, X.width, tuple(X.columns), lambda j: _from_polars(X.to_series(j))
+            "polars", X.height, X.width, tuple(X.columns), lambda j: from_polars(X.to_series(j))
         )
     if sparse.issparse(X):
         raise TypeError("Sparse input is not supported: X is a dense table with one row an event.")
@@ -162,9 +162,9 @@ def _open(X: Any) -> Source:
             "If it holds columns, pass pandas.DataFrame(X)."
         )
     if isinstance(X, str) or hasattr(X, "__fspath__"):
-        raise TypeError(f"X must be a table, not the path {str(X)!r}. Use pandas.read_csv.")
+        raise TypeError(f"X must be a table, not the path {str(X)!r}. Use read_events.")
     if hasattr(X, "column_names") and hasattr(X, "to_pandas"):  # an Arrow table
-        return _open(X.to_pandas())
+        return _open(X.to_pandas(integer_object_nulls=True))
 
     array = _as_array(X)
     if array.ndim == 1 and (fields := array.dtype.names):

@@ -9,7 +9,7 @@ from .._support.typing import Floats, Ints
 from .._support.warn import warn_of_data
 from .columns import USE_TO_EVENTS, Column, Source, caller_row, open_table, some
 from .labels import MAX_NODES, Coded, encode, label_array, lookup, recode, spelling, warn_if_untidy
-from .roles import NAMES, Roles, find_roles, plain, warn_unused
+from .roles import NAMES, Roles, find_roles, locate, plain, warn_unused
 from .schema import Schema, Table
 from .times import Clock, read_times, warn_if_misleading
 
@@ -21,10 +21,12 @@ def read_fit_table(
     node_col: Any = None,
     sequence_col: Any = None,
     nodes: Any = None,
+    mark_col: Any = None,
 ) -> tuple[Table, Schema]:
     listed = None if nodes is None else label_array(nodes, "nodes")
     source = open_table(X)
-    roles, guessed = find_roles(source, (time_col, node_col, sequence_col))
+    mark = None if mark_col is None else locate(source, "mark_col", mark_col)
+    roles, guessed = find_roles(source, (time_col, node_col, sequence_col), mark)
     if guessed == {"time", "node"} and sequence_col is None:
         _check_orientation(X, source)
     source = _drop_empty_rows(source, roles)
@@ -44,16 +46,19 @@ def read_fit_table(
     if sequence_labels is not None:
         warn_if_untidy(sequence_labels, "The sequence column")
     warn_if_misleading(ticks, time.title, 1 if sequence_labels is None else len(sequence_labels))
-    warn_unused(source, roles, guessed)
-    schema = Schema(labels, clock, source.n_columns, source.names, source.library, roles)
-    return Table(times, codes, sequences, sequence_labels, source.kept), schema
+    warn_unused(source, roles, guessed, mark)
+    schema = Schema(labels, clock, source.n_columns, source.names, source.library, roles, mark=mark)
+    marks = _read_marks(source, mark)
+    return Table(times, codes, sequences, sequence_labels, source.kept, marks), schema
 
 
 def read_table(X: Any, schema: Schema) -> Table:
     source, roles = open_table(X), schema.roles
+    mark = schema.mark
     if roles is None:
-        roles, guessed = find_roles(source, schema.requested)
-        warn_unused(source, roles, guessed)  # no fit has said so
+        mark = None if mark is None else locate(source, "mark_col", mark)
+        roles, guessed = find_roles(source, schema.requested, mark)
+        warn_unused(source, roles, guessed, mark)  # no fit has said so
     else:
         _check_columns(source, schema, roles)
     source = _drop_empty_rows(source, roles)
@@ -64,7 +69,24 @@ def read_table(X: Any, schema: Schema) -> Table:
         codes = _single_node(source, schema.nodes)
     else:
         codes = _known_nodes(source.column(roles.node, "node"), schema.nodes)
-    return Table(times, codes, *_read_sequences(source, roles), source.kept)
+    return Table(
+        times, codes, *_read_sequences(source, roles), source.kept, _read_marks(source, mark)
+    )
+
+
+def _read_marks(source: Source, position: int | None) -> Floats | None:
+    if position is None:
+        return None
+    column = source.column(position, "mark")
+    values = np.asarray(column.values)
+    if values.dtype.kind in "Mmc":
+        raise ValueError(f"{column.title} holds values of type {values.dtype}, not real numbers.")
+    marks = pd.Series(pd.to_numeric(values, errors="coerce")).to_numpy(np.float64, copy=True)
+    if not (finite := np.isfinite(marks)).all():
+        column.refuse(
+            int(np.argmin(finite)), "a value that is not a finite number", "Drop or fill it."
+        )
+    return marks
 
 
 def _drop_empty_rows(source: Source, roles: Roles) -> Source:

@@ -16,6 +16,10 @@ _LIKE_SEQUENCE = re.compile(
     r"(seq|sequence|trial|session|episode|epoch|run|sweep|recording|subject|reali[sz]ation)s?"
     r"[ _.]?(id|idx|index|no|num|number)?"
 )
+_LIKE_ENTITY = re.compile(
+    r"(patient|participant|person|user|customer|account|animal|mouse|rat|device|machine|host|site"
+    r"|cascade|thread|case)s?([ _.]?(id|no|num|number|name))?|(.*[ _.])?id"
+)
 _LIKE_TIME = re.compile(r"[-+]?\d*\.?\d+(e[-+]?\d+)?(\.\d+)?|\d{4}-\d\d-\d\d.*")
 
 
@@ -32,17 +36,23 @@ def plain(name: Any) -> str:
     return str(name).removeprefix("ï»¿").strip("\ufeff\u200b\xa0 \t\r\n\"'#").casefold()
 
 
-def find_roles(source: Source, given: tuple[Any, Any, Any]) -> tuple[Roles, set[str]]:
+def find_roles(
+    source: Source, given: tuple[Any, Any, Any], mark: int | None = None
+) -> tuple[Roles, set[str]]:
     """The roles, and those among them that only a column's position suggests."""
     if given[0] is None or isinstance(given[0], str):
         _check_separator(source, given)
     found = {
-        role: _locate(source, f"{role}_col", wanted)
+        role: locate(source, f"{role}_col", wanted)
         for role, wanted in zip(NAMES, given, strict=True)
         if wanted is not None
     }
     if len(set(found.values())) < len(found):
         raise ValueError(f"time_col, node_col and sequence_col must differ; got {given}.")
+    if mark is not None:
+        if mark in found.values():
+            raise ValueError("mark_col must differ from time_col, node_col and sequence_col.")
+        found["mark"] = mark
     headers = [plain(name) for name in source.names or ()]
     for role, names in NAMES.items():
         matches = [j for j, name in enumerate(headers) if name in names and j not in found.values()]
@@ -71,12 +81,13 @@ def find_roles(source: Source, given: tuple[Any, Any, Any]) -> tuple[Roles, set[
     return Roles(found["time"], found.get("node"), found.get("sequence")), guessed
 
 
-def warn_unused(source: Source, roles: Roles, guessed: set[str]) -> None:
-    unused = [j for j in range(source.n_columns) if j not in roles]
+def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | None = None) -> None:
+    unused = [j for j in range(source.n_columns) if j not in (*roles, mark)]
     if not guessed:
         # Pooling separate recordings by accident is the one costly way to ignore a column.
-        names = source.names if roles.sequence is None else None
-        unused = [j for j in unused if names and _LIKE_SEQUENCE.fullmatch(plain(names[j]))]
+        unused = [
+            j for j in unused if roles.sequence is None and _is_like_sequence(source, roles, j)
+        ]
     if unused:
         used = [f"column {source.name(j)} as the {r}" for r, j in _assigned(roles)]
         warn_of_data(
@@ -86,11 +97,36 @@ def warn_unused(source: Source, roles: Roles, guessed: set[str]) -> None:
         )
 
 
+def _is_like_sequence(source: Source, roles: Roles, position: int) -> bool:
+    """By its name; or by its labels, if they repeat, and change wherever time runs back."""
+    name = plain(source.names[position]) if source.names else ""
+    if _LIKE_SEQUENCE.fullmatch(name):
+        return True
+    times, restarts = source.fetch(roles.time), np.zeros(0, dtype=int)
+    if times.dtype.kind in "iufMm":
+        restarts = np.flatnonzero(times[1:] < times[:-1])
+    named = bool(_LIKE_ENTITY.fullmatch(name))
+    if not (named or 2 <= len(restarts) <= len(times) / 3):
+        return False
+    try:
+        codes, labels = pd.factorize(source.fetch(position))
+    except TypeError:
+        return False
+    if not 1 < len(labels) <= len(codes) / 2:
+        return False
+    if roles.node is not None:
+        nodes, node_labels = pd.factorize(source.fetch(roles.node))
+        if len(pd.unique(nodes * (len(labels) + 1) + codes)) <= len(node_labels):
+            return False  # it describes the node
+    changes = np.flatnonzero(np.diff(codes))
+    return named or (len(changes) <= 2 * len(restarts) and np.isin(restarts, changes).mean() > 0.9)
+
+
 def _assigned(roles: Roles) -> list[tuple[str, int]]:
     return [(role, j) for role, j in zip(NAMES, roles, strict=True) if j is not None]
 
 
-def _locate(source: Source, parameter: str, wanted: Any) -> int:
+def locate(source: Source, parameter: str, wanted: Any) -> int:
     if isinstance(wanted, Integral) and not isinstance(wanted, bool):
         if not -source.n_columns <= int(wanted) < source.n_columns:
             raise ValueError(f"{parameter}={wanted}, but X has only {source.n_columns} column(s).")

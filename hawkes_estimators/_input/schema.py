@@ -1,6 +1,7 @@
 """What reading a table gives: its events, and how to read the next table in the same way."""
 
 import importlib
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -22,6 +23,7 @@ class Table:
     sequences: Ints  # codes into sequence_labels; 0 without a sequence column
     sequence_labels: np.ndarray | None
     kept: Bools | None  # over the caller's rows, when empty ones were dropped
+    marks: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +37,14 @@ class Schema:
     library: str | None = None
     roles: Roles | None = None  # None when no table was seen; `requested` then applies
     requested: tuple[Any, Any, Any] = (None, None, None)
+    mark: Any = None  # the position of the mark column; its name, when no table was seen
 
     @classmethod
-    def unfitted(cls, nodes: Any, time_col: Any, node_col: Any, sequence_col: Any) -> "Schema":
-        return cls(label_array(nodes, "nodes"), requested=(time_col, node_col, sequence_col))
+    def unfitted(
+        cls, nodes: Any, time_col: Any, node_col: Any, sequence_col: Any, mark_col: Any = None
+    ) -> "Schema":
+        requested = time_col, node_col, sequence_col
+        return cls(label_array(nodes, "nodes"), requested=requested, mark=mark_col)
 
     @property
     def origin(self) -> int | float:
@@ -59,7 +65,9 @@ class Schema:
         if labels is None:
             return np.arange(len(nodes))
         position = {label: code for code, label in enumerate(nodes)}
-        labels = list(labels) if np.ndim(labels) else [labels]
+        single = isinstance(labels, str | bytes) or not isinstance(labels, Iterable)
+        single = single or (isinstance(labels, tuple) and labels in position)
+        labels = [labels] if single else list(labels)
         if unknown := [label for label in labels if label not in position]:
             raise ValueError(f"{name} must hold labels from nodes_; got {unknown[0]!r}.")
         if not labels or len(set(labels)) < len(labels):
@@ -83,12 +91,15 @@ class Schema:
         """How far into a period the origin lies, on the local wall clock for datetimes."""
         return self.clock.phase(period)
 
-    def to_user_table(self, times: Floats, nodes: Ints, sequence_label: Any = 0) -> Any:
+    def to_user_table(
+        self, times: Floats, nodes: Ints, sequence_label: Any = 0, marks: Floats | None = None
+    ) -> Any:
         """Events in the form of the fitted table, with its role columns only."""
         values = [
             self.clock.restore(np.asarray(times, dtype=np.float64)),
             self.nodes[np.asarray(nodes, dtype=np.intp)],
             np.repeat(label_array([sequence_label], "sequence_label"), len(times)),
+            marks,
         ]
         library, layout = self._layout()
         columns = {name: values[role] for role, name in layout}
@@ -99,17 +110,21 @@ class Schema:
     def _layout(self) -> tuple[str | None, list[tuple[int, Any]]]:
         """The kind of table, and the role and name of each of its columns."""
         if self.roles is not None:
-            placed = sorted((j, role) for role, j in enumerate(self.roles) if j is not None)
+            placed = sorted(
+                (j, role) for role, j in enumerate([*self.roles, self.mark]) if j is not None
+            )
             names = self.column_names
             return self.library, [(role, names[j] if names else j) for j, role in placed]
-        wanted = self.requested[: 2 if self.requested[2] is None else 3]
-        order = [role for role, name in enumerate(wanted) if not isinstance(name, int)]
-        numbered = [(j % len(wanted), role) for role, j in enumerate(wanted) if isinstance(j, int)]
+        wanted = {
+            k: v for k, v in enumerate([*self.requested, self.mark]) if k < 2 or v is not None
+        }
+        order = [role for role, name in wanted.items() if not isinstance(name, int)]
+        numbered = [(j % len(wanted), role) for role, j in wanted.items() if isinstance(j, int)]
         for position, role in sorted(numbered):
             order.insert(position, role)
-        named = {role: name for role, name in enumerate(wanted) if isinstance(name, str)}
+        named = {role: name for role, name in wanted.items() if isinstance(name, str)}
         library = "numpy" if self.nodes.dtype.kind in "iuf" and not named else "pandas"
-        return library, [(role, named.get(role, list(NAMES)[role])) for role in order]
+        return library, [(role, named.get(role, [*NAMES, "mark"][role])) for role in order]
 
     def to_state(self) -> dict[str, Any]:
         """Builtins and arrays only. Stored models depend on these keys."""
@@ -121,6 +136,7 @@ class Schema:
             "library": self.library,
             "roles": None if self.roles is None else tuple(self.roles),
             "requested": self.requested,
+            "mark": self.mark,
         }
 
     @classmethod
@@ -133,6 +149,7 @@ class Schema:
             state["library"],
             None if state["roles"] is None else Roles(*state["roles"]),
             state["requested"],
+            state.get("mark"),
         )
 
 

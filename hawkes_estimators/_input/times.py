@@ -1,6 +1,7 @@
 """Times of any type, and the clock that turns them into floats without losing digits."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -13,12 +14,12 @@ import pandas as pd
 from .._support.checks import check_unitless
 from .._support.typing import Floats
 from .._support.warn import warn_of_data
-from .columns import USE_TO_EVENTS, Column, from_pandas, is_blank
+from .columns import USE_TO_EVENTS, Column, from_pandas, from_polars, is_blank
 from .text import check_zones, parse_text
 
 NANO = 10**9
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": NANO}
-_UNITS = [("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1)]
+_UNITS = [("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1)]
 _KINDS = {
     "number": "plain numbers",
     "naive": "datetimes without a time zone",
@@ -137,13 +138,22 @@ class Clock:
 
     def show_duration(self, length: float) -> str:
         if self.kind in (None, "number"):
-            return f"{length:.4g} units of time"
-        name, size = next((unit for unit in _UNITS if length >= 1.5 * unit[1]), _UNITS[-1])
-        return f"{length / size:.3g} {name}"
+            return f"{length:.4g} unit{'s' * bool(length != 1)} of time"
+        name, size = next((unit for unit in _UNITS if length >= unit[1]), _UNITS[-1])
+        count = f"{length / size:.4g}"
+        return f"{count} {name}{'s' * (count != '1')}"
 
-    def show(self, time: float) -> str:
+    def show(self, time: float, *, brief: bool = False) -> str:
         value = pd.Index(self.restore(np.array([time])))[0]
-        return f"{value:.15g}" if isinstance(value, float) else str(value)
+        if isinstance(value, pd.Timestamp):
+            return (re.sub(r"\.\d+", "", str(value)) if brief else str(value)).removesuffix(
+                " 00:00:00"
+            )
+        if isinstance(value, float):
+            return (
+                f"{round(value, 6) + 0.0:.10g}" if brief and abs(value) > 1e-2 else f"{value:.15g}"
+            )
+        return str(value)
 
 
 def read_times(column: Column) -> Ticks:
@@ -271,8 +281,8 @@ def _from_objects(column: Column) -> Any:
 def _flatten(values: Any, name: str) -> tuple[Any, tuple[int, ...]]:
     if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         return from_pandas(pd.Series(values)), (len(values),)
-    if getattr(getattr(values, "dtype", None), "time_zone", None):  # polars would drop the zone
-        values = values.to_list()
+    if getattr(getattr(values, "dtype", None), "time_zone", None):  # NumPy would drop polars' zone
+        return from_polars(values), (len(values),)
     check_unitless(name, values)
     listed = isinstance(values, list | tuple)
     # Lists keep each item's type, which NumPy would merge.

@@ -4,17 +4,16 @@ Every interval here is open on the left. On a grid the axis counts steps, and an
 end of its step, so the length of an interval is the number of grid points in it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._events.grid import find_step
+from .._events.grid import NEAR, find_step
+from .._events.observed import inside
 from .._events.recording import Recording, Windows
 from .._support.typing import Floats, Ints
-
-_NEAR = 1e-3  # of a step: how close to a grid point a boundary must be to count as on it
 
 
 class Binned(NamedTuple):
@@ -44,11 +43,16 @@ class Frame(NamedTuple):
     def of(cls, recording: Recording, windows: Windows, origin: float, longest: float) -> "Frame":
         """Bins start at a given `start_time`, and otherwise at time 0 of the user's clock."""
         magnitude = abs(origin) + np.abs(recording.times).max(initial=0.0)
-        step = find_step(recording.events.gaps(), magnitude)
-        return cls(np.where(windows.closed, windows.start, -origin), longest, step)
+        step = recording.step or find_step(recording.events.gaps(), magnitude)
+        given = windows.closed
+        if recording.step:  # then every window is open
+            numbers = np.arange(len(given))
+            ends = [recording.events.locate(numbers, windows.start, after=x) for x in (False, True)]
+            given = (ends[0] == ends[1]) & ~np.isnan(windows.start)
+        return cls(np.where(given, windows.start, -origin), longest, step)
 
     def lags(self, lags: Floats) -> Floats:
-        return lags if self.step is None else np.floor(lags / self.step + _NEAR)
+        return lags if self.step is None else np.floor(lags / self.step + NEAR)
 
     @property
     def unit(self) -> float:
@@ -59,6 +63,7 @@ class Frame(NamedTuple):
 class Axis:
     recording: Recording
     frame: Frame
+    _stretches: dict[int, Stretches] = field(default_factory=dict)
 
     @classmethod
     def shared(cls, recording: Recording, frame: Frame) -> "Axis":
@@ -69,7 +74,7 @@ class Axis:
     @cached_property
     def times(self) -> Floats:
         times = self._place(self.recording.sequences, self.recording.times)
-        return times if self.frame.step is None else np.rint(times) + 1
+        return times if self.frame.step is None else np.rint(times) + (not self.recording.step)
 
     @cached_property
     def since_last(self) -> Floats:
@@ -83,16 +88,15 @@ class Axis:
         return self.times[self._by_node[node]]
 
     def stretches(self, target: int) -> Stretches:
-        return self._stretches
+        if (group := self.recording.group_of(target)) not in self._stretches:
+            self._stretches[group] = self._merge(self.recording.of(target))
+        return self._stretches[group]
 
     def n_seen(self, target: int) -> Floats:
         """Each node's events while the target was observed."""
-        return self._n_seen
-
-    @cached_property
-    def _n_seen(self) -> Floats:
-        recording = self.recording
-        return np.bincount(recording.nodes, recording.counted, recording.n_nodes).astype(float)
+        recording, (start, end, _) = self.recording, self.stretches(target)
+        seen = inside(np.column_stack([start, end]), self.times, self.frame.step or 0.0)
+        return np.bincount(recording.nodes, seen, recording.n_nodes).astype(float)
 
     def tested(self, target: int, width: float) -> Binned:
         """The events that the null lets move."""
@@ -106,14 +110,15 @@ class Axis:
         times, span, width = times[kept], span[kept], width / self.frame.unit
         on_grid = self.frame.step is not None
         anchor = anchor[span]
-        number = np.floor((times - on_grid * (1 - _NEAR) - anchor) / width)
+        number = np.floor((times - on_grid * (1 - NEAR) - anchor) / width)
         low, high = (self._edge(anchor + (number + k) * width) for k in (0, 1))
         low, high = np.maximum(low, start[span]), np.minimum(high, end[span])
         return Binned(np.clip(times, np.nextafter(low, np.inf), high), low, high), kept
 
-    @cached_property
-    def _stretches(self) -> Stretches:
-        recording, spans = self.recording, self.recording.spans
+    def _merge(self, recording: Recording) -> Stretches:
+        spans = recording.spans
+        if not len(spans.start):
+            return Stretches(spans.start, spans.end, spans.start)
         # A baseline's breaks are no reason to cut a bin.
         apart = (spans.start[1:] > spans.end[:-1]) | (np.diff(spans.sequence) != 0)
         opens, closes = spans.take(np.r_[True, apart]), spans.take(np.r_[apart, True])
@@ -124,6 +129,8 @@ class Axis:
         # An event that opens or closes a window was not free to fall anywhere else.
         if self.frame.step is None:
             end = np.nextafter(end, -np.inf)
+        elif recording.step:
+            start, end = np.rint(start), np.rint(end)
         else:
             first = recording.events.locate(opens.sequence, opens.start, after=False)
             opened = recording.events.locate(opens.sequence, opens.start, after=True) > first
@@ -133,7 +140,7 @@ class Axis:
         return Stretches(start[end > start], end[end > start], anchors[end > start])
 
     def _edge(self, positions: Floats) -> Floats:
-        return positions if self.frame.step is None else np.ceil(positions - _NEAR)
+        return positions if self.frame.step is None else np.ceil(positions - NEAR)
 
     def _place(self, sequences: Ints, times: Floats) -> Floats:
         firsts, shifts = self._layout

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._events.bins import Bins
 from .._events.reading import Reading, read_recording
 from .._events.recording import Recording
 from .._events.workers import Workers
 from .._support.checks import check_choice, check_level, check_number, check_workers
 from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
-from .._support.typing import Duration, EventTable, Floats, Labels, WindowEdge
+from .._support.typing import Duration, EventTable, Floats, Labels, ObservedTimes, WindowEdge
 from .axis import Axis, Frame
 from .effects import Effects, intervals, measure, sensitivity
 from .pairs import lag_windows, over_windows, scan
@@ -40,6 +39,8 @@ def jitter_edges(
     sequence_col: str | int | None = None,
     nodes: Labels | None = None,
     max_gap: Duration | None = None,
+    observed: ObservedTimes | None = None,
+    resolution: Duration | None = None,
     start_time: WindowEdge | None = None,
     end_time: WindowEdge | None = None,
 ) -> pd.DataFrame:
@@ -63,8 +64,8 @@ def jitter_edges(
         As in :meth:`HawkesMLE.edges`.
     targets : list of labels, optional
         Test only the edges into these nodes.
-    n_jobs, verbose, time_col, node_col, sequence_col, nodes, max_gap
-        As in :class:`HawkesMLE`.
+    n_jobs, verbose, time_col, node_col, sequence_col, nodes, max_gap, observed, resolution
+        As in :class:`HawkesMLE`. Without `resolution`, a grid is found from the times.
     start_time, end_time
         As in :meth:`HawkesMLE.fit`.
 
@@ -94,7 +95,7 @@ def jitter_edges(
     check_choice("correction", correction, CORRECTIONS)
     check_workers(n_jobs, verbose)
     reading = read_recording(X, arguments)
-    recording, schema = reading.recording(Bins()), reading.schema
+    recording, schema = reading.recording(), reading.schema
     setting = read_setting(reading, recording, lags, width)
     codes = schema.node_codes(targets, "targets")
 
@@ -143,7 +144,7 @@ def _test_targets(
         p_values = over_windows(axis, target, binned, windows, found, worth)
         levels = n_tails * worth, n_tails * sure
         p_values = challenge(axis, target, binned, windows, found, p_values, levels) / n_tails
-        if (stretches := id(axis.stretches(target))) not in scales:
-            scales[stretches] = sensitivity(axis, target, windows, setting.width)
-        rows.append(measure(found, p_values, windows, *scales[stretches], sure))
+        if (group := recording.group_of(target)) not in scales:
+            scales[group] = sensitivity(axis, target, windows, setting.width)
+        rows.append(measure(found, p_values, windows, *scales[group], sure))
     return rows

@@ -14,10 +14,10 @@ from .._support.typing import Floats
 TAIL_MASS = 1e-12  # what a kernel may lose to truncation
 LONGEST_LAG = 1e12  # in kernel time scales; beyond it a heavy tail is not followed
 
-_DEGREE = 7
+DEGREE = 7
 _MAX_HALVINGS = 100
 _MAX_CELLS = 50_000
-_FIT_AT = 0.5 - 0.5 * np.cos(np.pi * (np.arange(_DEGREE + 1) + 0.5) / (_DEGREE + 1))
+_FIT_AT = 0.5 - 0.5 * np.cos(np.pi * (np.arange(DEGREE + 1) + 0.5) / (DEGREE + 1))
 _CHECK_AT = np.r_[1e-4, (_FIT_AT[1:] + _FIT_AT[:-1]) / 2, 1 - 1e-4]
 
 Function = Callable[[Floats], Floats]
@@ -34,7 +34,7 @@ class Curve(NamedTuple):
 
 
 def exponential_sum(rates: Floats, amplitudes: Floats) -> Curve:
-    return Curve(0.0, np.zeros(1), np.zeros((0, _DEGREE + 1)), 0.0, rates, amplitudes)
+    return Curve(0.0, np.zeros(1), np.zeros((0, DEGREE + 1)), 0.0, rates, amplitudes)
 
 
 def approximate(
@@ -51,8 +51,8 @@ def approximate(
 
 def _tabulate(function: Function, tolerance: Tolerance, knots: Floats) -> tuple[Floats, Floats]:
     """Halve cells until a polynomial through Chebyshev points is right between those points."""
-    powers_at_fit = np.vander(2 * _FIT_AT - 1, _DEGREE + 1)
-    powers_at_check = np.vander(2 * _CHECK_AT - 1, _DEGREE + 1)
+    powers_at_fit = np.vander(2 * _FIT_AT - 1, DEGREE + 1)
+    powers_at_check = np.vander(2 * _CHECK_AT - 1, DEGREE + 1)
     left, right = knots[:-1], knots[1:]
     lefts, polynomials = [], []
     for halvings in range(_MAX_HALVINGS + 1):

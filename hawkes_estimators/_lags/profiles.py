@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._support.typing import Floats
-from .curves import LONGEST_LAG, TAIL_MASS, Curve, approximate, exponential_sum
+from .curves import DEGREE, LONGEST_LAG, TAIL_MASS, Curve, approximate, exponential_sum
 
 # Bets change this many time scales after an event; other kernels use the same quantiles.
 _CUT_SURVIVALS = np.exp(-np.array([0.4, 0.8, 1.3, 2.0, 3.0, 4.5, 7.0]))
@@ -57,6 +57,12 @@ class Profile:
         return self.lags_at(
             np.r_[_ONSET_SURVIVALS, _CUT_SURVIVALS] if self.delayed else _CUT_SURVIVALS
         )
+
+    @cached_property
+    def close_lags(self) -> Floats:
+        """Cuts between which the density changes little, for bets that must avoid clipping."""
+        onset = 1 - np.geomspace(1e-4, 0.25, 10) if self.delayed else np.zeros(0)
+        return self.lags_at(np.r_[onset, np.exp(-0.35 * np.arange(1, 21))])
 
     def lags_at(self, survivals: Floats) -> Floats:
         lags = np.unique(self.distribution.isf(survivals))
@@ -136,3 +142,56 @@ class PowerLawProfile(Profile):
         self.density = exponential_sum(rates, weights * rates)
         # The mass of the rates left out is still to come at any lag that matters.
         self.survival = exponential_sum(np.r_[0.0, rates], np.r_[1 - weights.sum(), weights])
+
+
+class BoxProfile(Profile):
+    """Flat on `(start, end]`."""
+
+    def __init__(self, distribution: Any, start: float, end: float) -> None:
+        super().__init__(distribution)
+        knots, none = np.array([np.nextafter(start, end), end]), np.zeros(0)
+        flat, falling = np.zeros((2, 1, DEGREE + 1))
+        flat[0, -1], falling[0, -2:] = 1 / (end - start), (-0.5, 0.5)
+        self.density = Curve(0.0, knots, flat, end, none, none)
+        self.survival = Curve(1.0, knots, falling, end, none, none)
+        self.core, self.energy, self.delayed = np.array([start, end]), 1 / (end - start), True
+        self.cut_lags = self.core[self.core > 0]
+
+
+@dataclass(frozen=True)
+class CutPowerLaw:
+    """In `u = log(1 + t / scale)` it is an exponential law, of any sign, cut off at `reach`."""
+
+    exponent: Any
+    scale: Any
+    cutoff: Any
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, self.cutoff
+
+    def pdf(self, lags: Any) -> Floats:
+        inside = (np.asarray(lags) >= 0) & (lags <= self.cutoff)
+        height = np.exp(-self.exponent * self._log(lags)) / self.scale
+        return inside * height / self._mass(0.0, self._log(self.cutoff))
+
+    def cdf(self, lags: Any) -> Floats:
+        return self._mass(0.0, self._log(lags)) / self._mass(0.0, self._log(self.cutoff))
+
+    def sf(self, lags: Any) -> Floats:
+        reach = self._log(self.cutoff)
+        return self._mass(self._log(lags), reach) / self._mass(0.0, reach)
+
+    def isf(self, survivals: Floats) -> Floats:
+        reach, rise = self._log(self.cutoff), 1 - self.exponent
+        u = (1 - survivals) * reach
+        if abs(rise * reach) > 1e-8:
+            with np.errstate(divide="ignore"):
+                u = np.logaddexp(np.log(survivals), np.log1p(-survivals) + rise * reach) / rise
+        return np.clip(self.scale * np.expm1(u), 0.0, self.cutoff)
+
+    def _log(self, lags: Any) -> Floats:
+        return np.log1p(np.clip(lags, 0.0, self.cutoff) / self.scale)
+
+    def _mass(self, start: Any, end: Floats) -> Floats:
+        rise = 1 - self.exponent
+        return np.exp(rise * start) * (end - start) * special.exprel(rise * (end - start))

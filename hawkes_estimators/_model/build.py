@@ -1,24 +1,30 @@
 """From the estimator's parameters and the user's table to a finished fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._baseline import PiecewiseBaseline, resolve_bins
-from .._events.bins import Bins
-from .._events.reading import optional_duration, read_recording
-from .._events.recording import Windows, fill_windows, observe, sort_events
+from .._events.observed import read_observed
+from .._events.reading import Reading, optional_duration, read_recording
+from .._events.recording import fill_windows, observe, sort_events
+from .._events.terms import has_terms, read_timeline
 from .._events.workers import Workers
 from .._features.design import Design
+from .._features.marks import MarkLaw, check_exponents
 from .._features.network import Network
-from .._features.pair_kernels import PairKernels, resolve_kernels
-from .._fit.decay import fit_best_decay
-from .._fit.nodes import Settings, fit_network
+from .._features.pair_kernels import list_kernels, resolve_kernels
+from .._fit.decay import fit_best_decay, fit_decay_by_node
+from .._fit.nodes import Estimate, Settings, fit_network
+from .._fit.shapes import fit_shapes
 from .._input import Schema
+from .._input.labels import label_array
+from .._simulation.known import known_network, with_marks
 from .._support.checks import (
     check_choice,
     check_count,
+    check_flag,
     check_level,
     check_number,
     check_numbers,
@@ -29,13 +35,15 @@ from .._support.checks import (
 from .._support.labelled import by_label
 from .._support.typing import Bools
 from .._support.warn import warn
+from ..kernels import Exponential, _Kernel
 from . import cautions
+from .evaluate import count_terms
 from .state import Fitted
 
 POLYHEDRA = ("exact", "taylor", "taylor-paper")
 
 
-def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> Fitted:
+def fit(params: dict[str, Any], X: Any, y: Any, start_time: Any, end_time: Any) -> Fitted:
     level = check_level("confidence_level", params["confidence_level"])
     polyhedron = check_choice("polyhedron", params["polyhedron"], POLYHEDRA)
     settings = Settings(
@@ -43,74 +51,151 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> Fitte
         check_count("max_iter", params["max_iter"]),
         check_number("l1_penalty", params["l1_penalty"]),
     )
-    decay = _check_decay(params["decay"])
-    choose_decay = decay is None and params["kernel"] is None
+    _check_combination(params)
     check_workers(params["n_jobs"], params["verbose"])
 
     reading = read_recording(X, params | {"start_time": start_time, "end_time": end_time})
-    schema, windows, n_nodes = reading.schema, reading.windows, len(reading.schema.nodes)
-    if decay is not None:
-        decay = by_label(params["decay"], "decay", schema.nodes.tolist())
-    kernels = (
-        ()
-        if choose_decay
-        else resolve_kernels(decay, params["kernel"], n_nodes, schema.nodes.tolist())
-    )
-    design = _design(params, schema, windows, kernels)
-    recording = reading.recording(design.bins)
-
+    schema, kernels = reading.schema, _kernels(params, reading.schema)
+    design = _design(params, reading)
+    recording = reading.recording(design.timeline)
     with Workers(recording, params["n_jobs"], params["verbose"]) as workers:
-        estimate = (fit_best_decay if choose_decay else fit_network)(workers, design, settings)
+        estimate = _estimate(workers, params, design, kernels, settings)
     fitted = Fitted(
         schema,
         reading.sequence_labels,
-        windows,
+        reading.windows,
         reading.max_gap,
         recording,
-        estimate.network,
-        estimate.log_likelihood,
+        Network(estimate.design, estimate.theta, MarkLaw.seen(reading.events, design.n_nodes)),
+        estimate.log_likelihood + (count_terms(recording).sum() if reading.step else 0.0),
         estimate.n_iter,
         level,
         polyhedron,
         settings.l1_penalty,
+        estimate.shifts,
+        params["observed"] is not None,
     )
     if (unfinished := ~(estimate.promised <= settings.tol)).any():
         warn(
-            f"The fit of node(s) {fitted.schema.name_nodes(unfinished)} did not converge in "
+            f"The fit of node(s) {schema.name_nodes(unfinished)} did not converge in "
             f"max_iter={settings.max_iter} steps. Raise max_iter or tol.",
             ConvergenceWarning,
         )
-    cautions.review(fitted, check_scale=not choose_decay, n_open_ends=reading.n_open_ends)
+    cautions.check_unused_labels(schema, y, len(recording.times))
+    searched = any(kernel._automatic for kernel in kernels)
+    cautions.review(fitted, estimate.doubt, searched=searched, n_open_ends=reading.n_open_ends)
     return fitted
 
 
-def without_events(params: dict[str, Any], network: Network) -> Fitted:
+def without_events(
+    params: dict[str, Any], baseline: Any, coef: Any, terms: Any, marks: Any
+) -> Fitted:
     """The record of a model whose parameters are given."""
-    n_nodes = network.design.n_nodes
-    nodes = np.arange(n_nodes) if params["nodes"] is None else params["nodes"]
-    schema = Schema.unfitted(nodes, params["time_col"], params["node_col"], params["sequence_col"])
+    labels = None if params["nodes"] is None else label_array(params["nodes"], "nodes").tolist()
+    bare = Schema(np.zeros(0))
+    step = optional_duration("resolution", params["resolution"], bare) or 0.0
+    timeline = read_timeline(terms, bare, -np.inf, np.inf, step)
+    decay, effect = (
+        None if _is(params[k], "auto") else params[k] for k in ("decay", "mark_effect")
+    )
+    network = known_network(
+        baseline, coef, decay, params["kernel"], labels, timeline, params["positive"]
+    )
+    network, n_nodes = with_marks(network, marks, effect), network.design.n_nodes
+    if (marks is None) != (params["mark_col"] is None):
+        raise ValueError("A model with marks needs marks, mark_effect and mark_col.")
+    cautions.check_stability(network)
+
+    columns = (params[name] for name in ("time_col", "node_col", "sequence_col", "mark_col"))
+    schema = Schema.unfitted(np.arange(n_nodes) if labels is None else params["nodes"], *columns)
     none = np.zeros(0)
-    events, _ = sort_events(none, none.astype(int), none.astype(int))
-    windows = fill_windows(events, none, none)
+    events, _ = sort_events(
+        none, none.astype(int), none.astype(int), None if marks is None else none
+    )
+    windows, given = fill_windows(events, none, none), params["observed"] is not None
+    observed = read_observed(params["observed"], "observed", schema, step) if given else None
+    recording = observe(events, n_nodes, windows, None, timeline, observed)
     max_gap = optional_duration("max_gap", params["max_gap"], schema)
-    recording = observe(events, n_nodes, windows, None, Bins())
     level = check_level("confidence_level", params["confidence_level"])
     return Fitted(
-        schema, None, windows, max_gap, recording, network, np.nan, 0, level, "exact", 0.0
+        schema,
+        None,
+        windows,
+        max_gap,
+        recording,
+        network,
+        np.nan,
+        0,
+        level,
+        "exact",
+        0.0,
+        None,
+        given,
     )
 
 
-def _check_decay(decay: Any) -> Any:
-    """The numeric decay, or None for "auto"."""
-    if isinstance(decay, str) and decay == "auto":
-        return None
-    check_unitless("decay", decay)
-    try:
-        return check_numbers("decay", decay, above=0)
-    except ValueError:
+def _is(value: Any, word: str) -> bool:
+    return isinstance(value, str) and value == word
+
+
+def _chooses_marks(params: dict[str, Any]) -> bool:
+    return params["mark_col"] is not None and _is(params["mark_effect"], "auto")
+
+
+def _check_combination(params: dict[str, Any]) -> None:
+    signed = not check_flag("positive", params["positive"])
+    if params["polyhedron"] != "exact" and (signed or params["resolution"] is not None):
+        raise ValueError('positive=False and resolution need polyhedron="exact".')
+    if signed and params["l1_penalty"]:
+        raise ValueError("positive=False cannot be combined with l1_penalty.")
+    if params["mark_col"] is None and not _is(params["mark_effect"], "auto"):
+        raise ValueError("mark_effect needs mark_col, the column that holds the marks.")
+    if _is(params["decay"], "per-node") and (
+        params["kernel"] is not None or _chooses_marks(params)
+    ):
         raise ValueError(
-            f'decay must be "auto", a positive number, or a (D, D) array of them; got {decay!r}.'
-        ) from None
+            'decay="per-node" cannot be combined with a kernel, or with mark_effect="auto".'
+        )
+
+
+def _kernels(params: dict[str, Any], schema: Schema) -> list[_Kernel]:
+    """In the order of the nodes. A decay that is to be chosen is `Exponential("auto")`."""
+    decay, kernel, labels = params["decay"], params["kernel"], schema.nodes.tolist()
+    if _is(decay, "auto") or _is(decay, "per-node"):
+        decay = "auto" if kernel is None else None
+    else:
+        check_unitless("decay", decay)
+        try:
+            check_numbers("decay", decay, above=0)
+        except ValueError:
+            raise ValueError(
+                'decay must be "auto", a positive number, a (D, D) array of them, or "per-node"; '
+                f"got {decay!r}."
+            ) from None
+        decay = by_label(decay, "decay", labels)
+    return [each._by_label(labels) for each in list_kernels(decay, kernel)]
+
+
+def _estimate(
+    workers: Workers,
+    params: dict[str, Any],
+    design: Design,
+    kernels: list[_Kernel],
+    settings: Settings,
+) -> Estimate:
+    automatic, choose_marks = any(kernel._automatic for kernel in kernels), _chooses_marks(params)
+    fixed = [kernel for kernel in kernels if not kernel._automatic]
+    if fixed:
+        design = replace(design, kernels=resolve_kernels(None, fixed, design.n_nodes))
+        _check_pooled_terms(design)
+    design.check_supported()
+    if _is(params["decay"], "per-node"):
+        return fit_decay_by_node(workers, design, settings)
+    if automatic and not choose_marks and len(kernels) == 1 and isinstance(kernels[0], Exponential):
+        return fit_best_decay(workers, design, settings)
+    if automatic or choose_marks:
+        return fit_shapes(workers, design, kernels, choose_marks, settings)
+    return fit_network(workers, design, settings)
 
 
 def _check_mask(mask: Any, n_nodes: int) -> Bools | None:
@@ -124,13 +209,12 @@ def _check_mask(mask: Any, n_nodes: int) -> Bools | None:
     return given.astype(bool)
 
 
-def _design(
-    params: dict[str, Any], schema: Schema, windows: Windows, kernels: tuple[PairKernels, ...]
-) -> Design:
-    n_nodes, baseline = len(schema.nodes), params["baseline"]
-    known, bins = None, Bins()
-    if isinstance(baseline, PiecewiseBaseline):
-        bins = resolve_bins(baseline, schema, np.nanmin(windows.start), np.nanmax(windows.end))
+def _design(params: dict[str, Any], reading: Reading) -> Design:
+    """All but the kernels."""
+    schema, windows, baseline = reading.schema, reading.windows, params["baseline"]
+    n_nodes, known, terms = len(schema.nodes), None, None
+    if has_terms(baseline):
+        terms = baseline
     elif baseline is not None:
         known = check_per_node(
             "baseline", by_label(baseline, "baseline", schema.nodes.tolist()), n_nodes
@@ -143,10 +227,26 @@ def _design(
         if decays.ndim > 1 or len(set(population)) < len(population):
             raise ValueError("population_decay must be a number or a list of distinct numbers.")
     mask = _check_mask(by_label(params["mask"], "mask", schema.nodes.tolist()), n_nodes)
-    for kernel in kernels:
-        if kernel.shared and mask is None and getattr(kernel.profile(0), "decay", 0) in population:
+    timeline = read_timeline(
+        terms, schema, np.nanmin(windows.start), np.nanmax(windows.end), reading.step
+    )
+    effect = None
+    if reading.events.marks is not None:
+        effect = (
+            0.0
+            if _chooses_marks(params)
+            else check_number("mark_effect", params["mark_effect"], above=-np.inf)
+        )
+        check_exponents(reading.events.marks, effect)
+    return Design(
+        n_nodes, (), known, timeline, tuple(population), mask, effect, bool(params["positive"])
+    )
+
+
+def _check_pooled_terms(design: Design) -> None:
+    for kernel in design.kernels if design.mask is None else ():
+        if kernel.shared and getattr(kernel.profile(0), "decay", 0) in design.population_decay:
             raise ValueError(
                 "population_decay contains the kernel's own decay, so the pooled term is the sum "
                 "of the edges and cannot be told from them. Leave that decay out."
             )
-    return Design(n_nodes, kernels, known, bins, tuple(population), mask)

@@ -1,26 +1,40 @@
 """Warn of data and fits that are valid but probably not what the user meant."""
 
-import numpy as np
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from .._events.missing import trusted_time, unseen_time
 from .._events.recording import Recording
 from .._events.workers import single_threaded_blas
 from .._features.network import Network
 from .._fit.decay import decay_range
+from .._input import Schema
 from .._lags.profiles import Profile
 from .._support.typing import Floats
 from .._support.warn import warn_of_data, warn_of_model
+from ..kernels import PowerLaw
+from .rounding import check_dispersion, check_rounding
 from .silences import check_silences
 from .state import Fitted
 
 
-def review(fitted: Fitted, *, check_scale: bool, n_open_ends: int) -> None:
+def review(fitted: Fitted, doubt: str, *, searched: bool, n_open_ends: int) -> None:
+    """`doubt` is what a search for the kernel has to say, unless rounding explains it."""
     recording, gaps = fitted.recording, fitted.recording.events.gaps()
-    profiles = fitted.design.edge_profiles
-    coarse = _check_ties(recording, gaps, min(profile.median for profile in profiles))
-    if check_scale and not coarse:
-        _check_scale(recording, gaps, profiles)
+    if recording.step:
+        check_dispersion(fitted)
+    if recording.step or not check_rounding(fitted, gaps, doubted=bool(doubt)):
+        if doubt:
+            warn_of_model(doubt)
+        if not searched:
+            _check_scale(recording, gaps, fitted.design.edge_profiles)
     check_silences(fitted, gaps)
-    check_stability(fitted.network)
+    check_stability(fitted.network, fitted)
+    _check_seeds(fitted)
+    if recording.observed is not None:
+        _check_missing_history(fitted)
     # Each such window ends on an event, which is one more than chance would put there.
     if n_open_ends > 1 and n_open_ends**2 > np.count_nonzero(recording.counted):
         warn_of_data(
@@ -30,38 +44,108 @@ def review(fitted: Fitted, *, check_scale: bool, n_open_ends: int) -> None:
         )
 
 
-def check_stability(network: Network) -> None:
+def check_unused_labels(schema: Schema, y: Any, n_events: int) -> None:
+    if y is None or schema.roles is None or schema.roles.node is not None:
+        return
+    labels = np.asarray(y)
+    if labels.shape == (n_events,) and 1 < len(pd.unique(labels)) <= n_events / 2:
+        warn_of_data(
+            "y is ignored and X has no node column, so all events are on one node. If y holds "
+            'the nodes, fit pandas.DataFrame({"time": times, "node": y}).'
+        )
+
+
+def check_stability(network: Network, fitted: Fitted | None = None) -> None:
     with single_threaded_blas():  # idle BLAS threads would spin through the next fit
         radius = network.spectral_radius
     if radius >= 1:
+        remedy = _stability_remedy(fitted) if fitted else ""
+        state = "is not stationary" if network.design.positive else "may not be stationary"
         warn_of_model(
-            f"The network has spectral radius {radius:.3g}, so it is not stationary and its "
-            "simulations grow without bound. A drifting baseline or too slow a kernel can "
-            "cause this."
+            f"The network has spectral radius {radius:.3g}, so it {state}: long simulations and "
+            f"forecasts can grow without bound. {remedy}".rstrip()
         )
 
 
-def _check_ties(recording: Recording, gaps: Floats, time_scale: float) -> bool:
-    tied = np.flatnonzero(gaps == 0)
-    if not len(tied):
-        return False
-    share = len(tied) / len(recording.times)
-    step = gaps[gaps > 0].min(initial=np.inf)
-    n_repeated = np.count_nonzero(recording.nodes[tied] == recording.nodes[tied + 1])
-    ties = f"{100 * share:.3g}% of events tie with an earlier one"
-    if step > time_scale / 2 or share > 0.1 > n_repeated / len(tied):
-        warn_of_data(
-            f"{ties}, and times look rounded to {step:.3g}, against a kernel with median lag "
-            f"{time_scale:.3g}. Tied events do not excite each other, so faster effects are lost "
-            "and the network is underestimated. Use finer times or a slower kernel."
+def _stability_remedy(fitted: Fitted) -> str:
+    design, recording = fitted.design, fitted.recording
+    if any(isinstance(k, PowerLaw) and k.cutoff is None for k in design.user_kernels):
+        return (
+            "A power law puts much of its effect beyond any recording. Bound the lags that you "
+            "observed with lags=, or give it a cutoff."
         )
-        return True
-    if n_repeated:
-        warn_of_data(
-            f"{ties}, and {n_repeated} repeat both its time and its node. Each counts as an event. "
-            "Drop them if they are duplicated rows; if times are rounded, faster effects are lost."
+    ample = np.bincount(recording.nodes, minlength=design.n_nodes) >= 10 + design.n_nodes
+    if np.abs(np.linalg.eigvals(fitted.network.offspring.clip(0) * ample)).max() < 1:
+        return "It rests on nodes with few events: merge or drop those, or set l1_penalty."
+    if design.timeline.constant:
+        return (
+            "If the rates drift, fit baseline=PiecewiseBaseline(n_bins). If the growth is real, "
+            "the intervals still hold."
         )
-    return False
+    return (
+        "If the rates drift within the baseline's bins, use more. If the growth is real, the "
+        "intervals still hold."
+    )
+
+
+def _check_seeds(fitted: Fitted) -> None:
+    """An event at the very start of most sequences was put there, and is no background."""
+    recording, windows = fitted.recording, fitted.windows
+    if len(windows.start) < 3:
+        return
+    numbers, opening = np.arange(len(windows.start)), windows.start + recording.step
+    first = np.minimum(
+        recording.events.locate(numbers, opening, after=False), len(recording.times) - 1
+    )
+    at_start = np.abs(recording.times[first] - opening) <= recording.step / 2
+    seeded = np.count_nonzero(
+        at_start & (recording.sequences[first] == numbers) & recording.counted[first]
+    )
+    if seeded < max(3, len(numbers) / 2):
+        return
+    gaps = recording.events.gaps()
+    step = np.min(gaps, where=gaps > 0, initial=np.inf)
+    if seeded > 3 * len(numbers) * step * len(recording.times) / recording.exposure or np.isinf(
+        step
+    ):
+        warn_of_data(
+            f"{seeded:,} of {len(numbers):,} sequences have an event exactly at start_time, which "
+            "counts as background and pulls the coefficients down. If those events seed their "
+            "sequences, leave out start_time and keep end_time: they are then history only."
+        )
+
+
+def _check_missing_history(fitted: Fitted) -> None:
+    recording, design = fitted.recording, fitted.design
+    counts = np.bincount(recording.nodes, recording.counted, design.n_nodes)
+    exposures = np.array([recording.of(node).exposure for node in range(design.n_nodes)])
+    rates = counts / np.where(exposures > 0, exposures, np.inf)
+    profiles = design.edge_profiles
+    lag, short = float(np.median([profile.median for profile in profiles])) * 1.5, []
+    for targets in design.target_groups(recording):
+        # Only effects that stand out of the noise say how much input was missed.
+        effects = np.abs(fitted.network.offspring[targets])
+        effects *= effects * counts > 3 * np.sqrt(1 + counts * rates[targets, None] * lag)
+        missed = effects @ (rates * unseen_time(recording, targets[0], lag))
+        short += targets[missed > 2 * np.sqrt(counts[targets] + 1)].tolist()
+    if not short:
+        return
+    unsafe = [
+        node
+        for node in short
+        if not trusted_time(recording, node, design.sources(node), profiles).complete
+    ]
+    warn_of_model(
+        f"Node(s) {fitted.schema.name_nodes(short)} were observed while, or just after, nodes that "
+        "drive them were not. The missing input biases their estimates and asymptotic intervals. "
+        + (
+            f"For node(s) {fitted.schema.name_nodes(unsafe)} too little time has a complete "
+            "history, so concentration intervals lose their guarantee too. Fit nodes that were "
+            "recorded together, or use jitter_edges."
+            if unsafe
+            else "Concentration intervals use only times whose history is complete, and still hold."
+        )
+    )
 
 
 def _check_scale(recording: Recording, gaps: Floats, profiles: list[Profile]) -> None:
@@ -70,7 +154,9 @@ def _check_scale(recording: Recording, gaps: Floats, profiles: list[Profile]) ->
     reach = 2 * max(profile.cut_lags[-1] for profile in profiles)
     if min(profile.median for profile in profiles) > min(longest, recording.exposure / 3):
         problem = "slow: it hardly fades within the window"
-    elif np.count_nonzero((gaps > 0) & (gaps < reach)) < 0.002 * np.count_nonzero(gaps > 0):
+    elif np.count_nonzero(
+        (gaps > 0) & (gaps < reach + 1.5 * recording.step)
+    ) < 0.002 * np.count_nonzero(gaps > 0):
         problem = "fast: almost no event follows another within its reach"
     else:
         return

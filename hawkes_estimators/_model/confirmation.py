@@ -63,13 +63,18 @@ def narrow_excess(axis: Axis, network: Network, source: int, target: int) -> Exc
     """Signed so that the prediction is positive."""
     kernels, coef = network.design.kernels, network.kernel_coef
     links = [
-        Link(coef[i, j, m], kernel.profile(kernel.index[i, j]), reverse)
+        Link(coef[i, j, m] * network.mean_weights[j], kernel.profile(kernel.index[i, j]), reverse)
         for m, kernel in enumerate(kernels)
         for i, j, reverse in [(target, source, False), (source, target, True)]
     ]
     clearest = max(links[::2], key=lambda link: link.coef**2 * link.profile.energy)
     lags = _window(axis.frame, clearest.profile)
     result = excess(axis, source, target, lags, NARROW * lags[1] * axis.frame.unit, links)
+    if coef[target, source].sum() < 0:
+        # Clipping hides an unknown part of an inhibition, so only its sign is predicted.
+        return Excess(
+            -result.seen, min(-result.predicted, np.sqrt(result.variance)), result.variance
+        )
     sign = np.sign(result.predicted)
     return Excess(sign * result.seen, sign * result.predicted, result.variance)
 

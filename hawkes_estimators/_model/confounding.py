@@ -49,7 +49,7 @@ def _remedy(fitted: Fitted) -> str:
     recording, clock = fitted.recording, fitted.schema.clock
     if _sequences_differ(recording):
         return "Rates differ between sequences: fit alike ones together, or use jitter_edges."
-    if len(fitted.design.bins) == 1 and (period := _find_period(recording)):
+    if fitted.design.timeline.constant and (period := _find_period(recording)):
         return (
             f"The rates repeat every {clock.show_duration(period)}: try "
             f"baseline=PiecewiseBaseline({_n_bins(recording, period)}, period={period:.6g}), or "
@@ -68,7 +68,7 @@ def _sequences_differ(recording: Recording) -> bool:
     if np.count_nonzero(lengths) < 10:
         return False
     middles = np.bincount(spans.sequence, (spans.end**2 - spans.start**2) / 2)
-    times, _, sequences = recording.events.take(recording.counted)
+    times, _, sequences, _ = recording.events.take(recording.counted)
     late = times * lengths[sequences] > middles[sequences]
     halves = [np.bincount(sequences, side, len(lengths))[lengths > 0] for side in (late, ~late)]
     rates = np.array(halves) / lengths[lengths > 0]

@@ -12,7 +12,8 @@ from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
 from .._support.typing import Floats, Ints
 from .confirmation import jitter_p_values, read_width
 from .confounding import check_confounding, looks_confounded
-from .intervals import Bounds, Request, bound, bound_quietly, edge_contrasts, free_contrasts
+from .contrasts import Contrasts, edge_contrasts
+from .intervals import Bounds, Request, bound, bound_quietly
 from .state import Fitted
 
 _STATES = {Verdict.FITS: "fits", Verdict.NEGATIVE: "negative", Verdict.REJECTED: "rejected"}
@@ -22,7 +23,7 @@ def edge_table(
     workers: Workers,
     fitted: Fitted,
     nodes: Ints,
-    wanted: Floats,
+    wanted: Contrasts,
     request: Request,
     correction: str,
     confirm: Any,
@@ -30,12 +31,18 @@ def edge_table(
     scope = "network" if check_choice("correction", correction, CORRECTIONS) == "fwer" else "none"
     eps, width = request.eps, None if confirm is None else read_width(fitted, confirm)
     bounds = bound(workers, fitted, wanted, nodes, request._replace(simultaneous=scope, test=True))
-    free = free_contrasts(fitted.design, wanted)
+    free = wanted.free(fitted.design)
     p_model, tested = bounds.p_values.copy(), free[nodes]
     if correction == "fdr" and tested.any():
         e_values = request.method == "concentration" and fitted.polyhedron == "exact"
         p_model[tested] = adjust_for_fdr(p_model[tested], e_values=e_values)
-    columns = fitted.schema.nodes, nodes, fitted.theta[nodes] @ wanted.T, bounds.lower, bounds.upper
+    columns = (
+        fitted.schema.nodes,
+        nodes,
+        wanted.estimates(fitted.theta, nodes),
+        bounds.lower,
+        bounds.upper,
+    )
     if width is None and not confirm:
         check_confounding(fitted, nodes, p_model < eps)
         return edge_frame(*columns, p_model, eps)
@@ -58,9 +65,9 @@ def edge_table(
 def diagnosis_table(
     workers: Workers, fitted: Fitted, nodes: Ints, residual_tests: pd.DataFrame
 ) -> pd.DataFrame:
-    wanted, eps = edge_contrasts(fitted.design, None), 1 - fitted.level
+    wanted, eps = edge_contrasts(fitted), 1 - fitted.level
     bounds = bound_quietly(workers, fitted, wanted, nodes, Request("concentration", eps, "network"))
-    found, n_tests = bounds.p_values < eps, free_contrasts(fitted.design, wanted).sum()
+    found, n_tests = bounds.p_values < eps, wanted.free(fitted.design).sum()
     confirmed = found & (_jitter(workers, fitted, nodes, bounds, None, eps, n_tests) < eps)
     tests = residual_tests.iloc[nodes].reset_index(drop=True)
     return pd.DataFrame(
@@ -87,11 +94,10 @@ def _jitter(
     eps: float,
     n_tests: int,
 ) -> Floats:
-    signs, found, n_tests = (
-        np.ones(bounds.lower.shape, dtype=int),
-        bounds.p_values < eps,
-        max(n_tests, 1),
-    )
+    found, n_tests, signs = bounds.p_values < eps, max(n_tests, 1), np.ones(bounds.lower.shape, int)
+    if not fitted.design.positive:  # the data choose the sign, so both count
+        signs[(bounds.upper < 0) | (~found & (fitted.network.offspring[nodes] < 0))] = -1
+        n_tests *= 2
     suspect = found & (width is None and looks_confounded(fitted, nodes, found))
     raw = jitter_p_values(workers, fitted, nodes, signs, suspect, width, eps / n_tests)
     return np.minimum(raw * n_tests, 1.0)

@@ -1,10 +1,16 @@
 """A fitted model's values on events: intensities, features, likelihoods and residuals."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import special
 
 from .._events.recording import Events, Recording
 from .._features.network import Network
+from .._features.pair_kernels import resolve_kernels
+from .._input import Table
 from .._support.typing import Floats, Ints
+from ..kernels import Exponential
 from .history import Placed
 from .state import Fitted
 
@@ -16,6 +22,15 @@ def intensities(network: Network, events: Events, sequences: Ints, times: Floats
     for rows, targets, values in network.intensities(events, sequences[order], times[order]):
         out[order[rows, None], targets] = values
     return out
+
+
+def own_intensities(network: Network, events: Events, chosen: Events) -> Floats:
+    """The intensity of each chosen event's node, just before it."""
+    own, nodes = np.empty(len(chosen.times)), chosen.nodes
+    for rows, targets, values in network.intensities(events, chosen.sequences, chosen.times):
+        mine = np.flatnonzero(np.isin(nodes[rows], targets))
+        own[rows][mine] = values[mine, np.searchsorted(targets, nodes[rows][mine])]
+    return own
 
 
 def excitations(network: Network, events: Events, sequences: Ints, times: Floats) -> Floats:
@@ -45,20 +60,56 @@ def row_scores(fitted: Fitted, placed: Placed) -> Floats:
     if not recording.counted.any():
         return np.zeros(len(placed.position))
     expected, sequence_of = np.zeros(n_events + 1), np.r_[events.sequences, -1]
-    for pieces, _, values in network.compensators(events, recording.spans):
+    for pieces, _, values in network.compensators(recording):
         before_a_row = sequence_of[pieces.known] == pieces.sequence
         np.add.at(expected, pieces.known, values.sum(axis=1) * before_a_row)
     tie = np.cumsum(events.opens_tie()) - 1
     scores = -(np.bincount(tie, expected[:-1]) / np.bincount(tie))[tie]
 
     counted = np.flatnonzero(recording.counted)
-    times, nodes, sequences = events.take(counted)
-    own = np.empty(len(counted))
-    for rows, targets, values in network.intensities(events, sequences, times):
-        mine = np.flatnonzero(np.isin(nodes[rows], targets))
-        own[rows][mine] = values[mine, np.searchsorted(targets, nodes[rows][mine])]
+    own, nodes = own_intensities(network, events, events.take(counted)), events.nodes[counted]
     scores[counted] += np.log(np.maximum(own, _least_intensity(fitted, recording)[nodes]))
+    if recording.step:
+        scores[counted] += count_terms(recording)
     return np.where(placed.position >= 0, (scores * recording.counted)[placed.position], 0.0)
+
+
+def count_terms(recording: Recording) -> Floats:
+    """What turns each counted event's log intensity into its share of a Poisson log-probability."""
+    events = recording.events.take(recording.counted)
+    opens = events.opens_tie() | (np.diff(events.nodes, prepend=-1) != 0)
+    cell = np.cumsum(opens) - 1
+    counts = np.bincount(cell)
+    return np.log(recording.step) - (special.gammaln(counts + 1) / counts)[cell]
+
+
+def attributions(network: Network, events: Events, table: Table) -> Floats:
+    """(n, D + 1): the shares of each row's intensity from the baseline, and from each source."""
+    design, n_nodes = network.design, network.design.n_nodes
+    if (network.theta < 0).any():
+        raise ValueError(
+            "With inhibition the intensity is no sum of causes, so it has no attribution."
+        )
+    # A pooled term is one more kernel, with the same coefficient for every source.
+    pooled = [Exponential(decay) for decay in design.population_decay]
+    kernels = design.kernels + (resolve_kernels(None, pooled, n_nodes) if pooled else ())
+    design = replace(design, kernels=kernels, population_decay=())
+    coef = network.route_coef
+    order, out = (
+        np.lexsort((table.times, table.sequences)),
+        np.full((len(table.times), n_nodes + 1), np.nan),
+    )
+    for targets in design.target_groups():
+        reader, own = design.reader(events, targets[0]), order[np.isin(table.nodes[order], targets)]
+        for rows in (own[chunk] for chunk in design.chunks(len(own))):
+            features, nodes = reader.at(table.sequences[rows], table.times[rows]), table.nodes[rows]
+            steady = features[:, : design.n_baseline] if design.n_baseline else 1.0
+            out[rows, 0] = (steady * network.baseline[nodes]).sum(axis=1)
+            out[rows, 1:] = (
+                features[:, design.coef_columns].reshape(len(rows), n_nodes, -1) * coef[nodes]
+            ).sum(axis=2)
+    out[out.sum(axis=1) == 0, 0] = 1.0  # nothing else could have caused it
+    return out / out.sum(axis=1, keepdims=True)
 
 
 def _least_intensity(fitted: Fitted, scored: Recording) -> Floats:
@@ -68,7 +119,7 @@ def _least_intensity(fitted: Fitted, scored: Recording) -> Floats:
     """
     least = np.full(fitted.design.n_nodes, 0.5 / (fitted.recording.exposure or scored.exposure))
     if fitted.design.known_baseline is not None or not fitted.recording.exposure:
-        given = fitted.network.baseline[:, 0]
+        given = fitted.network.baseline.min(axis=1) * fitted.design.positive
         return np.where(given > 0, given, least)
     return least
 
@@ -79,7 +130,7 @@ def rescaled_gaps(network: Network, recording: Recording) -> Floats:
     The count runs on across sequences and holes, so that no gap is censored but the last.
     """
     clock, at_event = np.zeros(recording.n_nodes), np.zeros(len(recording.times))
-    for pieces, targets, values in network.compensators(recording.events, recording.spans):
+    for pieces, targets, values in network.compensators(recording):
         running = clock[targets] + np.cumsum(values, axis=0)
         events = np.arange(pieces.known[0], pieces.arrived[-1])
         events = events[np.isin(recording.nodes[events], targets)]
@@ -88,8 +139,11 @@ def rescaled_gaps(network: Network, recording: Recording) -> Floats:
         ahead_of_piece = pieces.known[piece] > events  # at the very start of a window
         at_event[events] = running[piece, column] - ahead_of_piece * values[piece, column]
         clock[targets] = running[-1]
+    if recording.step:  # a Poisson count is a Poisson process with its events anywhere in the step
+        rates = own_intensities(network, recording.events, recording.events)
+        at_event -= rates * recording.step * np.random.default_rng(0).random(len(rates))
     gaps = np.full(len(at_event), np.nan)
     for node in range(recording.n_nodes):
         own = recording.counted_on(node)
-        gaps[own] = np.diff(np.maximum.accumulate(at_event[own]), prepend=0.0)
+        gaps[own] = np.diff(np.sort(at_event[own]).clip(0), prepend=0.0)
     return gaps

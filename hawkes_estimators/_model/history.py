@@ -10,9 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._events.observed import Observed
+from .._events.reading import carried_observed, name_unobserved, on_grid
 from .._events.recording import Events, Recording, Windows, observe, sort_events
+from .._features.marks import check_exponents
 from .._input import Table, read_table
 from .._support.typing import Ints
+from .._support.warn import warn_of_data
 from .state import Fitted
 
 
@@ -24,11 +28,12 @@ class Placed(NamedTuple):
     position: Ints  # of each row in the recording; -1 for a node unseen at fit
 
 
-def place(fitted: Fitted, X: Any) -> Placed:
-    table = read_table(X, fitted.schema)
+def place(fitted: Fitted, X: Any, *, scored: bool = False) -> Placed:
+    """Unless the rows are to be `scored`, the recording's spans ignore what was observed."""
+    table = on_grid(read_table(X, fitted.schema), fitted.schema, fitted.recording.step)
     n_sequences = 1 if table.sequence_labels is None else len(table.sequence_labels)
     seen = table.nodes >= 0
-    rows = Events(table.times[seen], table.nodes[seen], table.sequences[seen])
+    rows = Events(table.times, table.nodes, table.sequences, table.marks).take(seen)
     first, last = np.full(n_sequences, np.inf), np.full(n_sequences, -np.inf)
     np.minimum.at(first, rows.sequences, rows.times)
     np.maximum.at(last, rows.sequences, rows.times)
@@ -38,6 +43,8 @@ def place(fitted: Fitted, X: Any) -> Placed:
     if fitted.has_events:
         past, twin = fitted.recording.events, _fitted_sequences(fitted, table)
         is_new = _find(past, rows._replace(sequences=twin[rows.sequences])) < 0
+        if rows.marks is not None and past.marks is not None:  # a changed mark makes a new event
+            is_new |= ~np.isin(rows.times + 1j * rows.marks, past.times + 1j * past.marks)
         is_fitted = (twin >= 0) & (np.bincount(rows.sequences, is_new, n_sequences) == 0)
         if not seen.all():  # rows of unseen nodes alone can only follow the fit, or stand apart
             is_fitted &= np.isfinite(first)
@@ -56,8 +63,22 @@ def place(fitted: Fitted, X: Any) -> Placed:
     position = np.full(len(seen), -1)
     position[seen] = _find(events, rows)
     design = fitted.design
-    recording = observe(events, design.n_nodes, windows, fitted.max_gap, design.bins)
+    if rows.marks is not None:
+        check_exponents(rows.marks, design.mark_effect or 0.0)
+    observed = _observed(fitted, X, table, bool(is_fitted.all())) if scored else None
+    recording = observe(events, design.n_nodes, windows, fitted.max_gap, design.timeline, observed)
     return Placed(table, recording, position)
+
+
+def _observed(fitted: Fitted, X: Any, table: Table, is_fitted: bool) -> Observed | None:
+    observed, step = fitted.recording.observed, fitted.recording.step
+    if is_fitted:
+        return observed
+    if observed is None or not fitted.observed_given:
+        return carried_observed(X, table, fitted.schema, step)
+    if problem := name_unobserved(table, fitted.schema, observed, step, "observed"):
+        warn_of_data(f"{problem} Such events are history only, and score 0.")
+    return observed
 
 
 def single_history(fitted: Fitted, X: Any, sequence: Any) -> tuple[Events, float]:
@@ -104,5 +125,5 @@ def _find(events: Events, rows: Events) -> Ints:
     tie = np.maximum.accumulate(np.arange(len(events.times)) * events.opens_tie())
     wanted = events.locate(rows.sequences, rows.times, after=False) * stride + rows.nodes
     found = np.minimum(np.searchsorted(tie * stride + events.nodes, wanted), len(tie) - 1)
-    same = [ours[found] == theirs for ours, theirs in zip(events, rows, strict=True)]
+    same = [ours[found] == theirs for ours, theirs in zip(events[:3], rows[:3], strict=True)]
     return np.where(np.all(same, axis=0), found, -1)

@@ -1,23 +1,25 @@
 """Bound linear combinations of every requested node's parameters, by either method."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._confidence.asymptotic import wald_bounds
-from .._confidence.bets import Constraints, exact_constraints
-from .._confidence.concentration import RowBounds, Verdict, bound_row, bound_widened
+from .._confidence.bets import Constraints, exact_constraints, pass_key
+from .._confidence.concentration import RowBounds, Verdict, allow_for, bound_row, bound_widened
 from .._confidence.quadrature import Path
 from .._confidence.taylor import has_steep_tangent, taylor_constraints
 from .._events.recording import Recording
 from .._events.workers import StopSignal, Workers
 from .._features.design import Design
-from .._support.checks import check_choice, check_count, check_level
+from .._fit.decay import SHIFT_ERRORS
+from .._support.checks import check_choice, check_level
 from .._support.typing import Floats, Ints
 from .._support.warn import warn, warn_of_model
+from .contrasts import Contrasts
 from .state import Fitted
 
 METHODS = ("concentration", "asymptotic")
@@ -26,6 +28,7 @@ SCOPES = ("row", "network", "none")
 
 _BATCH_BYTES = 192e6  # of features and ledgers, for the targets that share a pass through time
 _BATCH_TARGETS = 16
+_MEMORY_BYTES = 512e6  # of settled bets that a model remembers between calls
 
 
 class Request(NamedTuple):
@@ -49,9 +52,21 @@ class Bounds(NamedTuple):
 
 class _Target(NamedTuple):
     node: int
-    theta: Floats
+    theta: Floats  # from here on over its free columns
+    shifts: Floats
     eps: float = np.nan
     built: Constraints | None = None
+    keep: bool = False  # whether to send its constraints back
+
+    @classmethod
+    def of(cls, fitted: Fitted, node: int) -> "_Target":
+        columns = fitted.design.free_columns(node)
+        shifts = (
+            np.zeros((0, len(columns)))
+            if fitted.shifts is None
+            else fitted.shifts[:, node, columns]
+        )
+        return cls(node, fitted.theta[node, columns], shifts)
 
 
 @dataclass(frozen=True)
@@ -62,48 +77,30 @@ class _Builder:
     polyhedron: str
     eps: float
     signal: StopSignal
+    aims: Contrasts | None = None
 
     def __call__(self, recording: Recording, targets: list[_Target]) -> list[Constraints]:
         missing = [target for target in targets if target.built is None]
         fresh: Iterator[Constraints] = (self._taylor(recording, target) for target in missing)
         if missing and self.polyhedron == "exact":
             nodes = [target.node for target in missing]
+            aims = self.aims and partial(self.aims.on_free_columns, self.design)
             fresh = iter(
-                exact_constraints(recording, self.design, nodes, self.eps, self.signal.check)
+                exact_constraints(recording, self.design, nodes, self.eps, self.signal.check, aims)
             )
-        return [target.built or next(fresh) for target in targets]
+        return [
+            target.built or allow_for(next(fresh), target.shifts, self.eps) for target in targets
+        ]
 
     def is_steep(self, target: _Target, constraints: Constraints) -> bool:
         if self.polyhedron == "exact":
             return False
-        theta = target.theta[self.design.free_columns(target.node)]
-        return has_steep_tangent(constraints, theta, self.eps)
+        return has_steep_tangent(constraints, target.theta, self.eps)
 
     def _taylor(self, recording: Recording, target: _Target) -> Constraints:
         path = Path(recording, self.design, target.node, watch=self.signal.check)
         information = "paper" if self.polyhedron == "taylor-paper" else "stable"
-        return taylor_constraints(path, target.theta[path.row.columns], self.eps, information)
-
-
-def edge_contrasts(design: Design, component: Any) -> Floats:
-    """(D, P): each source's total effect, or its effect through one kernel."""
-    weights = np.ones(len(design.kernels))
-    if component is not None:
-        if check_count("component", component, least=0) >= len(weights):
-            raise ValueError(
-                f"component must be None or a kernel's position, 0 to {len(weights) - 1}; "
-                f"got {component!r}."
-            )
-        weights = np.eye(len(weights))[component]
-    contrasts = np.zeros((design.n_nodes, design.n_columns))
-    contrasts[:, design.coef_columns] = np.kron(np.eye(design.n_nodes), weights)
-    return contrasts
-
-
-def free_contrasts(design: Design, wanted: Floats) -> np.ndarray:
-    """(D, Q): whether each contrast involves a parameter that the mask leaves free."""
-    involves = (wanted != 0).T
-    return np.array([involves[design.free_columns(i)].any(axis=0) for i in range(design.n_nodes)])
+        return taylor_constraints(path, target.theta, self.eps, information)
 
 
 def error_rate(fitted: Fitted, level: Any) -> float:
@@ -111,7 +108,7 @@ def error_rate(fitted: Fitted, level: Any) -> float:
 
 
 def bound(
-    workers: Workers, fitted: Fitted, wanted: Floats, nodes: Ints, request: Request
+    workers: Workers, fitted: Fitted, wanted: Contrasts, nodes: Ints, request: Request
 ) -> Bounds:
     bounds = bound_quietly(workers, fitted, wanted, nodes, request)
     rows = bounds.rows
@@ -127,7 +124,7 @@ def bound(
 
 
 def bound_quietly(
-    workers: Workers, fitted: Fitted, wanted: Floats, nodes: Ints, request: Request
+    workers: Workers, fitted: Fitted, wanted: Contrasts, nodes: Ints, request: Request
 ) -> Bounds:
     method, eps, simultaneous, misfit, _ = request
     check_choice("misfit", misfit, MISFITS)
@@ -137,12 +134,14 @@ def bound_quietly(
     if method == "asymptotic" or fitted.polyhedron != "exact":
         _warn_of_penalty(fitted)
     design, jointly = fitted.design, simultaneous != "none"
-    free = free_contrasts(design, wanted)
+    free = wanted.free(design)
     shares = (
         free.sum(axis=1) / max(free.sum(), 1) if simultaneous == "network" else np.ones(len(free))
     )
+    aimed = wanted.aimed and fitted.polyhedron == "exact"
+    known = {} if aimed else fitted.remembered | fitted.built
     targets = [
-        _Target(node, fitted.theta[node], eps * shares[node], fitted.built.get(node))
+        _Target.of(fitted, node)._replace(eps=eps * shares[node], built=known.get(node))
         for node in nodes.tolist()
         if free[node].any()
     ]
@@ -150,27 +149,43 @@ def bound_quietly(
         task = partial(_wald_rows, design, wanted, jointly)
         rows = workers.map(task, workers.split(targets), "asymptotic intervals")
     else:
-        task = partial(_concentration_rows, _builder(workers, fitted), wanted, request)
-        rows = workers.map(task, _batches(workers, fitted, targets), "concentration intervals")
+        targets = targets if aimed else _mark_to_keep(fitted, targets)
+        builder = replace(_builder(workers, fitted), aims=wanted if aimed else None)
+        bet = partial(_concentration_rows, builder, wanted, request)
+        results = workers.map(bet, _batches(workers, fitted, targets), "concentration intervals")
+        rows = [row for row, _ in results]
+        fitted.remembered.update(
+            (t.node, kept) for t, (_, kept) in zip(targets, results, strict=True) if kept
+        )
 
-    lower, upper, p_values = np.zeros((3, design.n_nodes, len(wanted)))
+    lower, upper, p_values = np.zeros((3, design.n_nodes, len(wanted.matrix)))
     p_values += 1
     for target, row in zip(targets, rows, strict=True):
         place = target.node, free[target.node]
         lower[place], upper[place] = row.lower, row.upper
         p_values[place] = np.where(row.p_values >= 1, 1.0, row.p_values / shares[target.node])
     # Rounding must not let a p-value and its interval disagree.
+    shown = (lower > 0) | ((upper < 0) & (not design.positive))
     p_values = np.where(
-        lower > 0, np.minimum(p_values, eps * (1 - 1e-12)), np.clip(p_values, eps * (1 + 1e-12), 1)
+        shown, np.minimum(p_values, eps * (1 - 1e-12)), np.clip(p_values, eps * (1 + 1e-12), 1)
     )
     by_node = {target.node: row for target, row in zip(targets, rows, strict=True)}
     return Bounds(lower[nodes], upper[nodes], p_values[nodes], by_node)
 
 
+def _mark_to_keep(fitted: Fitted, targets: list[_Target]) -> list[_Target]:
+    size, extra = fitted.design.n_columns, fitted.design.n_nodes * (len(fitted.design.kernels) > 1)
+    room = int(_MEMORY_BYTES / (24 * size * (size + extra))) - len(fitted.remembered)
+    kept = set([target.node for target in targets if target.built is None][: max(room, 0)])
+    return [target._replace(keep=target.node in kept) for target in targets]
+
+
 def build(workers: Workers, fitted: Fitted, nodes: list[int]) -> list[Constraints]:
     if fitted.polyhedron != "exact":
         _warn_of_penalty(fitted)
-    targets = [_Target(node, fitted.theta[node]) for node in nodes]
+    targets = [
+        _Target.of(fitted, node)._replace(built=fitted.remembered.get(node)) for node in nodes
+    ]
     builder = _builder(workers, fitted)
     built = workers.map(builder, _batches(workers, fitted, targets), "polyhedra")
     steep = [t.node for t, each in zip(targets, built, strict=True) if builder.is_steep(t, each)]
@@ -183,8 +198,11 @@ def warn_of_empty_sets(fitted: Fitted, verdicts: dict[int, Verdict]) -> None:
         warn_of_model(
             f"No nonnegative parameters fit node(s) {fitted.schema.name_nodes(negative)}: their "
             "confidence set is empty, from refractoriness, inhibition or, rarely, chance. Their "
-            "bounds are given without the sign constraints; a negative upper bound points to "
-            "inhibition."
+            "bounds are given without the sign constraints, and do not hold if inhibition ever "
+            "silences the node. To measure inhibition, fit with positive=False."
+            if fitted.design.positive
+            else f"No nonnegative baseline fits node(s) {fitted.schema.name_nodes(negative)}, so "
+            "their bounds allow a negative one. Try another kernel."
         )
     if rejected := [node for node, verdict in verdicts.items() if verdict is Verdict.REJECTED]:
         warn_of_model(
@@ -218,15 +236,16 @@ def _builder(workers: Workers, fitted: Fitted) -> _Builder:
 def _batches(workers: Workers, fitted: Fitted, targets: list[_Target]) -> list[list[_Target]]:
     design, recording = fitted.design, fitted.recording
     size = 1
-    if design.shared and fitted.polyhedron == "exact" and targets:
+    if fitted.polyhedron == "exact" and targets:
         n_rounds = -(-len(targets) // (workers.count * _BATCH_TARGETS))
         size = -(-len(targets) // (workers.count * n_rounds))
     counts = np.bincount(recording.nodes, minlength=design.n_nodes)
     costs = 8 * design.n_columns * (counts + 12 * design.n_columns)
     batches: list[list[_Target]] = []
-    room = 0.0
+    room, key = 0.0, None
     for target in targets:
-        if costs[target.node] > room or len(batches[-1]) == size:
+        apart = key != (key := pass_key(recording, design, target.node))
+        if apart or costs[target.node] > room or len(batches[-1]) == size:
             batches.append([])
             room = _BATCH_BYTES
         batches[-1].append(target)
@@ -234,39 +253,41 @@ def _batches(workers: Workers, fitted: Fitted, targets: list[_Target]) -> list[l
     return batches
 
 
-def _on_free_columns(design: Design, wanted: Floats, node: int) -> Floats:
-    wanted = wanted[:, design.free_columns(node)]
-    return np.ascontiguousarray(wanted[wanted.any(axis=1)])
-
-
 def _wald_rows(
-    design: Design, wanted: Floats, jointly: bool, recording: Recording, targets: list[_Target]
+    design: Design, wanted: Contrasts, jointly: bool, recording: Recording, targets: list[_Target]
 ) -> list[RowBounds]:
     bounds = []
     no_integrals = np.zeros(design.n_columns)  # they play no part
     rows = design.rows(recording, [target.node for target in targets], no_integrals)
-    for node, theta, eps, _ in targets:
-        row = next(rows)
-        own = _on_free_columns(design, wanted, node)
-        bounds.append(wald_bounds(row, theta[row.columns], own, eps, jointly=jointly))
+    for target in targets:
+        own, nonnegative = (
+            wanted.on_free_columns(design, target.node),
+            design.nonnegative(target.node),
+        )
+        options: dict[str, Any] = {
+            "nonnegative": nonnegative,
+            "shifts": target.shifts / SHIFT_ERRORS,
+        }
+        bounds.append(wald_bounds(next(rows), target.theta, own, target.eps, jointly, **options))
     return bounds
 
 
 def _concentration_rows(
     builder: _Builder,
-    wanted: Floats,
+    wanted: Contrasts,
     request: Request,
     recording: Recording,
     targets: list[_Target],
-) -> list[RowBounds]:
+) -> list[tuple[RowBounds, Constraints | None]]:
     bounds = []
     for target, constraints in zip(targets, builder(recording, targets), strict=True):
         builder.signal.check()
-        own = _on_free_columns(builder.design, wanted, target.node)
+        own = wanted.on_free_columns(builder.design, target.node)
         options = {"jointly": request.simultaneous != "none", "test": request.test}
         if request.misfit == "widen":
             row = bound_widened(constraints, own, target.eps, builder.eps, **options)
         else:
             row = bound_row(constraints, own, target.eps, **options)
-        bounds.append(row._replace(steep=builder.is_steep(target, constraints)))
+        row = row._replace(steep=builder.is_steep(target, constraints))
+        bounds.append((row, constraints if target.keep else None))
     return bounds

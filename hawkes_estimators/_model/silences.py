@@ -1,50 +1,123 @@
-"""Warn of silences on all nodes that look like unobserved time."""
+"""Warn of silences that look like unobserved time."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from .._events.grid import snap
 from .._events.recording import Recording, Spans, window_marks
 from .._support.typing import Floats
 from .._support.warn import warn_of_data
 from .state import Fitted
 
 _IMPLAUSIBLE = 1e-6  # the chance, over the whole recording, of a silence that draws a warning
+_STEADY_EVENTS = 50
 _APART = 3.0  # how many times longer than any other silence a hole is
 _ADVICE = (
-    "If that time was not observed, it inflates the coefficients: set max_gap, or correct "
-    "start_time and end_time. In cross-validation, TimeSeriesSplit leaves no such hole."
+    "If that time was not observed, it inflates the coefficients: leave it out with observed= or "
+    "max_gap, or correct start_time and end_time. In cross-validation, TimeSeriesSplit leaves no "
+    "such hole."
 )
 
 
 def check_silences(fitted: Fitted, gaps: Floats) -> None:
-    recording, design = fitted.recording, fitted.design
+    if problem := _shared_silence(fitted, gaps) or _silent_nodes(fitted):
+        warn_of_data(problem)
+
+
+def _shared_silence(fitted: Fitted, gaps: Floats) -> str:
+    recording, show = fitted.recording, fitted.schema.clock.show_duration
     n_events = np.count_nonzero(recording.counted)
     if not n_events:
-        return
+        return ""
     surprising = np.log(n_events / _IMPLAUSIBLE)
     # During a silence the intensity is seldom above its average; twice that is a safe screen.
-    long_enough = surprising * recording.exposure / n_events / 2
+    long_enough = surprising * recording.exposure / n_events / 2 + 1.5 * recording.step
     silences = _find_silences(recording, gaps, long_enough)
-    lengths = silences.end - silences.start
+    lengths = silences.lengths
     if not len(lengths):
-        return
-    chunks = fitted.network.compensators(recording.events, silences)
-    totals = np.concatenate([values.sum(axis=1) for _, _, values in chunks])
-    expected = totals.reshape(-1, len(lengths)).sum(axis=0)
-    if expected[worst := np.argmax(expected)] > surprising:
-        warn_of_data(
-            f"No node has an event for {lengths[worst]:.4g} units of time, in which the fit "
-            f"expects {expected[worst]:.0f}. {_ADVICE}"
+        return ""
+    expected = np.zeros(len(lengths))
+    empty = replace(
+        recording,
+        spans=silences._replace(end=snap(silences.end - recording.step, recording.step)),
+        _views={},
+    )
+    for pieces, _, values in fitted.network.compensators(empty):
+        np.add.at(
+            expected,
+            silences.find(pieces.sequence, pieces.start + pieces.length / 2),
+            values.sum(axis=1),
         )
-    elif design.n_baseline == 1:
+    if expected[worst := np.argmax(expected)] > surprising:
+        return (
+            f"No node has an event for {_when(fitted, silences, worst)}, in which the fit expects "
+            f"{expected[worst]:.0f}. {_ADVICE}"
+        )
+    if fitted.design.n_baseline == 1 and recording.uniform:
         # Long holes can hide themselves, by pulling an estimated baseline to 0.
         ordinary = np.max(gaps, where=gaps <= long_enough, initial=0.0)
         holes, others = _stand_apart(lengths, ordinary)
         observed = recording.exposure - holes.sum()
         if len(holes) and others > 0 and holes[-1] * n_events > surprising * observed:
-            warn_of_data(
-                f"No node has an event for {holes[-1]:.4g} units of time or more, {len(holes)} "
-                f"time(s), though no other silence exceeds {others:.4g}. {_ADVICE}"
+            return (
+                f"No node has an event for {show(holes[-1])} or more, {len(holes)} time(s), though "
+                f"no other silence exceeds {show(others)}. The longest lasts "
+                f"{_when(fitted, silences, np.argmax(lengths))}. {_ADVICE}"
             )
+    return ""
+
+
+def _silent_nodes(fitted: Fitted) -> str:
+    """Nodes that fire steadily, except for a few silences of a different order."""
+    if fitted.design.n_nodes == 1 or not fitted.design.timeline.constant:
+        return ""
+    found = {}
+    for node in range(fitted.design.n_nodes):
+        recording = fitted.recording.of(node)
+        own, spans = recording.counted_on(node), recording.spans
+        if len(own) < _STEADY_EVENTS:
+            continue
+        passed = np.r_[0.0, np.cumsum(spans.lengths)]
+        span = recording.spans_of(own) if len(passed) > 2 else 0
+        marks = np.r_[0.0, recording.times[own] + (passed[:-1] - spans.start)[span], passed[-1]]
+        waits = np.diff(marks)
+        longest = int(np.argmax(waits))
+        if waits[longest] * len(own) < -np.log(_IMPLAUSIBLE / len(own)) * (
+            passed[-1] - waits[longest]
+        ):
+            continue
+        holes, others = _stand_apart(waits, 0.0, most=len(own) // 10)
+        if (
+            len(holes)
+            and holes[0] > 3 * _APART * others
+            and np.sum(waits > others / 10) >= len(holes) + 20
+        ):
+            span = np.searchsorted(passed, marks[longest], side="right") - 1
+            start = spans.start[[span]] + marks[longest] - passed[span]
+            found[node] = Spans(spans.sequence[[span]], start, start + waits[longest])
+    if not found:
+        return ""
+    node, *rest = sorted(found, key=lambda node: -found[node].lengths[0])
+    name = fitted.schema.name_nodes
+    others_too = f" The same goes for {name(rest)}." if rest else ""
+    return (
+        f"Node {name([node])} has no event for {_when(fitted, found[node], 0)}, far longer than at "
+        f"any other time.{others_too} If a node was not "
+        "recorded then, its edges are biased: give the intervals in which it was with observed=."
+    )
+
+
+def _when(fitted: Fitted, silences: Spans, which: Any) -> str:
+    clock, labels = fitted.schema.clock, fitted.sequence_labels
+    length, start = silences.lengths[which], silences.start[which]
+    text = f"{clock.show_duration(length)} from {clock.show(start, brief=True)}"
+    return (
+        text
+        if labels is None
+        else f"{text} in sequence {labels.tolist()[silences.sequence[which]]!r}"
+    )
 
 
 def _find_silences(recording: Recording, gaps: Floats, longer_than: float) -> Spans:
@@ -58,12 +131,12 @@ def _find_silences(recording: Recording, gaps: Floats, longer_than: float) -> Sp
     sparse = events.take(np.flatnonzero(near[:-1]))
     span, marks = window_marks(sparse, spans.sequence, spans.start, spans.end)
     at = np.flatnonzero((np.diff(marks) > longer_than) & (np.diff(span) == 0))
-    silences = Spans(spans.sequence[span[at]], marks[at], marks[at + 1], spans.bin[span[at]])
+    silences = Spans(spans.sequence[span[at]], marks[at], marks[at + 1])
     before = events.locate(silences.sequence, silences.start, after=True)
     return silences.take(before == events.locate(silences.sequence, silences.end, after=False))
 
 
-def _stand_apart(lengths: Floats, ordinary: float) -> tuple[Floats, float]:
+def _stand_apart(lengths: Floats, ordinary: float, most: int | None = None) -> tuple[Floats, float]:
     """The longest silences if they form a class of their own, and the longest of the rest.
 
     Waits between true bursts are exponential, so some are far shorter than their mean. Nights
@@ -72,5 +145,5 @@ def _stand_apart(lengths: Floats, ordinary: float) -> tuple[Floats, float]:
     falling = np.r_[np.sort(lengths)[::-1], ordinary]
     means = np.cumsum(falling[:-1]) / np.arange(1, len(falling))
     apart = (falling[:-1] > _APART * falling[1:]) & (falling[:-1] > means / _APART)
-    count = int(np.flatnonzero(apart).max(initial=-1)) + 1
+    count = int(np.flatnonzero(apart[:most]).max(initial=-1)) + 1
     return falling[:count], float(falling[count])

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._confidence.bets import Constraints
-from .._events.bins import Bins
+from .._events.bins import Bins, Timeline
+from .._events.grid import round_up
+from .._events.observed import Observed
 from .._events.recording import Events, Recording, Windows, observe
 from .._features.design import Design
+from .._features.marks import MarkLaw
 from .._features.network import Network
 from .._features.pair_kernels import resolve_kernels
 from .._input import Schema
@@ -28,7 +31,10 @@ class Fitted:
     level: float
     polyhedron: str
     l1_penalty: float
+    shifts: Floats | None = None  # (S, D, P): how `theta` moves with the error of a fitted kernel
+    observed_given: bool = False  # as an argument, and so for later tables too
     built: dict[int, Constraints] = field(default_factory=dict)  # the polyhedra asked for so far
+    remembered: dict[int, Constraints] = field(default_factory=dict)  # others; these are not stored
 
     @property
     def design(self) -> Design:
@@ -49,11 +55,11 @@ class Fitted:
             )
 
     def instant(self, value: Any, name: str) -> float:
-        """One of the user's times, on the internal clock."""
+        """One of the user's times, on the internal clock; on a grid, the next point."""
         time = self.schema.to_internal(value, name)
         if time.ndim:
             raise ValueError(f"{name} must be a single time; got shape {time.shape}.")
-        return float(time)
+        return float(round_up(time, self.recording.step))
 
     def default_start(self) -> float:
         """Time 0; or the start of the window for dates, whose zero is arbitrary."""
@@ -62,16 +68,23 @@ class Fitted:
         return self.instant(0, "start_time")
 
     def to_state(self) -> dict[str, Any]:
-        design = self.design
+        design, observed, law = self.design, self.recording.observed, self.network.mark_law
         return {
             "schema": self.schema.to_state(),
             "sequence_labels": self.sequence_labels,
             "events": self.recording.events._asdict(),
             "windows": self.windows._asdict(),
             "max_gap": self.max_gap,
-            "kernels": [each.kernel for each in design.kernels],
+            "kernels": design.user_kernels,
             "known_baseline": design.known_baseline,
-            "bins": dict(vars(design.bins)),
+            "terms": [dict(vars(term)) for term in design.timeline.terms],
+            "step": design.timeline.step,
+            "observed": None if observed is None else observed._asdict(),
+            "observed_given": self.observed_given,
+            "mark_effect": design.mark_effect,
+            "mark_law": None if law is None else law._asdict(),
+            "positive": design.positive,
+            "shifts": self.shifts,
             "population_decay": design.population_decay,
             "mask": design.mask,
             "theta": self.theta,
@@ -86,30 +99,44 @@ class Fitted:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Fitted":
         schema = Schema.from_state(state["schema"])
-        n_nodes, bins, windows = (
-            len(schema.nodes),
-            Bins(**state["bins"]),
-            Windows(**state["windows"]),
-        )
+        state = state if "terms" in state else _from_format_1(state)
+        n_nodes, windows, law = len(schema.nodes), Windows(**state["windows"]), state["mark_law"]
+        timeline = Timeline(tuple(Bins(**term) for term in state["terms"]), state["step"])
+        observed = state["observed"] and Observed(**state["observed"])
         design = Design(
             n_nodes,
             resolve_kernels(None, state["kernels"], n_nodes),
             state["known_baseline"],
-            bins,
+            timeline,
             state["population_decay"],
             state["mask"],
+            state["mark_effect"],
+            state["positive"],
         )
         return cls(
             schema,
             state["sequence_labels"],
             windows,
             state["max_gap"],
-            observe(Events(**state["events"]), n_nodes, windows, state["max_gap"], bins),
-            Network(design, state["theta"]),
+            observe(
+                Events(**state["events"]), n_nodes, windows, state["max_gap"], timeline, observed
+            ),
+            Network(design, state["theta"], law and MarkLaw(**law)),
             state["log_likelihood"],
             state["n_iter"],
             state["level"],
             state["polyhedron"],
             state["l1_penalty"],
+            state["shifts"],
+            state["observed_given"],
             {target: Constraints(**row) for target, row in state["built"].items()},
         )
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    absent = dict.fromkeys(["observed", "mark_effect", "mark_law", "shifts"])
+    return (
+        state
+        | absent
+        | {"terms": [state["bins"]], "step": 0.0, "observed_given": False, "positive": True}
+    )

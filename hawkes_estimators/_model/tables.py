@@ -8,7 +8,8 @@ from scipy import stats
 
 from .._events.workers import Workers
 from .._support.typing import Floats, Ints
-from .intervals import Request, bound, edge_contrasts
+from .contrasts import Contrasts, edge_contrasts
+from .intervals import Request, bound
 from .state import Fitted
 
 
@@ -17,8 +18,8 @@ def summary_table(workers: Workers, fitted: Fitted, nodes: Ints, request: Reques
     terms, wanted = _terms(fitted), np.eye(design.n_columns)
     if len(design.kernels) > 1:
         terms += [("coef", label) for label in labels.tolist()]
-        wanted = np.vstack([wanted, edge_contrasts(design, None)])
-    lower, upper, *_ = bound(workers, fitted, wanted, nodes, request)
+        wanted = np.vstack([wanted, edge_contrasts(fitted).matrix])
+    lower, upper, *_ = bound(workers, fitted, Contrasts.alike(wanted), nodes, request)
     values = {"estimate": fitted.theta[nodes] @ wanted.T, "lower": lower, "upper": upper}
     if design.known_baseline is not None:
         terms.insert(0, ("baseline", None))

@@ -65,8 +65,8 @@ def maximise(
     )
     if not n_iter:
         raise UnexplainedEventError(
-            "An event has zero intensity whatever the coefficients: its node's known baseline is "
-            "0 and no allowed source precedes it within the kernel's reach. Give a positive "
+            "An event has zero intensity whatever the coefficients: its node's baseline is 0 "
+            "there, and no allowed source precedes it within the kernel's reach. Give a positive "
             "baseline, or estimate it."
         )
     return Solution(theta, float(np.log(intensity, out=intensity).sum()), n_iter, promised)

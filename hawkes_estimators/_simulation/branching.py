@@ -8,11 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._events.grid import snap
 from .._events.recording import Events
 from .._features.network import Network
 from .._lags.profiles import Profile
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
+from .thinning import thin
 
 _BATCH = 1_000_000  # expected children drawn at once, so that a refusal comes before the memory
 
@@ -22,8 +24,8 @@ class _Links:
 
     def __init__(self, network: Network) -> None:
         design, n_nodes = network.design, network.design.n_nodes
-        pooled = np.repeat(network.population_coef[:, None], n_nodes, axis=1)
-        weights = np.concatenate([network.kernel_coef, pooled], axis=2).transpose(1, 0, 2)
+        self.design = design
+        weights = np.maximum(network.route_coef.transpose(1, 0, 2), 0.0)
         self.sources, self.targets, routes = np.nonzero(weights)
         self.weights = weights[self.sources, self.targets, routes]
         self.totals = weights.sum(axis=(1, 2))
@@ -41,9 +43,9 @@ class _Links:
             self.profiles += [kernel.profile(index) for index in used.tolist()]
 
     def children(self, parents: Events, rng: np.random.Generator) -> Events:
-        parents = parents.take(
-            np.repeat(np.arange(len(parents.times)), rng.poisson(self.totals[parents.nodes]))
-        )
+        means, sizes = self.totals[parents.nodes], self.design.weighted(parents).marks
+        counts = rng.poisson(means if sizes is None else means * sizes)
+        parents = parents.take(np.repeat(np.arange(len(parents.times)), counts))
         links = np.empty(len(parents.times), dtype=np.int64)
         _choose_links(parents.nodes, rng.random(len(links)), self.first, self.cumulative, links)
         lags = 1 - rng.random(len(links))
@@ -52,9 +54,15 @@ class _Links:
         for group in np.split(order, np.flatnonzero(np.diff(profile_of[order])) + 1):
             if len(group):
                 lags[group] = self.profiles[profile_of[group[0]]].distribution.isf(lags[group])
-        # A lag below the clock's resolution must not turn into a tie, which excites nothing.
-        times = np.maximum(parents.times + lags, np.nextafter(parents.times, np.inf))
+        times = _after(parents.times, lags, self.design.timeline.step)
         return Events(times, self.targets[links], parents.sequences)
+
+
+def _after(times: Floats | float, lags: Floats, step: float) -> Floats:
+    """A short lag must not turn into a tie, which excites nothing."""
+    if step:
+        return snap(times + np.maximum(np.ceil(lags / step), 1) * step, step)
+    return np.maximum(times + lags, np.nextafter(times, np.inf))
 
 
 def simulate(
@@ -67,13 +75,15 @@ def simulate(
     history: Events | None = None,
 ) -> Events:
     """Draw independent continuations of `history` over `(start, end]`, in no order."""
-    links = _Links(network)
+    links, timeline = _Links(network), network.design.timeline
     drawn: list[Events] = []
     room = float(max_events)
 
     def keep(events: Events) -> Events:
         nonlocal room
         events = events.take(events.times <= end)
+        if network.mark_law is not None:
+            events = events._replace(marks=network.mark_law.draw(events.nodes, rng))
         room -= len(events.times)
         _check_room(0, room, network, max_events)
         drawn.append(events)
@@ -83,23 +93,32 @@ def simulate(
         _check_room(means.sum() * n_sequences, room, network, max_events)
         return np.repeat(np.arange(means.size), rng.poisson(means.ravel() * n_sequences))
 
-    _, opens, closes, bins = network.design.bins.split(np.array([start]), np.array([end]))
-    nodes, span = np.divmod(counts(network.baseline[:, bins] * (closes - opens)), len(bins))
-    times = closes[span] - rng.random(len(span)) * (closes - opens)[span]
-    pending = [keep(Events(times, nodes, rng.integers(n_sequences, size=len(times))))]
+    def placed(times: Floats, nodes: Ints) -> Events:
+        times = _after(start, times - start, timeline.step) if timeline.step or start else times
+        return keep(Events(times, nodes, rng.integers(n_sequences, size=len(times))))
+
+    _, opens, closes = timeline.split(np.array([start]), np.array([end]))
+    rates = timeline.during(opens, closes).times(network.baseline)
+    nodes, span = np.divmod(counts(rates * (closes - opens)), len(opens))
+    pending = [placed(closes[span] - rng.random(len(span)) * (closes - opens)[span], nodes)]
     if history is not None:
-        for link, origins, upper, lower in _effects_in_window(links, history, start, end):
-            chosen = counts(links.weights[link] * (upper - lower))
+        for link, past, upper, lower in _effects_in_window(links, history, start, end):
+            sizes = 1.0 if past.marks is None else past.marks
+            chosen = counts(links.weights[link] * sizes * (upper - lower))
             survivals = upper[chosen] - rng.random(len(chosen)) * (upper - lower)[chosen]
             lags = links.profiles[links.profile_of[link]].distribution.isf(survivals)
-            times = np.clip(origins[chosen] + lags, start, end)
-            nodes = np.full(len(times), links.targets[link])
-            pending.append(keep(Events(times, nodes, rng.integers(n_sequences, size=len(times)))))
+            times = np.clip(past.times[chosen] + lags, start, end)
+            pending.append(placed(times, np.full(len(times), links.targets[link])))
         pending = [Events.join(pending)]
+    if (network.theta < 0).any():
+        events = thin(network, pending[0], history, (closes, rates), rng, max_events)
+        _check_room(0, max_events - len(events.times), network, max_events)
+        return events
 
     # A huge coefficient is refused outright, even if a slow kernel would put most children late.
-    _check_room(links.totals.max(initial=0.0), max(max_events, _BATCH), network, max_events)
-    batch = max(1, int(_BATCH / max(links.totals.max(initial=0.0), 1.0)))
+    most = network.offspring.sum(axis=0).max()
+    _check_room(most, max(max_events, _BATCH), network, max_events)
+    batch = max(1, int(_BATCH / max(most, 1.0)))
     while pending:
         parents = pending.pop()
         if len(parents.times) > batch:
@@ -111,10 +130,11 @@ def simulate(
 
 def _effects_in_window(
     links: _Links, history: Events, start: float, end: float
-) -> Iterator[tuple[int, Floats, Floats, Floats]]:
+) -> Iterator[tuple[int, Events, Floats, Floats]]:
     """For each link: past events, and the share of their effect left at `start` and at `end`."""
     for source in np.unique(links.sources):
-        parents = history.times[history.nodes == source]
+        past = links.design.weighted(history.take(history.nodes == source))
+        parents = past.times
         own = np.arange(links.first[source], links.first[source + 1])
         for profile in np.unique(links.profile_of[own]):
             survival = links.profiles[profile].distribution.sf
@@ -122,7 +142,7 @@ def _effects_in_window(
             alive = upper > 1e-16
             lower = np.minimum(survival(end - parents[alive]), upper[alive])
             for link in own[links.profile_of[own] == profile]:
-                yield link, parents[alive], upper[alive], lower
+                yield link, past.take(alive), upper[alive], lower
 
 
 def _check_room(expected: float, room: float, network: Network, max_events: int) -> None:

@@ -35,7 +35,7 @@ def simulate_counts(
     done, n_events, size = 0, 0, 1
     while done < n_simulations:
         drawn = simulate(network, period.known, period.end, size, rng, max_events, history)
-        cells = (drawn.sequences * n_nodes + drawn.nodes)[drawn.times >= period.start]
+        cells = (drawn.sequences * n_nodes + drawn.nodes)[drawn.times > period.start]
         counts = np.bincount(cells, minlength=size * n_nodes)
         batches.append(counts.reshape(size, n_nodes))
         done, n_events = done + size, n_events + len(drawn.times)
@@ -47,19 +47,20 @@ def exact_mean(network: Network, history: Events, period: Period) -> Floats | No
     """The expected counts, where the model has a closed form; None elsewhere.
 
     With one exponential kernel the expected excitation `x` and count `n` obey the linear system
-    `n' = mu + A x`, `x' = decay * (n' - x)`.
+    `n' = mu + A x`, `x' = decay * (w n' - x)`, for mean weights `w`.
     """
-    design, decay = network.design, network.design.plain_decay
-    if decay is None or len(design.bins) > 1:
+    design, decay = network.design, network.design.plain_decay(0)
+    plain = design.shared and design.timeline.constant and not design.timeline.step
+    if decay is None or not plain or (network.theta < 0).any():
         return None
-    coef, n_nodes = network.offspring, design.n_nodes
+    coef, sizes, n_nodes = network.kernel_coef[..., 0], network.mean_weights, design.n_nodes
     baseline = network.baseline[:, 0]
     reader = design.reader(history, 0)
     left = reader.to_come(np.zeros(1, dtype=np.int32), np.array([period.known]), inclusive=True)
     # The state is (x / decay, n, 1).
     system = np.zeros((2 * n_nodes + 1, 2 * n_nodes + 1))
-    system[:-1, :n_nodes] = decay * np.vstack([coef - np.eye(n_nodes), coef])
-    system[:-1, -1] = np.tile(baseline, 2)
+    system[:-1, :n_nodes] = decay * np.vstack([sizes[:, None] * coef - np.eye(n_nodes), coef])
+    system[:-1, -1] = np.r_[sizes * baseline, baseline]
     state = np.r_[left[0, 0, design.coef_columns], np.zeros(n_nodes), 1.0]
     if period.start > period.known:
         state = expm(system * (period.start - period.known)) @ state

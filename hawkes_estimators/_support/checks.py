@@ -50,6 +50,8 @@ def check_numbers(name: str, value: Any, *, above: float | None = None) -> Float
     check_unitless(name, value)
     bound = "nonnegative" if above is None else "positive" if above == 0 else f"above {above:g}"
     problem = f"{name} must be numeric, finite and {bound}; got "
+    if above == -np.inf:
+        problem = f"{name} must be numeric and finite; got "
     try:
         given = np.asarray(value)
     except ValueError:
@@ -85,3 +87,9 @@ def check_workers(n_jobs: Any, verbose: Any) -> None:
         raise ValueError(f"n_jobs must be None or a nonzero integer; got {n_jobs!r}.")
     if not isinstance(verbose, bool):
         check_count("verbose", verbose, least=0)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)

@@ -27,3 +27,4 @@ WindowEdge: TypeAlias = Times | Mapping[Any, Time] | pd.Series
 Duration: TypeAlias = float | dt.timedelta | np.timedelta64
 Labels: TypeAlias = Iterable[Hashable] | Hashable
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+ObservedTimes: TypeAlias = Iterable[Times] | Mapping[Any, Iterable[Times]] | ArrayLike

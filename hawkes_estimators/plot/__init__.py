@@ -8,8 +8,18 @@ from ._correlogram import correlogram
 from ._heatmap import heatmap
 from ._intensity import intensity
 from ._intervals import intervals
+from ._kernel import kernel
 from ._network import network
 from ._polyhedron import polyhedron
 from ._qq import qq
 
-__all__ = ["correlogram", "heatmap", "intensity", "intervals", "network", "polyhedron", "qq"]
+__all__ = [
+    "correlogram",
+    "heatmap",
+    "intensity",
+    "intervals",
+    "kernel",
+    "network",
+    "polyhedron",
+    "qq",
+]

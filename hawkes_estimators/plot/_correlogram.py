@@ -7,7 +7,6 @@ import numpy as np
 from scipy import stats
 from sklearn.utils import Bunch
 
-from .._events.bins import Bins
 from .._events.reading import ARGUMENTS, read_recording
 from .._jitter.axis import Axis
 from .._jitter.counts import Tally, tally
@@ -58,7 +57,7 @@ def correlogram(
         raise TypeError(f"correlogram got unexpected argument(s) {sorted(unknown)}.")
     tail = (1 - check_level("level", level)) / 2 / check_count("n_bars", n_bars)
     read = read_recording(X, dict.fromkeys(ARGUMENTS) | reading)
-    recording, schema = read.recording(Bins()), read.schema
+    recording, schema = read.recording(), read.schema
     (j,), (i,) = schema.node_codes([source], "source"), schema.node_codes([target], "target")
     if lags is None:
         gaps = recording.events.gaps()

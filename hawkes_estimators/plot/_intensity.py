@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from .._events.grid import end_of_step
 from .._mle import HawkesMLE
 from .._model import evaluate
 from .._model.history import single_history
@@ -63,7 +64,9 @@ def intensity(
     times = np.unique(
         np.r_[np.linspace(start, end, 2000), shown.times, np.nextafter(shown.times, np.inf)]
     )
-    values = evaluate.intensities(fitted.network, history, np.zeros(len(times), np.int32), times)
+    step = fitted.recording.step
+    at = end_of_step(times, step)
+    values = evaluate.intensities(fitted.network, history, np.zeros(len(times), np.int32), at)
     peak = values[:, codes].max() or 1.0
 
     ax = get_axes(ax, (8, 2 + 0.22 * len(codes)))
@@ -71,7 +74,7 @@ def intensity(
     curves: list[Any] = []
     for lane, code in enumerate(codes):
         curves += ax.plot(clock(times), lane - 0.75 * values[:, code] / peak, color=BLUE, lw=0.8)
-        own = clock(shown.times[shown.nodes == code])
+        own = clock(shown.times[shown.nodes == code] - step)
         events.append(ax.vlines(own, lane + 0.04, lane + 0.2, color="black", linewidth=0.8))
     name_ticks(ax.yaxis, [str(label) for label in model.nodes_[codes]])
     ax.margins(x=0)

@@ -50,7 +50,9 @@ def intervals(
     """
     rows = model._checked().schema.node_codes(targets, "targets")
     coef, names = model.coef_[rows], model.nodes_
-    order = np.argsort(-coef, axis=None, kind="stable")[: check_count("max_edges", max_edges)]
+    order = np.argsort(-np.abs(coef), axis=None, kind="stable")[
+        : check_count("max_edges", max_edges)
+    ]
     row, source = np.unravel_index(order, coef.shape)
     needed, place = np.unique(rows[row], return_inverse=True)
     options: dict[str, Any] = {"level": level, "simultaneous": simultaneous}

@@ -43,5 +43,8 @@ def _on_honeycomb(places: Floats) -> Floats:
     column, row = (axis.ravel() for axis in np.meshgrid(steps, steps))
     points = np.column_stack([column + row / 2, 0.866 * row])
     points = points[np.linalg.norm(points, axis=1) <= radius]
-    places = places * radius / np.linalg.norm(places, axis=1).max()
+    # Fill the disc evenly, so that a few outliers do not squeeze the rest.
+    distances = np.linalg.norm(places, axis=1)
+    evenly = radius * np.sqrt((distances.argsort().argsort() + 0.5) / len(places))
+    places = places * (evenly / np.maximum(distances, 1e-9))[:, None]
     return points[linear_sum_assignment(cdist(places, points, "sqeuclidean"))[1]]

@@ -55,7 +55,7 @@ def fisher_information(
     )
     window = fill_windows(events, np.zeros(1), np.array([duration]))
     total = np.zeros((len(theta), len(theta)))
-    for block in Path(observe(events, design.n_nodes, window, None, design.bins), design, node):
+    for block in Path(observe(events, design.n_nodes, window, None, design.timeline), design, node):
         for weights, features in block.points:
             total += features.T @ (features * (weights / (features @ theta))[:, None])
     return (total[1:, 1:] if known_baseline else total) / duration

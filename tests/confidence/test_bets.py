@@ -1,13 +1,14 @@
 """The guarantee rests on three facts: bets see only the past, are settled exactly, and are fair."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes
+from hawkes_estimators import CovariateBaseline, HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators._confidence import bets as bets_module
-from hawkes_estimators._confidence import strategy
+from hawkes_estimators._confidence import runs, settle, strategy
 from hawkes_estimators._confidence.settle import DenseRun
 from hawkes_estimators._features import design as design_module
 from hawkes_estimators.kernels import Exponential, Gamma, Gaussian, PowerLaw
@@ -16,7 +17,10 @@ from tests.reference import SCENARIOS, SMALL, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
+RAIN = CovariateBaseline(pd.Series(np.arange(100) % 7 / 3, np.arange(100) * 3.3))
 MODELS = {
+    "signed": {"decay": 1.0, "positive": False},
+    "added baselines": {"decay": 1.0, "baseline": [PiecewiseBaseline(2, period=9), RAIN]},
     "exponential": {"decay": 1.0},
     "known baseline": {"decay": 1.0, "baseline": 0.4},
     "gamma": {"kernel": Gamma(3, 3)},
@@ -34,7 +38,7 @@ MODELS = {
 
 @pytest.fixture(autouse=True)
 def use_the_recursion_on_small_data_too(monkeypatch):
-    monkeypatch.setattr(bets_module, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(runs, "_WORTH_COMPILING", 0)
 
 
 def played(model, target):
@@ -119,13 +123,32 @@ def test_constraints_are_the_log_wealth_by_brute_force(arguments, law, chunk_cel
 
 
 @pytest.mark.parametrize("name", ["short", "weak"])
-@pytest.mark.parametrize("baseline", [None, 0.4])
-def test_the_exponential_recursion_equals_written_out_features(name, baseline, monkeypatch):
-    fitted = HawkesMLE(SCENARIOS[name]["decay"], baseline=baseline).fit(simulated(name))._fitted
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {},
+        {"baseline": 0.4},
+        {"baseline": PiecewiseBaseline(3, period=17), "population_decay": [0.2]},
+        {"baseline": [PiecewiseBaseline(2), RAIN], "observed": [[0, 30], [40, 300]]},
+        {
+            "decay": "auto",
+            "kernel": [Exponential(50.0), Exponential(1.0)],
+            "mark_col": 2,
+            "mark_effect": 1,
+        },
+        {"positive": False},
+    ],
+)
+@pytest.mark.parametrize("sparse", [0, 2])
+def test_the_exponential_recursion_equals_written_out_features(
+    name, arguments, sparse, monkeypatch
+):
+    monkeypatch.setattr(settle, "_SPARSE", sparse)
+    X = simulated(name)
+    X = np.column_stack([X, np.sin(X[:, 0])])[np.abs(X[:, 0] - 35) > 5]
+    fitted = HawkesMLE(**{"decay": SCENARIOS[name]["decay"]} | arguments).fit(X)._fitted
     quick = bets_module.exact_constraints(fitted.recording, fitted.design, [0, 2], 0.05)
-    monkeypatch.setattr(
-        bets_module, "ExponentialRun", lambda pieces, reader, *_: DenseRun(pieces, reader)
-    )
+    monkeypatch.setattr(runs, "_WORTH_COMPILING", np.inf)
     for ours, theirs in zip(
         quick,
         bets_module.exact_constraints(fitted.recording, fitted.design, [0, 2], 0.05),

@@ -34,6 +34,13 @@ def test_coverage_and_width(case, n_rows, widest):
     assert result["width"] <= widest
 
 
+@pytest.mark.parametrize("case", coverage.RICHER)
+def test_coverage_of_richer_models(case):
+    result = coverage.study(case, 20, auto=case != "histogram")
+    assert result["concentration"] >= 0.95
+    assert result["width"] <= 2
+
+
 def test_coverage_with_the_decay_and_window_taken_from_the_data():
     assert coverage.study("short", 90, auto=True)["concentration"] >= 0.95
 

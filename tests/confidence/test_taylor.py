@@ -9,6 +9,7 @@ from scipy import integrate
 from examples import neuron_experiment, theory_checks
 from hawkes_estimators import HawkesMLE, simulate_hawkes, theory
 from hawkes_estimators._confidence import quadrature, taylor
+from hawkes_estimators._events.bins import Timeline
 from hawkes_estimators._features.pieces import each_block, split_into_blocks
 from hawkes_estimators.kernels import Exponential, Gamma, PowerLaw
 from tests import reference
@@ -65,7 +66,7 @@ def test_the_adapted_statistics_match_brute_force(information):
 
     recording = model._fitted.recording
     X = np.column_stack([recording.times, recording.nodes])  # on the blocks' own clock
-    for block in each_block(*split_into_blocks(recording)):
+    for block in each_block(*split_into_blocks(recording, Timeline())):
         start, end = block.start[0], block.end[-1]
         z, inverse = np.zeros((4, 4)), np.eye(4)
         used = np.flatnonzero(seen > [0, 4.5, 4.5, 4.5]) if information == "stable" else range(4)

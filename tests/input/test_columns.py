@@ -124,7 +124,7 @@ def test_a_role_in_the_index_is_not_passed_over(role):
         (pd.Series(TIME), ValueError, "Reshape your data"),
         (np.array([[{}, 1], [1, 1]]), TypeError, "argument must be .* string.* number"),
         (np.array([[1, {}], [1, 1]]), TypeError, "argument must be .* string.* number"),
-        ("events.csv", TypeError, "read_csv"),
+        ("events.csv", TypeError, "read_events"),
         (pl.LazyFrame({"time": TIME}), TypeError, "collect"),
         (np.ma.masked_equal(ARRAY, 10.0), ValueError, "missing value .* row 1"),
         ([np.array([1.0, 2.0]), np.array([3.0])], ValueError, "to_events"),

@@ -8,7 +8,9 @@ from tests.reference import SMALL, simulated
 def test_floored_times_with_a_fast_decay_warn_with_the_share_of_ties():
     X = np.floor(simulated("medium", end_time=100))
     share = 100 * (1 - len(np.unique(X[:, 0])) / len(X))
-    with pytest.warns(UserWarning, match=f"{share:.3g}% of events tie.*rounded to 1,") as caught:
+    with pytest.warns(
+        UserWarning, match=f"{share:.3g}% of events tie.*rounded to 1 unit.*resolution=1"
+    ) as caught:
         HawkesMLE(5.0).fit(X)
     assert caught[0].filename == __file__
 

@@ -14,9 +14,17 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from hawkes_estimators import HawkesMLE, PiecewiseBaseline, kernels, simulate_hawkes
+from hawkes_estimators import (
+    CovariateBaseline,
+    HawkesMLE,
+    PiecewiseBaseline,
+    kernels,
+    simulate_hawkes,
+)
 from hawkes_estimators._support.storage import FORMAT_VERSION
 from tests.reference import SMALL, simulated
+
+pytestmark = pytest.mark.filterwarnings("ignore::hawkes_estimators.exceptions.ModelWarning")
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -49,8 +57,21 @@ def example_models():
     ).fit(frame, start_time=start)
     plain = HawkesMLE().fit(simulated("short"))
     assert plain.confidence_polyhedron_[0].names  # one row is stored built
+    marked = np.column_stack([np.floor(X[:, 0]), X[:, 1:], np.sin(X[:, 0])])
+    recorded = HawkesMLE(
+        kernel=kernels.Histogram([0, 1, 3]),
+        baseline=[PiecewiseBaseline(1), CovariateBaseline(pd.Series([0, 1.0], [0, 25]))],
+        sequence_col=2,
+        mark_col=3,
+        observed={0: [[0, 70]]},
+        resolution=1,
+    ).fit(marked, start_time=0, end_time=70)
     return {
         "plain": plain,
+        "recorded": recorded,
+        "signed": HawkesMLE(kernel=kernels.PowerLaw(1, 1, 3), positive=False).fit(
+            simulated("short")
+        ),
         "known baseline": HawkesMLE(1.0, baseline=0.4).fit(simulated("short")),
         "rich": rich,
         "from_params": HawkesMLE.from_params(0.5, SMALL["coef"], 1.0, nodes=list("xyz")),
@@ -68,8 +89,16 @@ def behaviour(model):
 
 
 def assert_behaves(model, expected, rtol):
+    built = list(model._fitted.built)
     for name, value in behaviour(model).items():
-        assert_allclose(value, expected[name], rtol=rtol, atol=rtol, err_msg=name)
+        if name == "intervals" and rtol:
+            # Rows that were not built when stored are bet on anew, with today's strategy.
+            assert np.median(np.diff(value)) == pytest.approx(
+                np.median(np.diff(expected[name])), 0.05
+            )
+            value, expected = (value[built], expected | {name: expected[name][built]})
+        if name != "polyhedron" or not rtol or built:
+            assert_allclose(value, expected[name], rtol=rtol, atol=rtol, err_msg=name)
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +139,7 @@ def modules_named_by(value):
 
 
 def test_the_state_names_only_public_classes_and_arrays(models):
-    public = {"HawkesMLE", "PiecewiseBaseline", *kernels.__all__}
+    public = {"HawkesMLE", "PiecewiseBaseline", "CovariateBaseline", *kernels.__all__}
     assert modules_named_by(models) == {"numpy", *public}
 
 
