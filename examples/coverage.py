@@ -110,7 +110,7 @@ def make_model(truth: dict[str, Any], auto: bool) -> HawkesMLE:
 
 
 def replicate(case: str, seed: int, auto: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the width ratios of true edges; whether each inhibitory one is found; and (D, 3) flags:
+    """Return the width ratios of true edges, whether inhibitory ones are found, and (D, 3) flags:
     the row is covered by each method, and it is *cut*, with the truth inside its polyhedron but
     outside its bounds.
     """

@@ -4,11 +4,21 @@ python examples/fit_csv.py events.csv [--decay 50]
 """
 
 import argparse
+import re
+import sys
+import warnings
 
 import numpy as np
 import pandas as pd
 
-from hawkes_estimators import HawkesMLE
+from hawkes_estimators import HawkesMLE, read_events
+
+FOR_READER: dict[str, type] = dict.fromkeys(
+    ["time_col", "sep", "decimal", "encoding", "date_format"], str
+)
+FOR_READER["skiprows"] = int
+FOR_MODEL: dict[str, type] = dict.fromkeys(["time_col", "node_col", "sequence_col"], str)
+FOR_MODEL |= {"decay": float, "resolution": float}
 
 
 def all_pairs(model: HawkesMLE) -> pd.DataFrame:
@@ -23,10 +33,29 @@ def all_pairs(model: HawkesMLE) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path")
-    parser.add_argument("--decay", type=float)
-    arguments = parser.parse_args()
-    decay = "auto" if arguments.decay is None else arguments.decay
-    model = HawkesMLE(decay, n_jobs=-1).fit(pd.read_csv(arguments.path))
+    for name, kind in (FOR_READER | FOR_MODEL).items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=kind)
+    parser.add_argument("--dayfirst", action=argparse.BooleanOptionalAction)
+    given = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
+    warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+    try:
+        events = read_events(
+            **{k: given[k] for k in ("path", "dayfirst", *FOR_READER) if k in given}
+        )
+        report(HawkesMLE(n_jobs=-1, **{k: given[k] for k in FOR_MODEL if k in given}).fit(events))
+    except (OSError, TypeError, ValueError) as error:
+        sys.exit(f"Error: {as_flags(' '.join(str(error).split()))}")
+
+
+def as_flags(message: str) -> str:
+    message = message.replace("dayfirst=True", "--dayfirst").replace(
+        "dayfirst=False", "--no-dayfirst"
+    )
+    names = "|".join([*FOR_READER, *FOR_MODEL])
+    return re.sub(rf"\b({names})=", lambda found: f"--{found[1].replace('_', '-')}=", message)
+
+
+def report(model: HawkesMLE) -> None:
     table = all_pairs(model)
     print(table.to_string(float_format="%.4g", sparsify=False))
     print(

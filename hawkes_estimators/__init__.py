@@ -2,6 +2,7 @@
 
 from . import exceptions, kernels, plot, theory
 from ._baseline import CovariateBaseline, PiecewiseBaseline
+from ._files.read import read_events
 from ._input import to_events
 from ._jitter.table import jitter_edges
 from ._mle import HawkesMLE
@@ -19,6 +20,7 @@ __all__ = [
     "jitter_edges",
     "kernels",
     "plot",
+    "read_events",
     "simulate_hawkes",
     "theory",
     "to_events",

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._events.missing import trusted_time
 from .._events.recording import Recording
 from .._features.design import Design, Row
 from .._features.pieces import Pieces, split_into_blocks
@@ -98,8 +97,7 @@ def exact_constraints(
     the contrasts that a target's bets should aim at, in place of its edges.
     """
     first, crowded = targets[0], is_crowded(design, targets[0])
-    profiles = [term.profile for term in design.terms(first)]
-    recording = trusted_time(recording, first, design.sources(first), profiles).recording
+    recording = design.trusted_time(recording, first).recording
     events = recording.events
     spans, blocks = split_into_blocks(recording, design.timeline, first if crowded else -1)
     by_block = design.block_integrals(events, spans, blocks, first)

@@ -16,8 +16,8 @@ PRIOR_EVENTS = 3.0  # the weight of what is assumed of a source or a bin before 
 _REFIT_GROWTH = 1.3
 _DOUBT_PER_PARAMETER = 2.0  # in events, against the fit so far
 _DOUBT_EXCITED = 0.8  # doubt assumes this share of events is triggered, which damps early stakes
-_CLEARANCE = 0.25  # of the baseline: no bet is placed at a lower intensity...
-_CAUTION = 1.5  # ...with effects taken this many standard errors lower than fitted
+_CLEARANCE = 0.08  # of the baseline: no bet is placed at a lower intensity...
+_CAUTION = 1.0  # ...with effects taken this many standard errors lower than fitted
 
 
 class Past(NamedTuple):

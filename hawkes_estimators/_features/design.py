@@ -13,6 +13,7 @@ import numpy as np
 
 from .._events.bins import Entries, Timeline
 from .._events.grid import snap
+from .._events.missing import Trusted, trusted_time
 from .._events.recording import Events, Recording, Spans
 from .._lags.profiles import ExponentialProfile, Profile
 from .._support.compile import compiled
@@ -110,10 +111,13 @@ class Design:
         return (self.free_columns(target) < self.n_baseline) | self.positive
 
     def sources(self, target: int) -> Ints:
-        everyone = self.mask is None or self.population_decay
-        return (
-            np.arange(self.n_nodes) if everyone else np.flatnonzero(np.asarray(self.mask)[target])
-        )
+        if self.mask is None or self.population_decay:
+            return np.arange(self.n_nodes)
+        return np.flatnonzero(self.mask[target])
+
+    def trusted_time(self, recording: Recording, target: int) -> Trusted:
+        profiles = [term.profile for term in self.terms(target)]
+        return trusted_time(recording, target, self.sources(target), profiles)
 
     @cached_property
     def population_profiles(self) -> list[Profile]:

@@ -62,7 +62,7 @@ class Profile:
     def close_lags(self) -> Floats:
         """Cuts between which the density changes little, for bets that must avoid clipping."""
         onset = 1 - np.geomspace(1e-4, 0.25, 10) if self.delayed else np.zeros(0)
-        return self.lags_at(np.r_[onset, np.exp(-0.35 * np.arange(1, 21))])
+        return self.lags_at(np.r_[onset, np.exp(-np.r_[0.15 * np.arange(1, 37), 6, 7, 8])])
 
     def lags_at(self, survivals: Floats) -> Floats:
         lags = np.unique(self.distribution.isf(survivals))

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._events.missing import trusted_time, unseen_time
 from .._events.recording import Recording
 from .._events.workers import single_threaded_blas
 from .._features.network import Network
@@ -15,6 +14,7 @@ from .._lags.profiles import Profile
 from .._support.typing import Floats
 from .._support.warn import warn_of_data, warn_of_model
 from ..kernels import PowerLaw
+from .missed import short_of_input
 from .rounding import check_dispersion, check_rounding
 from .silences import check_silences
 from .state import Fitted
@@ -116,35 +116,20 @@ def _check_seeds(fitted: Fitted) -> None:
 
 
 def _check_missing_history(fitted: Fitted) -> None:
-    recording, design = fitted.recording, fitted.design
-    counts = np.bincount(recording.nodes, recording.counted, design.n_nodes)
-    exposures = np.array([recording.of(node).exposure for node in range(design.n_nodes)])
-    rates = counts / np.where(exposures > 0, exposures, np.inf)
-    profiles = design.edge_profiles
-    lag, short = float(np.median([profile.median for profile in profiles])) * 1.5, []
-    for targets in design.target_groups(recording):
-        # Only effects that stand out of the noise say how much input was missed.
-        effects = np.abs(fitted.network.offspring[targets])
-        effects *= effects * counts > 3 * np.sqrt(1 + counts * rates[targets, None] * lag)
-        missed = effects @ (rates * unseen_time(recording, targets[0], lag))
-        short += targets[missed > 2 * np.sqrt(counts[targets] + 1)].tolist()
+    recording, design, short = fitted.recording, fitted.design, short_of_input(fitted)
     if not short:
         return
-    unsafe = [
-        node
-        for node in short
-        if not trusted_time(recording, node, design.sources(node), profiles).complete
-    ]
+    unsafe = [node for node in short if not design.trusted_time(recording, node).complete]
+    advice = "Their intervals use only times whose history is complete, and still hold."
+    if unsafe:
+        advice = (
+            f"For node(s) {fitted.schema.name_nodes(unsafe)} too little time has a complete "
+            "history, so the intervals lose their guarantee too. Fit nodes that were recorded "
+            "together, or use jitter_edges."
+        )
     warn_of_model(
         f"Node(s) {fitted.schema.name_nodes(short)} were observed while, or just after, nodes that "
-        "drive them were not. The missing input biases their estimates and asymptotic intervals. "
-        + (
-            f"For node(s) {fitted.schema.name_nodes(unsafe)} too little time has a complete "
-            "history, so concentration intervals lose their guarantee too. Fit nodes that were "
-            "recorded together, or use jitter_edges."
-            if unsafe
-            else "Concentration intervals use only times whose history is complete, and still hold."
-        )
+        f"drive them were not. The missing input biases their estimates. {advice}"
     )
 
 

@@ -16,10 +16,12 @@ from .._events.recording import Recording
 from .._events.workers import StopSignal, Workers
 from .._features.design import Design
 from .._fit.decay import SHIFT_ERRORS
+from .._fit.nodes import Settings, fit_nodes
 from .._support.checks import check_choice, check_level
 from .._support.typing import Floats, Ints
 from .._support.warn import warn, warn_of_model
 from .contrasts import Contrasts
+from .missed import short_of_input
 from .state import Fitted
 
 METHODS = ("concentration", "asymptotic")
@@ -146,7 +148,7 @@ def bound_quietly(
         if free[node].any()
     ]
     if method == "asymptotic":
-        task = partial(_wald_rows, design, wanted, jointly)
+        task = partial(_wald_rows, design, wanted, jointly, short_of_input(fitted))
         rows = workers.map(task, workers.split(targets), "asymptotic intervals")
     else:
         targets = targets if aimed else _mark_to_keep(fitted, targets)
@@ -254,21 +256,31 @@ def _batches(workers: Workers, fitted: Fitted, targets: list[_Target]) -> list[l
 
 
 def _wald_rows(
-    design: Design, wanted: Contrasts, jointly: bool, recording: Recording, targets: list[_Target]
+    design: Design,
+    wanted: Contrasts,
+    jointly: bool,
+    biased: list[int],
+    recording: Recording,
+    targets: list[_Target],
 ) -> list[RowBounds]:
+    """`biased` nodes are fitted again, on the times whose history is complete."""
     bounds = []
     no_integrals = np.zeros(design.n_columns)  # they play no part
     rows = design.rows(recording, [target.node for target in targets], no_integrals)
-    for target in targets:
-        own, nonnegative = (
-            wanted.on_free_columns(design, target.node),
-            design.nonnegative(target.node),
+    for node, theta, shifts, eps, *_ in targets:
+        row = next(rows)
+        if node in biased:
+            trusted = design.trusted_time(recording, node).recording
+            ((refitted, *_),) = fit_nodes(
+                design, None, Settings(1e-8, 100, 0.0), trusted, [(node, None)]
+            )
+            row, theta = design.row(trusted, node), refitted[row.columns]
+        own, signs = wanted.on_free_columns(design, node), design.nonnegative(node)
+        bounds.append(
+            wald_bounds(
+                row, theta, own, eps, jointly, nonnegative=signs, shifts=shifts / SHIFT_ERRORS
+            )
         )
-        options: dict[str, Any] = {
-            "nonnegative": nonnegative,
-            "shifts": target.shifts / SHIFT_ERRORS,
-        }
-        bounds.append(wald_bounds(next(rows), target.theta, own, target.eps, jointly, **options))
     return bounds
 
 

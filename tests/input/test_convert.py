@@ -129,8 +129,9 @@ def test_neo_names_that_change_between_trials():
 
 def test_neo_trains_with_different_spans():
     trains = [neo.SpikeTrain([1.0], units="s", t_stop=stop) for stop in (2, 5)]
-    with pytest.warns(UserWarning, match="different spans"):
-        assert exposure(to_events(trains)) == [5]
+    assert exposure(to_events(trains)) == [5]
+    with pytest.warns(UserWarning, match="different spans in different trials"):
+        assert "observed" not in to_events([trains, trains[::-1]]).attrs
 
 
 def test_pynapple():
@@ -175,11 +176,11 @@ def test_nwb(tmp_path):
         check(io.read())
 
 
-def test_nwb_gaps_are_pointed_out():
+def test_nwb_gaps_are_kept():
     units = pynwb.misc.Units(name="units")
     units.add_unit(spike_times=[1.0], obs_intervals=[[0.0, 2.0], [5.0, 6.0]])
-    with pytest.warns(UserWarning, match="several obs_intervals"):
-        assert exposure(to_events(units)) == [6]
+    assert exposure(to_events(units)) == [6]
+    assert to_events(units).attrs["observed"] == [[0, 2], [5, 6]]
 
 
 def test_optional_libraries_are_not_imported():

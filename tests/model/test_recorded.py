@@ -91,6 +91,7 @@ def test_bets_sit_out_the_time_in_which_a_source_was_not_recorded():
         model = HawkesMLE(5.0, observed=observed).fit(X, start_time=0, end_time=4000)
     early = HawkesMLE(5.0).fit(X[X[:, 0] < 2000], start_time=0, end_time=2000)
     assert_allclose(model.confidence_intervals(), early.confidence_intervals(), atol=1e-9)
+    assert_allclose(*(m.confidence_intervals("asymptotic")[1] for m in (model, early)), atol=1e-5)
     observed = {0: [[0, 1000]]}
     with pytest.warns(ModelWarning, match="lose their guarantee"):
         HawkesMLE(5.0, observed=observed).fit(censor(X, observed))

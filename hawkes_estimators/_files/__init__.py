@@ -1,0 +1,1 @@
+"""From a delimited text file to a data frame."""

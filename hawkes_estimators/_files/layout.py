@@ -1,0 +1,128 @@
+"""Find the separator, the header and the first event among a file's opening lines."""
+
+import csv
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from .._input.roles import NAMES, plain
+from .dates import MONTH_NAME
+
+SPACES = r"\s+"
+N_SAMPLED = 300
+_SEPARATORS = ("\t", ";", "|", ",", SPACES)
+_LIKE_TIME = re.compile(
+    rf"(?i)[=\"'\s]*([-+\u2212]?[.,]?\d.*|(\w+,? )?{MONTH_NAME}[-. /]+\d.*"
+    r"|(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? \d.*)"
+)
+_ROLES = {name for names in NAMES.values() for name in names}
+
+
+class Layout(NamedTuple):
+    sep: str
+    names: list[str] | None
+    first: int  # the line of the first event, from 0
+    rows: list[list[str]]  # the sampled events
+
+
+def split(line: str, sep: str) -> list[str]:
+    """A line's cells, trimmed, without the empty ones at its end."""
+    if sep == SPACES:
+        line, sep = re.sub(r"[ \t]+", " ", line.strip()), " "
+    try:
+        cells = [
+            cell.strip() for cell in next(csv.reader([line], delimiter=sep, skipinitialspace=True))
+        ]
+    except csv.Error:
+        cells = [line]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_like_time(cell: str) -> bool:
+    return bool(_LIKE_TIME.fullmatch(cell))
+
+
+def find_layout(lines: list[str], sep: str | None, time_col: object) -> Layout:
+    if lines and (declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\t ]*', lines[0].strip(" "))):
+        lines, sep = ["", *lines[1:]], sep or declared[1]
+    known = _ROLES | ({plain(time_col)} if isinstance(time_col, str) else set())
+    layouts = [
+        found for each in ([sep] if sep else _SEPARATORS) if (found := _try(lines, each, known))
+    ]
+    if not layouts:
+        if any(line.strip() for line in lines[2:]) or any(re.search(r"\d", line) for line in lines):
+            raise ValueError(
+                f"No column of times was found in the first {len(lines)} lines. Set sep=, or "
+                "skiprows= if the table starts later."
+            )
+        raise ValueError("The file has no events.")
+
+    def merit(layout: Layout) -> tuple[bool, ...]:
+        names, width = layout.names or [], _usual_width(layout.rows)
+        return (
+            len(names) > 1 and bool(known & set(map(plain, names))) and len(names) >= width - 1,
+            len(names) == width == 1 and plain(names[0]) in known,
+            len(names) == width > 1,
+            width > 1
+            and (layout.sep != SPACES or not re.search(r"\d:\d", " ".join(layout.rows[0]))),
+        )
+
+    return max(layouts, key=merit)
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def _try(lines: list[str], sep: str, known: set[str]) -> Layout | None:
+    rows = {n: cells for n, line in enumerate(lines) if (cells := split(line, sep))}
+    events = [cells for cells in rows.values() if any(map(is_like_time, cells))]
+    if not events:
+        return None
+    late = events[len(events) // 2 :]
+    timed = [
+        j
+        for j in range(_usual_width(late))
+        if sum(j < len(cells) and is_like_time(cells[j]) for cells in late) > 0.6 * len(late)
+    ]
+    if not timed:
+        return None
+
+    def is_event(cells: list[str]) -> bool:
+        return len(cells) > timed[0] and all(
+            is_like_time(cells[j]) for j in timed if j < len(cells) and cells[j]
+        )
+
+    numbers, flags = list(rows), [is_event(cells) for cells in rows.values()]
+    named = [
+        place
+        for place, cells in enumerate(rows.values())
+        if not flags[place] and known & set(map(plain, cells)) and len(cells) > timed[-1] - 1
+    ]
+    # A note can look like an event, but several in a row hardly can.
+    start = next((k for k in range(len(flags)) if all(flags[k : k + 3]) and flags[k]), len(flags))
+    if named := [place for place in named if place < start]:
+        header = max(
+            named,
+            key=lambda place: (
+                len(known & set(map(plain, rows[numbers[place]]))),
+                len(rows[numbers[place]]) == _usual_width(late),
+                place,
+            ),
+        )
+    elif True not in flags:
+        return None
+    else:
+        start = start if start < len(flags) and not any(flags[:start][-2:]) else flags.index(True)
+        header = start - 1
+        if header < 0 or len(rows[numbers[header]]) < max(timed[-1] + 1, _usual_width(late) - 1):
+            return Layout(sep, None, numbers[start], [rows[n] for n in numbers[start:]])
+    names = rows[numbers[header]]
+    below = [rows[n] for n in numbers[header + 1 :] if any(map(is_like_time, rows[n]))]
+    return (
+        Layout(sep, [names[0].removeprefix("#").strip(), *names[1:]], numbers[header] + 1, below)
+        if below
+        else None
+    )

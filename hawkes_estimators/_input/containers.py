@@ -1,0 +1,285 @@
+"""Read the containers that other packages keep spike trains in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.typing import Floats
+from .._support.warn import warn_of_data
+from .columns import Column, from_pandas, from_polars, libraries
+from .intervals import complement, intersect, join
+from .labels import label_array
+from .roles import plain
+from .times import read_times
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Trial:
+    trains: list[Any]
+    labels: list[Any] | None = None  # None numbers the nodes by position
+    window: Span | None = None
+    observed: list[Floats] | None = None  # by train, where the container says
+
+
+def read_trials(obj: Any) -> tuple[np.ndarray | None, list[Trial]]:
+    origin = libraries(obj)
+    if "pynapple" in origin and hasattr(obj, "time_support"):
+        return _from_pynapple(obj)
+    if "neo" in origin and hasattr(obj, "segments") and len(obj.segments):
+        return np.arange(len(obj.segments)), _from_block(obj)
+    if "neo" in origin and hasattr(obj, "segments"):
+        obj = []
+    elif (trial := _read_known(obj)) is not None:
+        return None, [trial]
+    elif _is_train(obj):
+        return None, [_from_trains([obj], None)]
+
+    labels, items = _members(obj)
+    if not items:
+        raise ValueError("obj is empty: it holds no nodes and no trials.")
+    if all(map(_is_train, items)):
+        if (support := _common_support(items)) is not None:
+            return _split_by_epoch([_times(item) for item in items], labels, support)
+        return None, [_from_trains(items, labels)]
+    trials = [_read_one_trial(item) for item in items]
+    return label_array(labels or range(len(trials)), "The trials"), trials
+
+
+def _read_one_trial(obj: Any) -> Trial:
+    if (trial := _read_known(obj)) is not None:
+        return trial
+    if "pynapple" in libraries(obj) and isinstance(obj, Mapping):
+        if len(epochs := _from_pynapple(obj)[1]) > 1:
+            raise ValueError("A TsGroup that stands for one trial must have a single epoch.")
+        return epochs[0]
+    labels, items = _members(obj)
+    if not all(map(_is_train, items)):
+        raise ValueError(
+            "obj must hold one array of times per node, or trials that each do; its levels are "
+            "mixed or too deep."
+        )
+    return _from_trains(items, labels)
+
+
+def _read_known(obj: Any) -> Trial | None:
+    """A neo Segment or a table of units."""
+    origin = libraries(obj)
+    if "neo" in origin and hasattr(obj, "spiketrains"):
+        return _from_trains(list(obj.spiketrains), None)
+    if isinstance(obj, pd.DataFrame) and "spike_times" in obj.columns:
+        return _from_units(obj, obj.index.tolist(), obj.columns)
+    if "pynwb" in origin and hasattr(obj, "session_start_time"):
+        if obj.units is None:
+            raise ValueError("The NWB file has no units table.")
+        return _without_invalid_times(_read_known(obj.units), obj.invalid_times)
+    if "hdmf" in origin:
+        if "spike_times" not in getattr(obj, "colnames", ()):
+            raise ValueError(f"The NWB {type(obj).__name__} has no spike_times column.")
+        return _from_units(obj, list(obj.id[:]), obj.colnames)
+    return None
+
+
+def _members(obj: Any) -> tuple[list[Any] | None, list[Any]]:
+    if isinstance(obj, Mapping | pd.Series):
+        labels = list(obj.keys())
+        if {"time", "node"} <= set(map(plain, labels)):
+            raise ValueError("obj holds columns, not nodes. Use pandas.DataFrame(obj).")
+        return labels, [item for _, item in obj.items()]
+    if hasattr(obj, "columns") or (isinstance(obj, np.ndarray) and obj.dtype != object):
+        raise ValueError(
+            f"Expected one array of times per node; got a {type(obj).__name__} of shape "
+            f"{obj.shape}. An event table needs no conversion. If each row is a node, pass a "
+            "list of the rows."
+        )
+    if isinstance(obj, str | bytes | set) or not hasattr(obj, "__len__"):
+        raise TypeError(f"Expected a list or dict of arrays of times; got {type(obj).__name__}.")
+    return None, list(obj)
+
+
+def _is_train(obj: Any) -> bool:
+    """Whether an object is a flat run of times."""
+    if "pynapple" in libraries(obj):
+        return hasattr(obj, "t")
+    if "neo" in libraries(obj) and hasattr(obj, "load"):
+        return hasattr(obj, "t_stop")
+    if isinstance(obj, np.ndarray) and obj.dtype != object:
+        return obj.ndim == 1
+    if not isinstance(obj, list | tuple | range) and len(getattr(obj, "shape", ())) != 1:
+        return False
+    first = next(iter(obj), 0.0)
+    return pd.api.types.is_scalar(first) or getattr(first, "ndim", None) == 0
+
+
+def _from_trains(trains: list[Any], labels: list[Any] | None) -> Trial:
+    trains = [t.load() if "neo" in libraries(t) and hasattr(t, "load") else t for t in trains]
+    if any(len(train) and not _has_unit(train) for train in trains) and any(map(_has_unit, trains)):
+        raise ValueError("Some arrays carry a physical unit and some do not. Give all of them one.")
+    spikes = bool(trains) and all(hasattr(train, "t_stop") for train in trains)
+    if spikes and labels is None:
+        names = [train.name for train in trains]
+        labels = names if all(names) and len(set(names)) == len(names) else None
+    observed = [np.array([[_seconds(t.t_start), _seconds(t.t_stop)]]) for t in trains if spikes]
+    if trains and all(hasattr(train, "time_support") for train in trains):
+        # A support that pynapple made up from the first and last times says nothing.
+        given = [None if _is_default_support(t) else t.time_support.values for t in trains]
+        if any(each is not None for each in given):
+            whole = join(np.vstack([train.time_support.values for train in trains]))
+            observed = [np.array([[whole.min(), whole.max()]]) if g is None else g for g in given]
+    return Trial([_times(train) for train in trains], labels, cover(observed), observed or None)
+
+
+def _from_block(block: Any) -> list[Trial]:
+    """A group that has at most one train in each segment is one neuron."""
+    segments = [list(segment.spiketrains) for segment in block.segments]
+    segment_of = {id(train): k for k, trains in enumerate(segments) for train in trains}
+    units = []
+    for group in (each for top in block.groups for each in top.walk()):
+        own = [id(train) for train in group.spiketrains if id(train) in segment_of]
+        if own and len({segment_of[train] for train in own}) == len(own):
+            units.append((group.name, own))
+    unit_of = {train: k for k, (_, own) in enumerate(units) for train in own}
+    trials = [_from_trains(trains, None) for trains in segments]
+    named = all(trial.labels is not None for trial in trials if trial.trains)
+    shared = named and len({label for t in trials for label in t.labels or ()}) <= len(units)
+    if len(segments) < 2 or not units or shared:
+        return trials
+    if not len(unit_of) == len(segment_of) == sum(len(own) for _, own in units):
+        if not named:
+            warn_of_data(
+                "Block.groups does not put each spike train in one unit, so trains are matched "
+                "by position."
+            )
+        return trials
+    names = [name for name, _ in units]
+    names = names if all(names) and len(set(names)) == len(names) else list(range(len(names)))
+    order = [
+        sorted(range(len(trains)), key=lambda n: unit_of[id(trains[n])]) for trains in segments
+    ]
+    return [
+        _from_trains([trains[n] for n in own], [names[unit_of[id(trains[n])]] for n in own])
+        for trains, own in zip(segments, order, strict=True)
+    ]
+
+
+def _has_unit(train: Any) -> bool:
+    first = train[0] if isinstance(train, list | tuple) and train else train
+    return not isinstance(first, pd.Series) and hasattr(first, "units")
+
+
+def _seconds(quantity: Any) -> np.ndarray:
+    if not hasattr(quantity, "rescale"):
+        raise TypeError(f"Cannot read the unit of a {type(quantity).__name__}; pass plain seconds.")
+    factor = float(quantity.units.rescale("s").magnitude)
+    values = np.asarray(quantity.magnitude, dtype=np.float64)  # widened before it is scaled
+    # 0.001 is not a float, but 1000 is: dividing gives the nearest float to the true time.
+    per_second = round(1 / factor)
+    return values / per_second if abs(per_second * factor - 1) < 1e-12 else values * factor
+
+
+def _times(train: Any) -> Any:
+    if _has_unit(train):
+        listed = isinstance(train, list | tuple)
+        return np.array([_seconds(time) for time in train]) if listed else _seconds(train)
+    if "pynapple" in libraries(train):
+        if hasattr(train, "d"):
+            raise ValueError(
+                f"A {type(train).__name__} holds values as well as times. If they are unit ids, "
+                "pass its to_tsgroup(); if not, pass its times, .t."
+            )
+        return train.t
+    if np.ma.isMaskedArray(train):
+        return train.compressed()
+    if getattr(getattr(train, "dtype", None), "time_zone", None):  # NumPy would drop polars' zone
+        train = from_polars(train)
+    values = from_pandas(train) if isinstance(train, pd.Series | pd.Index) else np.asarray(train)
+    if values.dtype.kind in "iufMm" or not len(values):
+        return values
+    ticks = read_times(Column(values, "An array of times", in_table=False))
+    if ticks.kind == "number":
+        return ticks.values
+    unit = {1: "s", 10**3: "ms", 10**6: "us", 10**9: "ns"}[ticks.per_second]
+    stamps = ticks.values.view(f"{'m' if ticks.kind == 'timedelta' else 'M'}8[{unit}]")
+    return pd.DatetimeIndex(stamps, tz="UTC").tz_convert(ticks.zone) if ticks.zone else stamps
+
+
+def _from_pynapple(obj: Any) -> tuple[np.ndarray | None, list[Trial]]:
+    labels = list(obj.keys()) if isinstance(obj, Mapping) else None
+    trains = [_times(obj)] if labels is None else [np.asarray(obj[key].t) for key in labels]
+    return _split_by_epoch(trains, labels, obj.time_support.values)
+
+
+def _split_by_epoch(
+    trains: list[Any], labels: list[Any] | None, epochs: Floats
+) -> tuple[np.ndarray | None, list[Trial]]:
+    """One trial for each epoch, since the time between epochs was not observed."""
+    if len(epochs) < 2:
+        return None, [Trial(trains, labels, cover([epochs]))]
+    cuts = [np.split(train, np.searchsorted(train, epochs[1:, 0])) for train in trains]
+    return np.arange(len(epochs)), [
+        Trial([cut[k] for cut in cuts], labels, cover([epoch]), [epoch] * len(cuts))
+        for k, epoch in enumerate(epochs[:, None])
+    ]
+
+
+def _common_support(trains: list[Any]) -> Floats | None:
+    """The time support of pynapple series that were taken from one group."""
+    if not all(hasattr(train, "time_support") for train in trains):
+        return None
+    supports = [train.time_support.values for train in trains if len(train.time_support)]
+    alike = supports and all(np.array_equal(each, supports[0]) for each in supports)
+    return supports[0] if alike and not all(map(_is_default_support, trains)) else None
+
+
+def _is_default_support(train: Any) -> bool:
+    return len(train) == 0 or np.array_equal(train.time_support.values, [train.t[[0, -1]]])
+
+
+def _from_units(table: Any, labels: list[Any], columns: Any) -> Trial:
+    def cells(name: str) -> list[np.ndarray]:
+        column = table[name].tolist() if isinstance(table, pd.DataFrame) else table[name][:]
+        return [np.asarray(cell, dtype=np.float64) for cell in column]
+
+    trains = cells("spike_times")
+    if any(train.ndim != 1 for train in trains):
+        raise ValueError("spike_times must hold one array of times for each unit.")
+    observed = (
+        [c.reshape(-1, 2) for c in cells("obs_intervals")] if "obs_intervals" in columns else []
+    )
+    window = cover(observed)
+    # A unit that has spikes but lists no intervals was observed at some unstated times.
+    observed = (
+        [
+            np.array([window]) if len(train) and not len(own) else join(own)
+            for train, own in zip(trains, observed, strict=False)
+        ]
+        if window
+        else []
+    )
+    return Trial(trains, labels, window, observed or None)
+
+
+def _without_invalid_times(trial: Any, invalid: Any) -> Trial:
+    if invalid is None or not len(invalid):
+        return trial
+    bad = join(np.column_stack([invalid["start_time"][:], invalid["stop_time"][:]]))
+    everything = np.concatenate([*trial.trains, bad.ravel()])
+    whole = np.array([trial.window or (min(everything.min(), 0.0), everything.max())])
+    observed = [
+        intersect(own, complement(bad)) for own in trial.observed or [whole] * len(trial.trains)
+    ]
+    trains = [
+        train[np.searchsorted(bad.ravel(), train, "right") % 2 == 0] for train in trial.trains
+    ]
+    if dropped := sum(map(len, trial.trains)) - sum(map(len, trains)):
+        warn_of_data(f"Left out {dropped:,} spike(s) that fall in the file's invalid_times.")
+    return replace(trial, trains=trains, observed=observed)
+
+
+def cover(observed: list[Floats]) -> Span | None:
+    times = np.concatenate([np.zeros(0), *(each.ravel() for each in observed)])
+    return (float(times.min()), float(times.max())) if len(times) else None
