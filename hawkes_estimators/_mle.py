@@ -117,7 +117,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
     n_jobs : int, optional
         Nodes worked on at once, through joblib. Results do not depend on it.
     verbose : int, default=0
-        If positive, print progress over nodes.
+        If positive, show a progress bar. Otherwise work of over ten seconds says so once.
 
     Attributes
     ----------

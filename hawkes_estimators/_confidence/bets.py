@@ -19,8 +19,8 @@ from .._support.typing import Bools, Floats, Ints
 from .calendar import Calendar
 from .guess import Guesser, SignedGuesser
 from .runs import Runs, is_crowded
-from .settle import Ledger, Plan
-from .strategy import Strategy
+from .settle import Plan
+from .strategy import Strategy, make_plans
 
 _NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
 _CONSTANT_BET = -0.5  # caps the total intensity, which keeps the set bounded
@@ -60,11 +60,10 @@ class _Bettor:
         )
         sums = self.contrasts[len(row.columns) :]
         thresholds = -np.log(eps * self.shares[: len(self.contrasts)])
-        self.strategy = Strategy(design, target, row, calendar, guesser, sums, thresholds)
-        self.ledger = Ledger.empty(design.n_columns, 2 * len(thresholds))
+        self.strategy = Strategy(design, target, row, guesser, sums, thresholds)
 
     def constraints(self, exposure: float) -> Constraints:
-        row, ledger = self.row, self.ledger
+        row, ledger = self.row, self.strategy.ledger
         normals = np.vstack([ledger.normals[row.columns].T, _CONSTANT_BET * row.integrals])
         normals[np.abs(normals) < 1e-20 * row.integrals] = 0.0  # far below their rounding error
         wins = np.r_[ledger.wins, len(row.features) * np.log1p(_CONSTANT_BET)]
@@ -110,12 +109,10 @@ def exact_constraints(
     edges = np.searchsorted(blocks, np.arange(blocks.max(initial=-1) + 2))
     opening = events.locate(spans.sequence[edges[:-1]], spans.start[edges[:-1]], after=True)
     sizes = _running_moments(design.weighted(events).marks, opening)
-    counts = [np.searchsorted(bettor.own, opening).tolist() for bettor in bettors]
+    counts = np.transpose([bettor.own.searchsorted(opening) for bettor in bettors]).tolist()
+    strategies = [bettor.strategy for bettor in bettors]
     for block, date in enumerate(calendar.dates(edges.tolist())):
-        plans = [
-            bettor.strategy.plan(date, seen[block], before[block], sizes[block], bettor.ledger)
-            for bettor, seen in zip(bettors, counts, strict=True)
-        ]
+        plans = make_plans(strategies, calendar, date, counts[block], before[block], sizes[block])
         if not (opening[block] and date.elapsed.time):
             continue
         own = spans.take(slice(edges[block], edges[block + 1]))
@@ -124,7 +121,7 @@ def exact_constraints(
                 watch(pieces, plans)
             for bettor, plan in zip(bettors, plans, strict=True):
                 if plan is not None:
-                    run.settle(plan, pieces.hits(bettor.own), bettor.ledger)
+                    run.settle(plan, pieces.hits(bettor.own), bettor.strategy.ledger)
     return [bettor.constraints(recording.exposure) for bettor in bettors]
 
 

@@ -1,7 +1,7 @@
 """Intervals and p-values from one row's constraints."""
 
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def widen(constraints: Constraints, eps: float) -> Constraints | None:
 
 
 def bound_widened(
-    constraints: Constraints, wanted: Floats, eps: float, fitted_eps: float, **options: bool
+    constraints: Constraints, wanted: Floats, eps: float, fitted_eps: float, **options: Any
 ) -> RowBounds:
     """As `bound_row`, but a set that is empty or nearly so is replaced by a larger one."""
     if (wider := widen(constraints, max(eps, fitted_eps))) is None:
@@ -108,11 +108,11 @@ def bound_row(
     eps: float,
     *,
     jointly: bool,
-    test: bool,
+    test: float = 0.0,
     signed: bool = True,
 ) -> RowBounds:
-    """Bound each `wanted[q] @ theta`, all at once or each alone. Without `test`, a p-value is
-    only sharp where the lower bound is positive.
+    """Bound each `wanted[q] @ theta`, all at once or each alone. P-values are sharp up to `test`,
+    and where they show an effect.
     """
     boost = np.zeros((len(wanted), len(constraints.shares)))
     common = 1.0
@@ -133,14 +133,20 @@ def bound_row(
         if constraints.nonnegative is not None:
             floor[wanted[:, ~constraints.nonnegative].any(axis=1)] = -np.inf
         at_floor = (-below.highest(b) <= floor) & np.isfinite(floor)
+        if test and jointly and at_floor.any():
+            # What is 0 somewhere in the set at the error rate of a p-value of 1 has that p-value.
+            point = program.some_vertex(b - np.log(test / eps) * (np.arange(len(b)) < n_bets))
+            at_floor &= True if point is None else np.abs(wanted) @ np.abs(point) > 0
         if (test or not jointly) and at_floor.any():
             # A bound that rests on its own sign constraint says nothing of other error rates.
-            own_signs = wanted[at_floor] @ program.A.T != 0
-            own_signs[:, :n_bets] = False
+            own_signs = np.pad(wanted[at_floor] @ program.A[n_bets:].T != 0, ((0, 0), (n_bets, 0)))
             below.put(at_floor, program.without(-wanted[at_floor], own_signs))
-        limits = b - np.pad(boost, ((0, 0), (0, len(b) - n_bets)))
-        # An entry's own, tighter set is now and then empty by chance; the common one serves then.
-        limits[np.maximum(-below.highest(limits), floor) > above.highest(limits)] = b
+        limits = b
+        if not jointly:
+            limits = b - np.pad(boost, ((0, 0), (0, len(b) - n_bets)))
+            # An entry's own, tighter set is now and then empty by chance; the common one serves
+            # then.
+            limits[np.maximum(-below.highest(limits), floor) > above.highest(limits)] = b
         lower, p_values = _lower_bounds(below, limits, n_bets, eps)
         negated, p_negative = _lower_bounds(above, limits, n_bets, eps)
         if constraints.nonnegative is not None:

@@ -10,9 +10,9 @@ from .._features.filters import NEGLIGIBLE
 from .._features.stretches import Stretches
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
-from .settle import Ledger, Plan, squashed
+from .settle import BANKED_EVERY, Ledger, Plan, bank, squashed
 
-_TILE = 128  # bets settled together, so that their columns stay in cache
+_TILE = 270  # bets settled together, so that their columns stay in cache
 
 
 class ExponentialRun:
@@ -26,21 +26,47 @@ class ExponentialRun:
         self._channels = stretches.first_channel[:-1] + np.outer(stretches.sources, ~pooled)
 
     def settle(self, plan: Plan, hits: Ints, ledger: Ledger) -> None:
-        run, channels, n_bets = self._run, self._channels, len(ledger.wins)
-        guessed = _follow(run, channels, plan.guess, plan.guess_offset)
-        if plan.gate.any():
-            guessed[_follow(run, channels, plan.gate, plan.gate_offset) <= 0] = np.inf
-        at_hits = np.empty((len(hits), n_bets))
-        size = -(-n_bets // -(-n_bets // _TILE))
-        memory = np.empty(run.carry.size * size)
-        for first in range(0, n_bets, size):
-            width = min(size, n_bets - first)
-            gathered = memory[: run.carry.size * width].reshape(*run.carry.shape, width)
-            inputs = run, channels, self._jumps, plan.directions, first, guessed, hits
-            _place_bets(*inputs, at_hits, gathered, ledger.normals, ledger.stakes)
-            _credit_sources(run, channels, gathered, first, ledger.normals)
-        ledger.win(at_hits)
-        _gather_information(run, channels, run.lengths / guessed, ledger.gram)
+        sums = ledger.normals, ledger.stakes, ledger.wins, ledger.gram
+        _settle(self._run, self._channels, self._jumps, plan, hits, *sums)
+
+
+@compiled
+def _settle(
+    run: Stretches,
+    channels: Ints,
+    jumps: Floats,
+    plan: Plan,
+    hits: Ints,
+    normals: Floats,
+    stakes: Floats,
+    wins: Floats,
+    gram: Floats,
+) -> None:
+    """One call, since threads queue for the interpreter after each."""
+    guessed, gated = _follow(run, channels, plan.guess, plan.guess_offset), False
+    for value in plan.gate:
+        gated |= value != 0
+    if gated:
+        for piece, room in enumerate(_follow(run, channels, plan.gate, plan.gate_offset)):
+            guessed[piece] = guessed[piece] if room > 0 else np.inf
+    size = -(-len(wins) // -(-len(wins) // _TILE))
+    for first in range(0, len(wins), size):
+        gathered = np.empty((len(run.span), channels.shape[1], min(size, len(wins) - first)))
+        _place_bets(
+            run,
+            channels,
+            jumps,
+            plan.directions,
+            first,
+            guessed,
+            hits,
+            gathered,
+            normals,
+            stakes,
+            wins,
+        )
+        _credit_sources(run, channels, gathered, first, normals)
+    _gather_information(run, channels, guessed, gram)
 
 
 @compiled
@@ -76,15 +102,15 @@ def _place_bets(
     first: int,
     guessed: Floats,
     hits: Ints,
-    at_hits: Floats,
     gathered: Floats,
     normals: Floats,
     stakes: Floats,
+    wins: Floats,
 ) -> None:
     """Forwards, for the bets from `first` on. `gathered` gets each stretch's `sum h * mass`."""
     n_stretches, n_terms, n_bets = gathered.shape
     steady, staked, h = np.zeros(n_bets), np.zeros(n_bets), np.empty(n_bets)
-    pull, hit, skip = np.zeros((n_terms, n_bets)), 0, np.uint64(first)
+    pull, factors, hit, skip = np.zeros((n_terms, n_bets)), np.ones(n_bets), 0, np.uint64(first)
     bets = range(np.uint64(n_bets))  # unsigned, to skip the check for a negative index
     for term in range(n_terms):
         for channel in range(run.first_channel[term], run.first_channel[term + 1]):
@@ -141,8 +167,10 @@ def _place_bets(
                     )
             while hit < len(hits) and hits[hit] == piece:
                 for bet in bets:
-                    at_hits[hit, skip + bet] = h[bet]
+                    factors[bet] *= 1 + h[bet]
                 hit += 1
+                if hit % BANKED_EVERY == 0 or hit == len(hits):
+                    bank(factors, wins[first:])
         if k + 1 == n_stretches or span != run.span[k + 1]:
             for entry in range(run.steady.shape[1]):
                 column, level = run.steady_columns[span, entry], run.steady[span, entry]
@@ -160,9 +188,14 @@ def _credit_sources(
     """Backwards: what a unit of excitation at the start of each stretch goes on to gather."""
     n_stretches, n_terms, n_bets = gathered.shape
     bets, skip = range(np.uint64(n_bets)), np.uint64(first)
+    # An array, since a range that counts down keeps the inner loops from being vectorised.
+    backwards = np.empty(n_stretches, np.int64)
+    for k in range(n_stretches):
+        backwards[k] = n_stretches - 1 - k
     for term in range(n_terms):
         future = np.zeros(n_bets)
-        for k in range(n_stretches - 1, -1, -1):
+        for place in range(n_stretches):
+            k = backwards[place]
             kept = run.carry[k + 1, term] if k + 1 < n_stretches else 0.0
             event, stop = run.first_event[k], run.first_event[k + 1]
             column = run.columns[channels[event, term] if event < stop else 0]
@@ -182,9 +215,12 @@ def _credit_sources(
 
 
 @compiled
-def _gather_information(run: Stretches, channels: Ints, weights: Floats, gram: Floats) -> None:
+def _gather_information(run: Stretches, channels: Ints, guessed: Floats, gram: Floats) -> None:
     """Each jump changes `x x'` in one row and column. Gather the rows, then add the transpose."""
     (n_stretches, n_terms), size, edges = run.carry.shape, len(run.initial), run.first_channel
+    weights = np.empty(len(guessed))
+    for piece in range(len(guessed)):
+        weights[piece] = run.lengths[piece] / guessed[piece]
     # From each stretch on: the weighted sums of the averages within its span, and of their
     # products.
     linear, square = (

@@ -17,7 +17,7 @@ from .settle import DenseRun
 
 _WORTH_COMPILING = 20_000  # events times nodes; below it the recursion gains less than it costs
 _CROWDED = 48  # nodes; with more, a burst on a source damps the bets, as a new plan costs P ** 3
-_RECURSION_ROWS = 4096
+_RECURSION_ROWS = 8192
 
 
 def is_crowded(design: Design, target: int) -> bool:
@@ -65,7 +65,7 @@ class Runs:
         passed = now + np.r_[0.0, np.cumsum(run.lengths)][run.first_piece[:-1]]
         expected = usual[run.sources] * np.repeat(passed, np.diff(run.first_event))
         counts = _ranks(run.sources, self._count_to(known).copy())
-        return np.sqrt(np.minimum(1.5 * (PRIOR_EVENTS + expected) / (PRIOR_EVENTS + counts), 1.0))
+        return np.sqrt(np.minimum((PRIOR_EVENTS + expected) / (PRIOR_EVENTS + counts), 1.0))
 
     def _count_to(self, known: int) -> Floats:
         if self._crowded:

@@ -6,6 +6,7 @@ integral of `h x(t)`, that of `h`, and `log(1 + h)` at the target's events. `gra
 integral of `x x' / guess(x)`, from which later bets are planned.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from .._features.pieces import Pieces
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
 
+BANKED_EVERY = 6  # hits, which is too few to overflow
 _SPARSE = 0.3  # the share of nonzero features below which loops beat matrix products
 
 
@@ -39,16 +41,6 @@ class Ledger:
         shapes = (n_columns, n_bets), n_bets, n_bets, (n_columns, n_columns)
         return cls(*(np.zeros(shape) for shape in shapes))
 
-    def win(self, at_hits: Floats) -> None:
-        """Add `log(1 + h)` over the rows, with one logarithm for every eight."""
-        factors = np.add(at_hits, 1.0, out=at_hits)
-        whole = len(factors) // 8 * 8
-        with np.errstate(over="ignore"):
-            products = factors[:whole].reshape(8, -1, len(self.wins)).prod(axis=0)
-        if np.isfinite(products).all():
-            factors = np.vstack([products, factors[whole:]])
-        self.wins += np.log(factors).sum(axis=0)
-
 
 class DenseRun:
     """Pieces with their features written out, which serves every design."""
@@ -59,7 +51,10 @@ class DenseRun:
             pieces.sequence, pieces.start, pieces.length, pieces.reach
         )
         self._averages /= pieces.reach[:, None]
-        self._sparse = None
+        self._sparse, self._with_stakes = (
+            None,
+            not reader.has_baseline,
+        )  # only a known one needs them
         if np.count_nonzero(self._masses[::16]) < _SPARSE * self._masses[::16].size:
             self._sparse = _compress(self._masses, self._averages)
 
@@ -74,15 +69,13 @@ class DenseRun:
 
     def settle(self, plan: Plan, hits: Ints, ledger: Ledger) -> None:
         if self._sparse is not None:
-            at_hits = np.empty((len(hits), len(ledger.wins)))
-            sums = ledger.normals, ledger.stakes, ledger.gram
-            _settle_sparse(*self._sparse, self._length, plan, hits, at_hits, *sums)
-            ledger.win(at_hits)
+            sums = ledger.normals, ledger.stakes, ledger.wins, ledger.gram
+            _settle_sparse(*self._sparse, self._length, self._with_stakes, plan, hits, *sums)
             return
         bets, guessed = self.bets(plan)
         ledger.normals += self._masses.T @ bets
         ledger.stakes += self._length @ bets
-        ledger.win(bets[hits])
+        ledger.wins += np.log1p(bets[hits]).sum(axis=0)
         weighted = self._averages * np.sqrt(self._length / guessed)[:, None]
         ledger.gram += weighted.T @ weighted
 
@@ -91,6 +84,14 @@ class DenseRun:
 def squashed(pull: float, guessed: float) -> float:
     """`u = pull / guessed` if that is positive, else `u / (1 - u)`, which stays above -1."""
     return pull / (guessed - (1 + 1e-9) * (pull if pull < 0 else 0.0))
+
+
+@compiled
+def bank(factors: Floats, wins: Floats) -> None:
+    """Factors `1 + h` are multiplied a few at a time, to save logarithms."""
+    for bet in range(len(factors)):
+        wins[bet] += math.log(factors[bet])
+        factors[bet] = 1.0
 
 
 @compiled
@@ -122,36 +123,57 @@ def _settle_sparse(
     masses: Floats,
     averages: Floats,
     lengths: Floats,
+    with_stakes: bool,
     plan: Plan,
     hits: Ints,
-    at_hits: Floats,
     normals: Floats,
     stakes: Floats,
+    wins: Floats,
     gram: Floats,
 ) -> None:
     directions, guess, guess_offset, gate, gate_offset = plan
-    n_bets, hit = len(stakes), 0
-    h = np.empty(n_bets)
+    n_bets, hit, unbanked = len(stakes), 0, 0
+    h, factors = np.zeros(n_bets), np.ones(n_bets)
     for piece in range(len(lengths)):
         guessed, room, length = guess_offset, gate_offset, lengths[piece]
-        for bet in range(n_bets):
-            h[bet] = 0.0
-        for entry in range(first[piece], first[piece + 1]):
-            column, average = columns[entry], averages[entry]
-            guessed, room = guessed + guess[column] * average, room + gate[column] * average
-            for bet in range(n_bets):
-                h[bet] += directions[column, bet] * average
+        start, stop = first[piece], first[piece + 1]
+        if start == stop:  # no feature, so no bet
+            while hit < len(hits) and hits[hit] == piece:
+                hit += 1
+            continue
+        for entry in range(start, stop):
+            guessed += guess[columns[entry]] * averages[entry]
+            room += gate[columns[entry]] * averages[entry]
         guessed = guessed if room > 0 else np.inf
-        for bet in range(n_bets):
-            h[bet] = squashed(h[bet], guessed)
+        for n in range(start, stop, 4):  # four entries at a time, padded with zeros
+            p, q, r, s = (
+                columns[n],
+                columns[min(n + 1, stop - 1)],
+                columns[min(n + 2, stop - 1)],
+                columns[min(n + 3, stop - 1)],
+            )
+            a, b = averages[n], averages[n + 1] if n + 1 < stop else 0.0
+            c, d = (
+                averages[n + 2] if n + 2 < stop else 0.0,
+                averages[n + 3] if n + 3 < stop else 0.0,
+            )
+            kept, last = 1.0 if n > start else 0.0, n + 4 >= stop
+            for bet in range(n_bets):
+                pull = kept * h[bet] + a * directions[p, bet] + b * directions[q, bet]
+                pull += c * directions[r, bet] + d * directions[s, bet]
+                h[bet] = squashed(pull, guessed) if last else pull
+        for bet in range(n_bets if with_stakes else 0):
             stakes[bet] += h[bet] * length
-        for entry in range(first[piece], first[piece + 1]):
+        for entry in range(start, stop):
             column, mass, weight = columns[entry], masses[entry], averages[entry] * length / guessed
             for bet in range(n_bets):
                 normals[column, bet] += h[bet] * mass
-            for other in range(first[piece], first[piece + 1]):
+            for other in range(start, stop):
                 gram[column, columns[other]] += weight * averages[other]
         while hit < len(hits) and hits[hit] == piece:
             for bet in range(n_bets):
-                at_hits[hit, bet] = h[bet]
-            hit += 1
+                factors[bet] *= 1 + h[bet]
+            hit, unbanked = hit + 1, unbanked + 1
+            if unbanked % BANKED_EVERY == 0:
+                bank(factors, wins)
+    bank(factors, wins)

@@ -8,15 +8,89 @@ formulas are in docs/contributing.md.
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._features.design import Design, Row
 from .._support.typing import Floats
 from .calendar import Calendar, Date, Period
 from .guess import PRIOR_EVENTS, Guesser, Past
+from .runs import is_crowded
 from .settle import Ledger, Plan
 
+_SMALL = 90  # parameters
+_TOGETHER = 20_000  # entries of the small information matrices that are planned at once
 _FIRST_BET = 3  # events of the target to wait for
 _CORRECTION_CAP = 0.5  # relative to the bet that it corrects
+_CROWDED_CAP = 0.3  # where each source is seen too seldom for a correction to be foreseeable
+
+
+class Strategy:
+    """What is particular to one target. `sums` are its contrasts beyond the free parameters."""
+
+    def __init__(
+        self,
+        design: Design,
+        target: int,
+        row: Row,
+        guesser: Guesser,
+        sums: Floats,
+        thresholds: Floats,
+    ) -> None:
+        self.guesser, self.sums, self.sizes = guesser, sums, np.sqrt(2 * thresholds)
+        self.cap = _CROWDED_CAP if is_crowded(design, target) else _CORRECTION_CAP
+        self.masked = len(row.columns) < design.n_columns
+        self.columns = row.columns if self.masked else slice(None)
+        self.ledger = Ledger.empty(design.n_columns, 2 * len(thresholds))
+        self.waited: Period | None = None  # the time before the first bet, which `gram` lacks
+        energy = np.zeros(design.n_columns)
+        for term in design.terms(target):
+            energy[term.columns] = term.profile.energy
+        self.energy = energy[row.columns[design.n_baseline :]]
+
+    def unmask(self, values: Floats) -> Floats:
+        if not self.masked:
+            return values
+        full = np.zeros((len(self.ledger.gram), *values.shape[1:]))
+        full[self.columns] = values
+        return full
+
+
+def make_plans(
+    strategies: list[Strategy],
+    calendar: Calendar,
+    date: Date,
+    counts: list[int],
+    integrals: Floats,
+    moments: tuple[float, float],
+) -> list[Plan | None]:
+    """The last three describe the time before this block; `moments` are of events' weights.
+
+    Small problems of one shape are planned together, along a first axis, to spare the interpreter.
+    """
+    plans: list[Plan | None] = [None] * len(strategies)
+    ready = [k for k, each in enumerate(strategies) if counts[k] >= _FIRST_BET and len(each.sizes)]
+    alone = len(integrals) > _SMALL or any(each.masked for each in strategies)
+    size = 1 if alone else 1 + _TOGETHER // (len(integrals) ** 2 + 1)
+    for first in range(0, len(ready) if date.elapsed.time else 0, size):
+        chosen = ready[first : first + size]
+        group, pasts, waits = [strategies[k] for k in chosen], [], []
+        for k, each in zip(chosen, group, strict=True):
+            each.waited = each.waited or date.elapsed
+            waits.append(each.waited)
+            pasts.append(
+                Past(date, counts[k], integrals[each.columns], each.energy * moments[1], moments[0])
+            )
+        guesses = [each.guesser.guess(past) for each, past in zip(group, pasts, strict=True)]
+        gram = np.array([each.ledger.gram[each.columns][:, each.columns] for each in group])
+        information = _information(
+            calendar, gram, np.array([g.theta for g in guesses]), pasts, waits
+        )
+        directions = _directions(calendar, date, information, group)
+        for k, each, own, (theta, offset, gate, room) in zip(
+            chosen, group, directions, guesses, strict=True
+        ):
+            plans[k] = Plan(each.unmask(own), each.unmask(theta), offset, each.unmask(gate), room)
+    return plans
 
 
 class _Information(NamedTuple):
@@ -27,142 +101,123 @@ class _Information(NamedTuple):
     precision: Floats  # of the noise, per unit of time
 
 
-class Strategy:
-    """`sums` are the contrasts beyond the free parameters themselves, which come first."""
+def _information(
+    calendar: Calendar, gram: Floats, guess: Floats, pasts: list[Past], waits: list[Period]
+) -> _Information:
+    """The past's information per unit of time. Independent Poisson sources fill its gaps."""
+    past, one, n_bins = pasts[0], calendar.one, len(calendar.one)
+    elapsed, energy = past.date.elapsed, np.array([each.energy for each in pasts])
+    rate, waited = (
+        np.array([[each.rate] for each in pasts]),
+        np.array([[each.time] for each in waits]),
+    )
+    levels, pause = past.integrals[n_bins:] / elapsed.time, 1 / rate
+    own, cross = gram[:, :n_bins, :n_bins], gram[:, :n_bins, n_bins:]
+    # Each bin is shrunk toward all bins by the time of one event.
+    total = (own * one * one[:, None]).sum(axis=2).sum(axis=1, keepdims=True) + pause / rate
+    common_weight = total / (elapsed.time - waited + pause)
+    common_mean = ((one[:, None] * cross).sum(axis=1) + levels * (pause / rate)) / total
+    prior = (common_weight * pause * calendar.peaks**2)[..., None]
+    pulled = cross + prior * one[:, None] * common_mean[:, None]
+    means: Any
+    fitted: Any
+    if calendar.disjoint:
+        seen = _diagonal(own)[..., None]
+        means, fitted = pulled / (seen + prior), cross / (seen + 1e-9 * prior)
+        times = elapsed.gram.diagonal() - np.array([each.gram.diagonal() for each in waits])
+        roots = np.sqrt((seen + prior) / (times + pause)[..., None])
+        weights = roots * roots.mT
+    else:
+        means = np.linalg.solve(own + prior * np.eye(n_bins), pulled)
+        fitted = np.linalg.solve(own + 1e-6 * prior * np.eye(n_bins), cross)
+        weights = common_weight[..., None]
 
-    def __init__(
-        self,
-        design: Design,
-        target: int,
-        row: Row,
-        calendar: Calendar,
-        guesser: Guesser,
-        sums: Floats,
-        thresholds: Floats,
-    ) -> None:
-        self._calendar, self._guesser, self._sums = calendar, guesser, sums
-        self._n_columns, self._n_bins = design.n_columns, design.n_baseline
-        self._masked = len(row.columns) < design.n_columns
-        self._columns = row.columns if self._masked else slice(None)
-        self._sizes = np.sqrt(2 * thresholds)
-        energy = np.zeros(design.n_columns)
-        for term in design.terms(target):
-            energy[term.columns] = term.profile.energy
-        self._energy = energy[row.columns[self._n_bins :]]
-        self._waited: Period | None = None  # the time before the first bet, which `gram` lacks
+    if n_bins:
+        spread = gram[:, n_bins:, n_bins:] - _thin_product(cross.mT, fitted)
+    else:
+        spread = gram + np.outer(levels, levels) * (waited / rate)[..., None]
+    per_event = energy / (rate + np.maximum(guess[:, n_bins:], 0) * energy / past.size)
+    variances = np.maximum(_diagonal(spread), 0.0) + per_event * (
+        PRIOR_EVENTS + levels / past.size * waited
+    )
+    roots = variances[..., None] ** -0.5
+    scale = roots * roots.mT
+    spread *= scale
+    _diagonal(spread)[:] = 1 + 1e-10
+    scale *= elapsed.time
+    scale *= _invert(spread)
+    return _Information(weights, means, scale)
 
-    def plan(
-        self,
-        date: Date,
-        n_events: int,
-        integrals: Floats,
-        sizes: tuple[float, float],
-        ledger: Ledger,
-    ) -> Plan | None:
-        """All describe the time before this block; `sizes` are two moments of events' weights."""
-        if n_events < _FIRST_BET or not date.elapsed.time or not len(self._sizes):
-            return None
-        self._waited = self._waited or date.elapsed
-        columns = self._columns
-        past = Past(date, n_events, integrals[columns], self._energy * sizes[1], sizes[0])
-        theta, offset, gate, gate_offset = self._guesser.guess(past)
-        information = self._information(ledger.gram[columns][:, columns], theta, past, self._waited)
-        directions = self._directions(information, ledger.normals[columns], date)
-        return Plan(
-            self._unmask(directions), self._unmask(theta), offset, self._unmask(gate), gate_offset
-        )
 
-    def _unmask(self, values: Floats) -> Floats:
-        if not self._masked:
-            return values
-        full = np.zeros((self._n_columns, *values.shape[1:]))
-        full[self._columns] = values
-        return full
+def _directions(
+    calendar: Calendar, date: Date, information: _Information, group: list[Strategy]
+) -> Floats:
+    """The stakes of Proposition 1, corrected for the drift of each normal off its aim."""
+    (weights, means, precision), whole, soon = information, calendar.whole, date.soon
+    sums, sizes = np.array([each.sums for each in group]), np.array([each.sizes for each in group])
+    (count, n_sums, size), n_bins = sums.shape, len(calendar.one)
+    toward = np.empty((count, size, size + n_sums))
+    np.divide(precision, whole.time, out=toward[:, n_bins:, n_bins:size])
+    toward[:, :n_bins, n_bins:size] = mixed = -means @ toward[:, n_bins:, n_bins:size]
+    toward[:, n_bins:, :n_bins] = mixed.mT
+    toward[:, :n_bins, :n_bins] = whole.inverse / weights - mixed @ means.mT
+    variance = _diagonal(toward[..., :size])
+    if n_sums:
+        toward[..., size:] = toward[..., :size] @ sums.mT
+        variance = np.hstack([variance, (sums * toward[..., size:].mT).sum(axis=2)])
+    variance = np.where(variance > 0, variance, np.inf)
+    planned = toward * (sizes / np.sqrt(variance))[:, None]
 
-    def _information(self, gram: Floats, guess: Floats, past: Past, waited: Period) -> _Information:
-        """The past's information per unit of time. Independent Poisson sources fill its gaps."""
-        n_bins, calendar, elapsed, rate = self._n_bins, self._calendar, past.date.elapsed, past.rate
-        levels = past.integrals[n_bins:] / elapsed.time
-        own, cross, one, pause = (
-            gram[:n_bins, :n_bins],
-            gram[:n_bins, n_bins:],
-            calendar.one,
-            1 / rate,
-        )
-        # Each bin is shrunk toward all bins by the time of one event.
-        total = one @ own @ one + pause / rate
-        common_weight = total / (elapsed.time - waited.time + pause)
-        common_mean = (one @ cross + levels * (pause / rate)) / total
-        prior = common_weight * pause * calendar.peaks**2
-        pulled = cross + (prior * one)[:, None] * common_mean
-        means: Any
-        fitted: Any
-        if calendar.disjoint:
-            seen = own.diagonal()
-            means, fitted = pulled / (seen + prior)[:, None], cross / (seen + 1e-9 * prior)[:, None]
-            roots = np.sqrt((seen + prior) / ((elapsed.gram - waited.gram).diagonal() + pause))
-            weights = roots * roots[:, None]
-        else:
-            means = np.linalg.solve(own + np.diag(prior), pulled)
-            fitted = np.linalg.solve(own + np.diag(1e-6 * prior), cross)
-            weights = np.full((n_bins, n_bins), common_weight)
+    # Axes are (target, parameter, lower or upper bet, contrast).
+    drift: Floats = np.array([each.ledger.normals[each.columns] for each in group]).reshape(
+        count, size, 2, -1
+    )
+    if n_bins > 1:  # the time left does not hold the bins in their overall proportions
+        skew = date.elapsed.time / whole.time * whole.gram - date.elapsed.gram
+        to_come = (weights * skew) @ (planned[:, :n_bins] + means @ planned[:, n_bins:])
+        drift += np.hstack([to_come, means.mT @ to_come])[:, :, None] * [[1], [-1]]
+    along = np.einsum("tpsq,tpq->tsq", drift, toward) / variance[:, None]
+    np.einsum("tpsp->tsp", drift[..., :size])[:] -= along[..., :size]
+    drift[..., size:] -= sums.mT[:, :, None] * along[:, None, :, size:]
+    drift = drift.reshape(count, size, -1)
+    in_bins, centred = drift[:, :n_bins], drift[:, n_bins:]
+    in_bins[:, soon.inverse.diagonal() == 0] = 0.0  # out of reach
+    centred -= _thin_product(means.mT, in_bins)
 
-        if n_bins:
-            spread = gram[n_bins:, n_bins:] - cross.T @ fitted
-        else:
-            spread = gram + np.outer(levels * (waited.time / rate), levels)
-        per_event = past.energy / (rate + np.maximum(guess[n_bins:], 0) * past.energy / past.size)
-        variances = np.maximum(spread.diagonal(), 0.0)
-        variances += per_event * (PRIOR_EVENTS + levels / past.size * waited.time)
-        scale = variances**-0.5
-        scale = scale * scale[:, None]
-        spread *= scale
-        np.fill_diagonal(spread, 1 + 1e-10)
-        scale *= elapsed.time
-        scale *= np.linalg.inv(spread)
-        return _Information(weights, means, scale)
+    correction = np.empty_like(drift)
+    np.matmul(precision, centred, out=correction[:, n_bins:])
+    level = (soon.time * soon.inverse / weights) @ in_bins
+    correction[:, :n_bins] = level - means @ correction[:, n_bins:]
+    squared = whole.time * np.einsum("tpk,tpk->tk", correction[:, n_bins:], centred)
+    squared += (level * ((weights * whole.gram) @ level)).sum(axis=1)
+    allowed = group[0].cap * sizes[:, None]
+    shrink = allowed / np.sqrt(
+        np.maximum(squared.reshape(count, 2, -1), (allowed * soon.time) ** 2)
+    )
+    directions = correction.reshape(count, size, 2, -1)
+    directions *= -shrink[:, None]
+    directions[:, :, 0] += planned
+    directions[:, :, 1] -= planned
+    return correction
 
-    def _directions(self, information: _Information, normals: Floats, date: Date) -> Floats:
-        """The stakes of Proposition 1, corrected for the drift of each normal off its aim."""
-        (weights, means, precision), n_bins, sums = information, self._n_bins, self._sums
-        whole, soon, size = self._calendar.whole, date.soon, len(normals)
-        toward = np.empty((size, size + len(sums)))
-        np.divide(precision, whole.time, out=toward[n_bins:, n_bins:size])
-        toward[:n_bins, n_bins:size] = mixed = -means @ toward[n_bins:, n_bins:size]
-        toward[n_bins:, :n_bins] = mixed.T
-        toward[:n_bins, :n_bins] = whole.inverse / weights - mixed @ means.T
-        variance = toward.diagonal()
-        if len(sums):
-            toward[:, size:] = toward[:, :size] @ sums.T
-            variance = np.r_[variance, np.einsum("qp,pq->q", sums, toward[:, size:])]
-        variance = np.where(variance > 0, variance, np.inf)
-        planned = toward * (self._sizes / np.sqrt(variance))
 
-        # Axes are (parameter, lower or upper bet, contrast).
-        drift: Floats = normals.reshape(size, 2, -1).copy()
-        if n_bins > 1:  # the time left does not hold the bins in their overall proportions
-            skew = date.elapsed.time / whole.time * whole.gram - date.elapsed.gram
-            to_come = (weights * skew) @ (planned[:n_bins] + means @ planned[n_bins:])
-            drift += np.vstack([to_come, means.T @ to_come])[:, None] * [[1], [-1]]
-        along = np.einsum("psq,pq->sq", drift, toward) / variance
-        drift[np.arange(size), :, np.arange(size)] -= along[:, :size].T
-        if len(sums):
-            drift[:, :, size:] -= sums.T[:, None] * along[:, size:]
-        drift = drift.reshape(size, -1)
-        in_bins, centred = drift[:n_bins], drift[n_bins:]
-        in_bins[soon.inverse.diagonal() == 0] = 0.0  # out of reach
-        centred -= means.T @ in_bins
+def _diagonal(matrices: Floats) -> Floats:
+    """A view that can be written to."""
+    return np.einsum("tpp->tp", matrices)
 
-        correction = np.empty_like(drift)
-        np.matmul(precision, centred, out=correction[n_bins:])
-        level = (soon.time * soon.inverse / weights) @ in_bins
-        correction[:n_bins] = level - means @ correction[n_bins:]
-        squared = whole.time * np.einsum("pk,pk->k", correction[n_bins:], centred)
-        squared += np.einsum("pk,pk->k", level, (weights * whole.gram) @ level)
-        allowed = _CORRECTION_CAP * self._sizes
-        shrink = allowed / np.sqrt(np.maximum(squared.reshape(2, -1), (allowed * soon.time) ** 2))
-        directions = correction.reshape(size, 2, -1)
-        directions *= -shrink
-        directions[:, 0] += planned
-        directions[:, 1] -= planned
-        return correction
+
+def _thin_product(left: Floats, right: Floats) -> Floats:
+    """NumPy's matrix product is slow where it is an outer one."""
+    return left * right if left.shape[-1] == 1 else left @ right
+
+
+def _invert(matrices: Floats) -> Floats:
+    """Large ones by Cholesky factors, in a third of the time, if rounding has kept them definite."""
+    if matrices.shape[1] > _SMALL:
+        factor, failed = lapack.dpotrf(matrices[0].T)
+        if not failed:
+            upper = lapack.dpotri(factor, overwrite_c=True)[0]
+            inverse = upper + upper.T
+            np.fill_diagonal(inverse, upper.diagonal())
+            return inverse[None]
+    return np.asarray(np.linalg.inv(matrices), dtype=float)

@@ -1,9 +1,7 @@
 """Fan work on one recording out through joblib."""
 
 import functools
-import sys
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +12,7 @@ import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from .progress import Progress
 from .recording import Recording
 
 _Task = Callable[[Recording, Any], list[Any]]
@@ -26,14 +25,38 @@ class Cancelled(Exception):
     """Ends a task whose caller has left, as after Ctrl-C."""
 
 
-class StopSignal:
-    """Lets tasks in threads see that their caller has left. Processes are stopped by joblib."""
+class Signal:
+    """Lets tasks in threads report progress, and see that their caller has left.
 
-    stopped = False
+    A copy in another process does neither: joblib stops it, and its results tell its progress.
+    """
+
+    def __init__(self, progress: Progress | None = None) -> None:
+        self.stopped, self._progress = False, progress
+        self._reported = 0.0
+        self._lock = threading.Lock()
 
     def check(self, *_: object) -> None:
         if self.stopped:
             raise Cancelled
+
+    def report(self, n_nodes: float) -> None:
+        """Part of a job is done."""
+        self.check()
+        if self._progress is not None:
+            with self._lock:
+                self._reported += n_nodes
+            self._progress.advance(n_nodes)
+
+    def unreported(self, n_nodes: float) -> float:
+        """How much of a finished job is news."""
+        with self._lock:
+            known = min(self._reported, n_nodes)
+            self._reported -= known
+        return n_nodes - known
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Signal, ()
 
 
 class Workers:
@@ -41,7 +64,8 @@ class Workers:
 
     def __init__(self, recording: Recording, n_jobs: int | None, verbose: int) -> None:
         self.recording = recording
-        self.signal = StopSignal()
+        self._progress, self._expecting = Progress(verbose), False
+        self.signal = Signal(self._progress)
         self._verbose = verbose
         self._handles: list[Any] = [recording]
         self._backend = joblib.parallel.get_active_backend()[0]
@@ -65,7 +89,8 @@ class Workers:
             ] or [sent]
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error: object, *_: object) -> None:
+        self._progress.close(finished=error is None)
         self.signal.stopped = True
         self.recording.scratch.clear()
         self._handles = [self.recording]
@@ -82,19 +107,23 @@ class Workers:
         groups = np.array_split(np.arange(len(items)), n_jobs)
         return [[items[k] for k in group] for group in groups if len(group)]
 
-    def map(self, task: _Task, jobs: Sequence[list[Any]], label: str) -> list[Any]:
+    def expect(self, label: str, n_nodes: int) -> None:
+        """Show the calls of `map` to come as one piece of work, of about this many nodes."""
+        self._progress.start(label, n_nodes)
+        self._expecting = True
+
+    def map(
+        self, task: _Task, jobs: Sequence[list[Any]], label: str, *, counted: bool = True
+    ) -> list[Any]:
         """Each job is a list with an item a node, and so is its result. Returns them joined."""
-        n_nodes, started = sum(map(len, jobs)), time.monotonic()
+        if counted and not self._expecting:
+            self._progress.start(label, sum(map(len, jobs)))
         results: list[Any] = []
         with single_threaded_blas():
             for batch in self._run_all(task, jobs):
                 results += batch
-                if self._verbose:
-                    seconds = time.monotonic() - started
-                    progress = (
-                        f"[HawkesMLE] {label}: {len(results)}/{n_nodes} nodes, {seconds:.1f}s"
-                    )
-                    print(progress, file=sys.stdout, flush=True)
+                if counted:
+                    self._progress.advance(self.signal.unreported(len(batch)))
         return results
 
     def _run_all(self, task: _Task, jobs: Sequence[list[Any]]) -> Iterator[list[Any]]:
@@ -104,7 +133,9 @@ class Workers:
         run = joblib.delayed(functools.partial(_run, task))
         calls = [run(handle, job) for handle, job in zip(cycle(self._handles), jobs)]
         # A backend that cannot stream its results reports them a round at a time.
-        streams = self._verbose and self._backend.supports_return_generator
+        streams = (
+            self._verbose or len(calls) > self.count
+        ) and self._backend.supports_return_generator
         size = self.count if self._verbose and not streams else max(len(calls), 1)
         with joblib.Parallel(
             self.count, prefer="threads", batch_size=1, return_as="generator" if streams else "list"

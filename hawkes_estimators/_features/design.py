@@ -16,13 +16,15 @@ from .._events.grid import snap
 from .._events.missing import Trusted, trusted_time
 from .._events.recording import Events, Recording, Spans
 from .._lags.profiles import ExponentialProfile, Profile
+from .._optimize.newton import SparseRows
 from .._support.compile import compiled
 from .._support.typing import Bools, Floats, Ints
 from ..kernels import Histogram
-from .filters import ExponentialAtEvents, Filter
+from .filters import DROPPED, ExponentialAtEvents, Filter
 from .pair_kernels import PairKernels
 
 _LONGEST_STEP = 20.0  # in decay times; beyond it too little is left at the end of a step
+_SPARSE_NODES = 64
 _CHUNK_CELLS = 2**18  # entries in the feature blocks that are streamed over time
 
 
@@ -97,8 +99,11 @@ class Design:
 
     def plain_decay(self, target: int) -> float | None:
         """The decay, if all of the target's excitation comes through a single exponential."""
-        rates = self.decays(target) or []
-        return rates[0] if len(rates) == 1 else None
+        if len(self.kernels) > 1 or self.population_decay:
+            return None
+        row = self.kernels[0].index[target]
+        alike = self.kernels[0].shared or (row == row[0]).all()
+        return getattr(self.kernels[0].profile(int(row[0])), "decay", None) if alike else None
 
     def weighted(self, events: Events) -> Events:
         """The events, with the size of each one's effect in place of its mark."""
@@ -223,6 +228,31 @@ class Design:
                 columns,
             )
 
+    @property
+    def simple(self) -> bool:
+        """Whether there is one estimated rate a node, and nothing but positive edges beside it."""
+        extras = self.population_decay or self.mask is not None or self.mark_effect is not None
+        steady = self.n_baseline == 1 and self.timeline.constant and not self.timeline.step
+        return steady and self.positive and not extras
+
+    def sparse_features(self, recording: Recording, target: int) -> SparseRows | None:
+        """For a fit of many nodes, where few of them fired within an exponential's reach."""
+        if (
+            self.n_nodes < _SPARSE_NODES
+            or not self.simple
+            or not (decay := self.plain_decay(target))
+        ):
+            return None
+        own, most = recording.counted_on(target), 0.6 * self.n_nodes
+        if (
+            len(own) < 4 * self.n_nodes
+            or len(recording.times) * DROPPED > most * decay * recording.exposure
+        ):
+            return None
+        return self._exponential(recording, decay).read_sparse(
+            own, most, len(own) / recording.exposure
+        )
+
     def _event_features(self, recording: Recording, target: int, columns: Ints) -> Floats:
         own, decay, step = (
             recording.counted_on(target),
@@ -258,7 +288,7 @@ class Reader:
 
     def __init__(self, design: Design, recording: Recording | Events, target: int) -> None:
         self._design = design
-        self.n_nodes = design.n_nodes
+        self.has_baseline = bool(design.n_baseline)
         self._terms = design.terms(target)
         self._events = design.weighted(
             recording if isinstance(recording, Events) else recording.events

@@ -6,12 +6,16 @@ import numpy as np
 
 from .._events.recording import Events
 from .._lags.curves import Curve
+from .._optimize.newton import SparseRows
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
 
 # Smaller shares of an event's effect become 0, since products of them would be slow denormals.
 NEGLIGIBLE = 1e-100
 _FORGOTTEN = -math.log(NEGLIGIBLE)
+# In decay times: a sparse fit drops the last 1e-9 of an effect, and its curvature what is below a
+# few percent of the intensity.
+DROPPED, _FAINT = 20.7, 3.0
 
 
 class Filter:
@@ -64,6 +68,32 @@ class ExponentialAtEvents:
     def read(self, chosen: Ints, first_column: int, out: Floats) -> None:
         """Fill the column-major `out`; its columns before `first_column` become 0."""
         _look_back(*_arrays(self._events), self._fades, self._decay, chosen, first_column, out.T)
+
+    def read_sparse(self, chosen: Ints, most: float, rate: float) -> SparseRows | None:
+        """The same by row, after a constant; None if that takes over `most` entries a row."""
+        times, sequences = self._events.times[chosen], self._events.sequences[chosen]
+        stop, clear, first = (
+            self._events.locate(sequences, times - lag / self._decay, after=False)
+            for lag in (0.0, _FAINT + math.log1p(0.1 * self._decay / rate), DROPPED)
+        )
+        edges = np.r_[0, np.cumsum(stop - first + 1)]
+        if not 0 < edges[-1] <= most * len(chosen):
+            return None
+        faint = edges[:-1] + 1 + stop - clear
+        rows = SparseRows(edges, faint, np.empty(edges[-1], np.uint16), np.empty(edges[-1]))
+        _list_recent(self._events.nodes, self._fades, self._decay, stop, rows)
+        return rows
+
+
+@compiled
+def _list_recent(nodes: Ints, fades: Floats, decay: float, stop: Ints, rows: SparseRows) -> None:
+    for n in range(len(stop)):
+        first, value = np.uint64(rows.first[n]), decay
+        rows.columns[first], rows.values[first] = 0, 1.0
+        for back in range(np.uint64(1), np.uint64(rows.first[n + 1]) - first):
+            event = np.uint64(stop[n]) - back
+            value *= fades[event]
+            rows.columns[first + back], rows.values[first + back] = 1 + nodes[event], value
 
 
 def _arrays(events: Events) -> tuple[Floats, Ints, Ints, Floats]:

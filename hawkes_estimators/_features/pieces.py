@@ -31,6 +31,7 @@ _MAX_BIN_EDGES = 200
 # has twice its usual count in it, plus these many events, plus this share of its count so far.
 _BURST_EVENTS = 4
 _BURST_GROWTH = 0.1
+_BURST_SPACING = 0.03  # of the window: how soon after an edge an unwatched node's burst may add one
 _MAX_LAGS = 40
 
 
@@ -47,8 +48,9 @@ class Pieces(NamedTuple):
 
     def hits(self, own: Ints) -> Ints:
         """The piece that ends with each of these events, for those that end one."""
-        events = own[own.searchsorted(self.known[0]) : own.searchsorted(self.arrived[-1])]
-        piece = np.searchsorted(self.arrived, events, side="right")
+        first, stop = own.searchsorted((self.known[0], self.arrived[-1]))
+        events = own[first:stop]
+        piece = self.arrived.searchsorted(events, side="right")
         return piece[self.known[piece] <= events]
 
 
@@ -57,7 +59,7 @@ def split_into_blocks(
 ) -> tuple[Spans, Ints]:
     """Return the spans, cut at the edges of blocks, and the block of each.
 
-    A burst ends a block if it is on the node `watched`; or on any, if that is negative.
+    A burst ends a block. If a node is `watched`, those of the others do so only now and then.
     """
     spans, events = recording.spans, recording.events
     if not len(spans.start):
@@ -196,8 +198,6 @@ def _mark_bursts(
     for span in range(len(first)):
         for event in range(first[span], stop[span]):
             now, node = times[event] + shift[span], nodes[event]
-            if watched >= 0 and node != watched:
-                continue
             while next_due < len(due) and due[next_due] < now:
                 edge, next_due, settled = due[next_due], next_due + 1, False
             if not settled:
@@ -207,6 +207,8 @@ def _mark_bursts(
             usual = at_edge[node] * (now - edge) / edge if edge > 0 else 0.0
             surplus = total[node] - at_edge[node] - 2 * usual
             bursts[event] = surplus >= _BURST_EVENTS + _BURST_GROWTH * at_edge[node]
+            if watched >= 0 and node != watched:
+                bursts[event] &= now - edge > _BURST_SPACING * due[-1]
             settled = not bursts[event]
             if bursts[event]:
                 edge = now

@@ -167,17 +167,25 @@ class _Parser:
             for j in labels
             if all(row[j:] and re.fullmatch(r"0|[1-9]\d*", row[j]) for row in layout.rows)
         ]
+        # A column that starts with words stays text, and is read faster when not told so.
+        self._worded = {
+            j for j, cell in enumerate(layout.rows[0]) if re.search(r"[:_]|[^\W\deE]", cell)
+        }
         self._texts = [j for j in labels if j != time] + [time] * (not marks)
         self._options = {"sep": layout.sep, "decimal": decimal or ("," if marks == [","] else ".")}
 
     def parse_if_tidy(self, source: str | bytes, skiprows: int) -> pd.DataFrame | None:
         """None unless every line is an event."""
         try:
-            frame = self._read(source, set(self._texts) - set(self._whole), skiprows=skiprows)
+            frame = self._read(
+                source, set(self._texts) - {*self._whole, *self._worded}, skiprows=skiprows
+            )
         except (ValueError, pd.errors.ParserWarning, pd.errors.DtypeWarning):
             return None
         times = frame[self._time]
         if times.hasnans or any(frame[j].dtype.kind not in "iu" for j in self._whole):
+            return None
+        if any(frame[j].dtype.kind != "O" for j in self._worded & set(self._texts)):
             return None
         tidy = (
             times.dtype.kind in "iuf"
@@ -236,7 +244,11 @@ def _events_only(
             kept[number] = line.rstrip(f"{layout.sep} " if layout.sep != SPACES else None)
         elif cells and cells != layout.names and not re.match(r"#(?![A-Z/0]+[!?]|N/A)", cells[0]):
             notes[number] = line
-            if (kept or re.search(r"\w", line)) and cells[1:] and _NO_TIME.fullmatch(cells[time] if time < len(cells) else ""):
+            if (
+                (kept or re.search(r"\w", line))
+                and cells[1:]
+                and _NO_TIME.fullmatch(cells[time] if time < len(cells) else "")
+            ):
                 raise ValueError(f"Line {number} has no time: {line[:60]!r}. Fix or remove it.")
     if record or not kept:
         raise ValueError(

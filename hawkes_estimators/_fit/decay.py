@@ -1,6 +1,6 @@
 """Choose the exponential kernel's decay by profile likelihood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,11 +12,13 @@ from .._features.design import Design
 from .._features.pair_kernels import resolve_kernels
 from .._support.typing import Floats
 from .nodes import Estimate, NodeFit, Settings, fit_network, fit_networks, fit_nodes, gather
+from .screen import clear_excitation, likely_positions
 
 SHIFT_ERRORS = 3.0  # standard errors of a kernel's parameters, at which their shifts are taken
 
 _GRID_RATIO = 7.0
 _CLOSE = 0.05  # as a tolerance it leaves a far smaller error, since convergence is quadratic
+_WORTH_SCREENING = 1_000_000  # events times nodes; below it the scan is quick enough
 _MAX_CLIMBS = 30
 # In the log of the decay: the step at which to stop, and the reach of a trustworthy parabola.
 _PRECISION = 0.02
@@ -37,7 +39,14 @@ def decay_range(recording: Recording) -> tuple[float, float]:
 def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Estimate:
     low, high = decay_range(workers.recording)
     search = _Search(design, settings, low, high, partial(fit_network, workers))
-    position, final = search.run(partial(fit_networks, workers))
+    recording = workers.recording
+    large = len(recording.times) * design.n_nodes > _WORTH_SCREENING
+    screened = large and design.simple and recording.observed is None and not settings.l1_penalty
+    starts = likely_positions(workers, low, search.width) if screened else []
+    workers.expect("fit", design.n_nodes * (5 if starts else 16))
+    position, final = search.run(
+        partial(fit_networks, workers), starts, clear_excitation(recording)
+    )
     if min(position, search.width - position) >= 0.05:
         return final
     slow = position < search.width / 2
@@ -103,19 +112,19 @@ class _Search:
         self._tried: dict[float, Estimate] = {}
         self.width = float(np.log(high / low))
 
-    def run(self, fit_many: Callable[..., list[Estimate]] | None = None) -> tuple[float, Estimate]:
+    def run(
+        self,
+        fit_many: Callable[..., list[Estimate]] | None = None,
+        starts: Sequence[float] = (),
+        clear: float = 0.0,
+    ) -> tuple[float, Estimate]:
+        """Likely `starts` stand in for the scan, if they reach the log-likelihood `clear`."""
         tried, close, value = self._tried, self._close, self._value
-        # One Newton step rules out most of the grid; whatever could still win is fitted properly.
-        grid = np.linspace(0, self.width, int(np.ceil(self.width / np.log(_GRID_RATIO) - 1e-6)) + 1)
-        designs, rough = [self._design_at(p) for p in grid], close._replace(max_iter=1)
-        scan = fit_many(designs, rough) if fit_many else [self._fit(d, rough) for d in designs]
-        tried.update(zip(grid.tolist(), scan, strict=True))
-        for position in sorted(tried, key=value, reverse=True):
-            promised = tried[position].promised
-            if promised.max() > close.tol and value(position) + promised.sum() > max(
-                map(value, tried)
-            ):
-                tried[position] = self._fit_at(position, close)
+        for position in starts:
+            tried[position] = self._fit_at(position, close)
+            self._bracket(position)
+        if not tried or max(map(value, tried)) < clear:
+            self._scan(fit_many)
         if max(map(value, tried)) <= min(map(value, tried)) + 1e-6:
             # There is no excitation at any decay, so any will do.
             return self.width / 2, self._fit_at(self.width / 2, self._settings)
@@ -131,6 +140,32 @@ class _Search:
         return position, final._replace(
             n_iter=max(each.n_iter for each in [final, *tried.values()])
         )
+
+    def _scan(self, fit_many: Callable[..., list[Estimate]] | None) -> None:
+        """One Newton step rules out most of the grid; what could still win is fitted properly."""
+        tried, close, value = self._tried, self._close, self._value
+        grid = np.linspace(0, self.width, int(np.ceil(self.width / np.log(_GRID_RATIO) - 1e-6)) + 1)
+        designs, rough = [self._design_at(p) for p in grid], close._replace(max_iter=1)
+        scan = fit_many(designs, rough) if fit_many else [self._fit(d, rough) for d in designs]
+        tried.update(zip(grid.tolist(), scan, strict=True))
+        for position in sorted(tried, key=value, reverse=True):
+            promised = tried[position].promised
+            if promised.max() > close.tol and value(position) + promised.sum() > max(
+                map(value, tried)
+            ):
+                tried[position] = self._fit_at(position, close)
+
+    def _bracket(self, start: float) -> None:
+        """Walk uphill, in growing steps, until a peak has a lower point on either side."""
+        for sign in (1, -1):
+            here, step = start, _LOCAL / 2.5
+            while (there := float(np.clip(here + sign * step, 0, self.width))) != here:
+                self._tried[there] = self._fit_at(there, self._close)
+                if self._value(there) <= self._value(here):
+                    break
+                here, step = there, step if here == start else 2 * step
+            if here != start:
+                return
 
     def shifts(self, position: float, best: Estimate) -> Floats:
         """How the estimates move at either end of the decay's likelihood interval."""
@@ -149,7 +184,7 @@ class _Search:
         return replace(self._design, kernels=kernels)
 
     def _fit_at(self, position: float, settings: Settings) -> Estimate:
-        nearest = min(self._tried, key=lambda other: abs(other - position))
+        nearest = min(self._tried, key=lambda other: abs(other - position), default=np.inf)
         start = self._tried[nearest].theta if abs(nearest - position) < 1 else None
         return self._fit(self._design_at(position), settings, start)
 

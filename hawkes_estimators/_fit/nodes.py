@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,14 +81,25 @@ def fit_nodes(
     nodes: list[tuple[int, Floats | None]],
 ) -> list[NodeFit]:
     results: list[NodeFit] = []
-    rows = design.rows(recording, [node for node, _ in nodes], integrals)
-    clippers = _clippers(design, recording, [node for node, _ in nodes])
+    clippers, group = _clippers(design, recording, [node for node, _ in nodes]), None
+    given = integrals is not None
     for node, start in nodes:
-        row, theta, exposure = next(rows), np.zeros(design.n_columns), recording.of(node).exposure
+        if integrals is None or (not given and group != _group(design, recording, node)):
+            integrals, group = design.integrals(recording, node), _group(design, recording, node)
+        theta, exposure = np.zeros(design.n_columns), recording.of(node).exposure
+        features: Any = design.sparse_features(recording, node)
+        if features is None:
+            (row,) = design.rows(recording, [node], integrals)
+        else:
+            row = Row(features, integrals, 0.0, design.free_columns(node))
         start = None if start is None else start[row.columns]
         try:
             if design.positive:
                 solution = _fit_positive(design, row, exposure, settings, start)
+                if features is not None and solution[2] > 1 and solution[3] > settings.tol:
+                    # The sparse curvature was too rough for this node.
+                    row = design.row(recording, node)
+                    solution = _fit_positive(design, row, exposure, settings, None)
             else:
                 problem = SignedProblem(design, row, next(clippers), exposure)
                 lowest = _lowest(design, recording, node, row)
@@ -99,8 +110,13 @@ def fit_nodes(
             solution = theta[row.columns], -np.inf, 0, 0.0
         theta[row.columns] = solution[0]
         results.append((theta, *solution[1:]))
-        del row  # before the next one is built
+        del row, features  # before the next ones are built
     return results
+
+
+def _group(design: Design, recording: Recording, node: int) -> int:
+    """Nodes of one group have the same features and integrals."""
+    return recording.group_of(node) if design.shared else node
 
 
 def _fit_positive(
@@ -123,7 +139,7 @@ def _fit_positive(
 def _clippers(design: Design, recording: Recording, nodes: list[int]) -> Iterator[AnyClipper]:
     key = None
     for node in nodes:
-        if key != (key := recording.group_of(node) if design.shared else node):
+        if key != (key := _group(design, recording, node)):
             clipper = make_clipper(design, recording.events, recording.of(node).spans, node)
         yield clipper
 

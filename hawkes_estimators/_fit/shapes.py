@@ -38,6 +38,7 @@ def fit_shapes(
     profile = _Profile(workers, design, kernels, choose_marks, settings)
     if not profile.knobs:
         return fit_network(workers, profile.design_at(np.zeros(0)), settings)
+    workers.expect("fit", design.n_nodes * (10 + 20 * len(profile.knobs)))
     position = profile.climb(profile.scan())
     best = fit_network(workers, profile.design_at(position), settings, profile.warm)
     at_edge = [

@@ -11,8 +11,8 @@ from .._support.typing import Floats
 from .curves import DEGREE, LONGEST_LAG, TAIL_MASS, Curve, approximate, exponential_sum
 
 # Bets change this many time scales after an event; other kernels use the same quantiles.
-_CUT_SURVIVALS = np.exp(-np.array([0.4, 0.8, 1.3, 2.0, 3.0, 4.5, 7.0]))
-_ONSET_SURVIVALS = np.array([0.998, 0.97, 0.87])
+_CUT_SURVIVALS = np.exp(-np.array([0.45, 1.0, 1.8, 3.1, 6.0]))
+_ONSET_SURVIVALS = np.array([0.995, 0.91])
 
 
 class Profile:

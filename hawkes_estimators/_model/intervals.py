@@ -13,8 +13,9 @@ from .._confidence.concentration import RowBounds, Verdict, allow_for, bound_row
 from .._confidence.quadrature import Path
 from .._confidence.taylor import has_steep_tangent, taylor_constraints
 from .._events.recording import Recording
-from .._events.workers import StopSignal, Workers
+from .._events.workers import Signal, Workers
 from .._features.design import Design
+from .._features.pieces import Pieces
 from .._fit.decay import SHIFT_ERRORS
 from .._fit.nodes import Settings, fit_nodes
 from .._support.checks import check_choice, check_level
@@ -78,7 +79,7 @@ class _Builder:
     design: Design
     polyhedron: str
     eps: float
-    signal: StopSignal
+    signal: Signal
     aims: Contrasts | None = None
 
     def __call__(self, recording: Recording, targets: list[_Target]) -> list[Constraints]:
@@ -86,10 +87,13 @@ class _Builder:
         fresh: Iterator[Constraints] = (self._taylor(recording, target) for target in missing)
         if missing and self.polyhedron == "exact":
             nodes = [target.node for target in missing]
+            span = recording.of(nodes[0]).exposure
+
+            def watch(pieces: Pieces, _: object) -> None:
+                self.signal.report(0.8 * len(nodes) * pieces.length.sum() / span)
+
             aims = self.aims and partial(self.aims.on_free_columns, self.design)
-            fresh = iter(
-                exact_constraints(recording, self.design, nodes, self.eps, self.signal.check, aims)
-            )
+            fresh = iter(exact_constraints(recording, self.design, nodes, self.eps, watch, aims))
         return [
             target.built or allow_for(next(fresh), target.shifts, self.eps) for target in targets
         ]
@@ -295,7 +299,8 @@ def _concentration_rows(
     for target, constraints in zip(targets, builder(recording, targets), strict=True):
         builder.signal.check()
         own = wanted.on_free_columns(builder.design, target.node)
-        options = {"jointly": request.simultaneous != "none", "test": request.test}
+        options: dict[str, Any] = {"jointly": request.simultaneous != "none"}
+        options["test"] = request.test * target.eps / request.eps
         if request.misfit == "widen":
             row = bound_widened(constraints, own, target.eps, builder.eps, **options)
         else:

@@ -12,6 +12,7 @@ have 2P *sides*: the positive parts of `x`, then the negative parts.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._support.typing import Bools, Floats, Ints
 
@@ -23,6 +24,14 @@ def rounding(n_terms: int) -> float:
     return (n_terms + 4) * float(np.finfo(float).eps)
 
 
+def product(left: Floats, right: Floats) -> Floats:
+    """`left @ right`, quickly if `left` is large and mostly 0."""
+    if left.size < 50_000 or np.count_nonzero(left[::8]) > 0.01 * left.size:
+        return left @ right
+    rows, columns = np.nonzero(left != 0)
+    return sparse.csr_array((left[rows, columns], (rows, columns)), left.shape) @ right
+
+
 class Certificates(NamedTuple):
     """Objective `q` is at most `weights[q] @ b + charges[q]`. An infinite charge proves nothing."""
 
@@ -31,9 +40,11 @@ class Certificates(NamedTuple):
 
     def highest(self, limits: Floats) -> Floats:
         """The bounds, rounded up, for one `b` or one an objective."""
-        terms = self.weights * limits
-        error = rounding(terms.shape[1]) * (np.abs(terms).sum(axis=1) + self.charges)
-        return terms.sum(axis=1) + error + self.charges
+        if limits.ndim == 1:
+            total, size = self.weights @ limits, self.weights @ np.abs(limits)
+        else:
+            total, size = (np.einsum("qk,qk->q", self.weights, x) for x in (limits, np.abs(limits)))
+        return total + rounding(limits.shape[-1]) * (size + self.charges) + self.charges
 
     def take(self, chosen: Bools | Ints | slice) -> "Certificates":
         return Certificates(self.weights[chosen], self.charges[chosen])
@@ -46,8 +57,9 @@ def sides_of(objectives: Floats) -> Ints:
     """The side that each objective measures, or -1 if it involves several variables or none."""
     if not objectives.size:
         return np.full(len(objectives), -1)
-    both = np.hstack([objectives, -objectives])
-    return np.where(np.count_nonzero(objectives, axis=1) == 1, both.argmax(axis=1), -1)
+    used = objectives != 0
+    sides = used.argmax(axis=1) + objectives.shape[1] * (objectives.sum(axis=1) < 0)
+    return np.where(used.sum(axis=1) == 1, sides, -1)
 
 
 class Checker:
@@ -93,13 +105,14 @@ class Checker:
 
     def _residuals(self, objectives: Floats, weights: Floats) -> Floats:
         """(Q, 2P): the most that each side can be multiplied by."""
-        residuals = objectives - weights @ self._A
-        sizes = weights @ self._sizes
+        residuals = objectives - product(weights, self._A)
+        sizes = product(weights, self._sizes)
         errors = self._rounding * (sizes + np.abs(residuals))
-        if (lost := sizes < _TINY / self._rounding).any():  # products may have underflowed
-            errors += _TINY * (lost & ((weights > 0) @ np.sign(self._sizes) > 0))
+        used = np.flatnonzero(weights.any(axis=1))
+        if len(lost := used[(sizes[used] < _TINY / self._rounding).any(axis=1)]):  # by underflow
+            errors[lost] += _TINY * (product(np.sign(weights[lost]), np.sign(self._sizes)) > 0)
         both = np.hstack([errors + residuals, errors - residuals])
-        return np.where(np.isnan(both), np.inf, np.maximum(both, 0.0))
+        return np.maximum(both, 0.0, out=both)  # a NaN stays, and makes the charge infinite
 
     def _charge(self, residuals: Floats, reach: Floats | None = None) -> Floats:
         reach = self.reach if reach is None else reach
@@ -109,11 +122,13 @@ class Checker:
 
     def _reach_from_single_rows(self) -> None:
         """A row limits its variables if none can offset it endlessly, as with a constant bet."""
-        raises = np.maximum(np.hstack([self._A, -self._A]), 0.0)
         opposite = np.roll(self.reach, self._A.shape[1])
-        endless = (raises > 0) & np.isinf(opposite)
-        offsets = raises @ np.where(np.isinf(opposite), 0.0, opposite)
-        room = (np.maximum(self._loosest, 0.0) + offsets) * (1 + 2 * self._rounding)
+        unknown = np.isinf(opposite)
+        endless = np.hstack([self._A > 0, self._A < 0]) & unknown
+        rows = np.flatnonzero((endless.sum(axis=1) <= 1) & ~self._is_sign)
+        raises, endless = np.maximum(np.hstack([self._A[rows], -self._A[rows]]), 0.0), endless[rows]
+        offsets = raises @ np.where(unknown, 0.0, opposite)
+        room = (np.maximum(self._loosest[rows], 0.0) + offsets) * (1 + 2 * self._rounding)
         limited = (raises > 0) & (endless.sum(axis=1, keepdims=True) == endless)
         limits = np.where(limited, room[:, None] / raises, np.inf)
         np.minimum(self.reach, limits.min(axis=0, initial=np.inf), out=self.reach)

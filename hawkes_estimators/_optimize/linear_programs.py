@@ -11,12 +11,14 @@ import numpy as np
 
 from .._support.typing import Bools, Floats
 from .._support.warn import warn
-from .certificates import Certificates, Checker, rounding, sides_of
+from .certificates import Certificates, Checker, product, rounding, sides_of
 from .rational import solve_exactly
-from .simplex import INFEASIBLE, SOLVED, UNBOUNDED, Proposal, highs, simplex
+from .simplex import INFEASIBLE, SOLVED, STALLED, UNBOUNDED, Proposal, highs, simplex
+from .sparse_simplex import sparse_simplex
 
 _Solver = Callable[[Floats, Floats, Floats, Bools], Proposal]
 
+_LARGE = 48  # variables; below it the dense tableau is as quick, and one method less is compiled
 _GAP = 1e-8  # between a bound and a point that attains it, relative to their size
 _EXACT_SIZE = 4000  # the most entries of `A` for which exact arithmetic takes only seconds
 
@@ -36,6 +38,13 @@ class Program:
         self._joint = np.count_nonzero(A, axis=1) > 1  # other rows say nothing of units
         self._units = _units(self._sizes[self._joint])
         self._extent = np.zeros(A.shape[1])  # of the points that solvers have reached
+        size = A.shape[1]
+        signs = (
+            len(b) > size > _LARGE
+            and not b[-size:].any()
+            and np.array_equal(A[-size:], -np.eye(size))
+        )
+        self._solver: _Solver = sparse_simplex if signs else simplex
         # The sides toward which no row rises, so that the set is unbounded that way.
         self._open = ~np.r_[(A > 0).any(axis=0), (A < 0).any(axis=0)]
 
@@ -69,10 +78,20 @@ class Program:
                     return float(points[0] @ objective)
         return np.inf
 
+    def some_vertex(self, b: Floats) -> Floats | None:
+        """A point of the set with other limits, without proof; None if none is found."""
+        with np.errstate(all="ignore"):
+            status, _, points = self._propose(
+                self._solver, self._units, b, np.zeros((1, len(self._units)))
+            )
+        return points[0] if status[0] == SOLVED else None
+
     def without(self, objectives: Floats, ignored: Bools) -> Certificates:
         """One try, after `maximise`, at certificates that avoid the constraints `ignored[q]`."""
         with np.errstate(all="ignore"):
-            status, weights, _ = self._propose(simplex, self._units, self.b, objectives, ignored)
+            status, weights, _ = self._propose(
+                self._solver, self._units, self.b, objectives, ignored
+            )
             found = self._checker.check(objectives, weights)
         found.charges[status != SOLVED] = np.inf
         return found
@@ -91,9 +110,9 @@ class Program:
             if proposal.status[0] == INFEASIBLE:
                 proposal = self._refute(solver, units, objectives[rows], proposal.weights[:1])
             found = self._checker.check(objectives[rows], proposal.weights)
-            better = found.highest(self.b) < best.take(rows).highest(self.b)
-            best.put(rows[better], found.take(better))
-            attained = self._attained(objectives[rows], proposal, best.take(rows).highest(self.b))
+            bounds, so_far = found.highest(self.b), best.highest(self.b)[rows]
+            best.put(rows[bounds < so_far], found.take(bounds < so_far))
+            attained = self._attained(objectives[rows], proposal, np.fmin(bounds, so_far))
             surely, nearly = self._escapes(objectives[rows], proposal)
             pending[rows[attained | surely]] = False
             nearly_unbounded[rows[nearly]] = True
@@ -121,7 +140,7 @@ class Program:
         return np.vstack([axes, -axes])[missing[:-1]]
 
     def _attempts(self) -> Iterator[tuple[_Solver, Floats]]:
-        yield simplex, self._units
+        yield self._solver, self._units
         # Intercepts with the axes do not depend on how the rows were scaled.
         rows = self.b != 0
         units = _units(self._sizes[rows] / np.abs(self.b[rows, None]), self._units)
@@ -140,17 +159,25 @@ class Program:
     ) -> Proposal:
         A, objectives = self.A * units, objectives * units
         row_scale, objective_scale = _norms(A), _norms(objectives)
+        if not (np.isfinite(row_scale).all() and np.isfinite(objective_scale).all()):
+            return Proposal(
+                np.full(len(objectives), STALLED),
+                np.zeros((len(objectives), len(b))),
+                np.zeros(objectives.shape),
+            )
         if ignored is None:
             ignored = np.zeros((len(objectives), len(b)), dtype=bool)
         status, weights, points = solver(
-            np.nan_to_num(A / row_scale[:, None]),
+            A / row_scale[:, None],
             np.nan_to_num(b / row_scale),
-            np.nan_to_num(objectives / objective_scale[:, None]),
+            objectives / objective_scale[:, None],
             ignored,
         )
-        noise = np.abs(points) < 1e-13 * _norms(points)[:, None]
-        points[noise & (status == UNBOUNDED)[:, None]] = 0.0
-        return Proposal(status, weights * objective_scale[:, None] / row_scale, points * units)
+        rays = points[status == UNBOUNDED]
+        points[status == UNBOUNDED] = rays * (np.abs(rays) >= 1e-13 * _norms(rays)[:, None])
+        weights *= objective_scale[:, None]
+        weights /= row_scale
+        return Proposal(status, weights, points * units)
 
     def _refute(
         self, solver: _Solver, units: Floats, objectives: Floats, weights: Floats
@@ -171,9 +198,11 @@ class Program:
         highest, lowest = np.split(self._checker.reach, 2)
         points = np.clip(np.where(solved[:, None], proposal.points, 0.0), -lowest, highest)
         self._extent = np.maximum(self._extent * 1e-6, np.abs(points).max(axis=0))
-        sizes = np.abs(points) + 1e-4 * np.median(np.abs(points), axis=0)
-        excess = points @ self.A.T - self.b
-        inside = (excess <= 0.01 * _GAP * (sizes @ self._sizes.T + np.abs(self.b))).all(axis=1)
+        sizes = np.abs(points)
+        slack = product(sizes, self._sizes.T) + (
+            np.abs(self.b) + 1e-4 * self._sizes @ np.median(sizes[:: 1 + len(sizes) // 64], axis=0)
+        )
+        inside = (product(points, self.A.T) - self.b <= 0.01 * _GAP * slack).all(axis=1)
         gap = bounds - (objectives * points).sum(axis=1)
         scale = np.abs(objectives) @ np.abs(points[inside]).max(axis=0, initial=0.0)
         return solved & inside & (gap <= _GAP * scale)

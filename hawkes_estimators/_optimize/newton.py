@@ -14,14 +14,31 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.compile import compiled
-from .._support.typing import Floats, Ints
+from .._support.typing import Bools, Floats, Ints
 from .quadratic import newton_step
 
 _EM_STEPS = 3
 _THINNING = 16  # a long problem starts from the solution on every so many events...
 _AMPLE = 100  # ...if that leaves this many a parameter
+_MANY_TERMS = 48
+_ROUGH_STEPS = 25  # the most to spend on a sparse curvature
+_SCARCE = 4  # events a term
 _STALE = 0.05  # the curvature is kept until some intensity has changed by this share
 _BLOCK = 256  # events whose features stay in cache
+
+
+class SparseRows(NamedTuple):
+    """Features that are mostly negligible. A row may list a column twice, and the values add."""
+
+    first: Ints  # of each row's entries...
+    faint: Ints  # ...and of those too small to matter to the curvature, which come last
+    columns: Ints
+    values: Floats
+
+
+_NO_ROWS = SparseRows(
+    np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint16), np.zeros(0)
+)
 
 
 class UnexplainedEventError(ValueError):
@@ -36,7 +53,7 @@ class Solution(NamedTuple):
 
 
 def maximise(
-    features: Floats,
+    features: Floats | SparseRows,
     costs: Floats,
     offset: float,
     *,
@@ -45,21 +62,33 @@ def maximise(
     start: Floats | None = None,
 ) -> Solution:
     """Stop once a Newton step promises at most `tol` in log-likelihood, which has no unit."""
-    if start is None and len(features) > _THINNING * _AMPLE * len(costs) > 0:
-        start = maximise(
-            features[::_THINNING], costs / _THINNING, offset, tol=0.5, max_iter=4
-        ).theta
+    rows, terms = _NO_ROWS, np.zeros((0, 0))
+    if isinstance(features, SparseRows):
+        rows, n_events, max_iter = features, len(features.faint), min(max_iter, _ROUGH_STEPS)
+    else:
+        terms, n_events = np.ascontiguousarray(features.T), len(features)
+        if start is None and n_events > _THINNING * _AMPLE * len(costs) > 0:
+            start = maximise(
+                features[::_THINNING], costs / _THINNING, offset, tol=0.5, max_iter=4
+            ).theta
     # An equal share of the events for every term, and a trace of it in a warm start.
-    even = len(features) / max(len(costs), 1) / np.where(costs > 0, costs, np.inf)
+    even = n_events / max(len(costs), 1) / np.where(costs > 0, costs, np.inf)
+    most = len(costs)
+    if most > _MANY_TERMS and 0 < terms.shape[1] < _SCARCE * most:
+        # More moving terms than events make the curvature singular, and its steps slow. Start with
+        # few that explain every event, and let more in a few at a time.
+        most, even = n_events // _SCARCE + 4, even * _few_that_explain(terms, even)
     theta = even if start is None else start * (costs > 0) + 1e-6 * even
-    intensity = np.empty(len(features))
+    intensity = np.empty(n_events)
     n_iter, promised = _iterate(
-        np.ascontiguousarray(features.T),
+        terms,
+        rows,
         costs,
         offset,
         theta,
         intensity,
         _EM_STEPS if start is None else 1,
+        most,
         tol,
         max_iter,
     )
@@ -72,20 +101,31 @@ def maximise(
     return Solution(theta, float(np.log(intensity, out=intensity).sum()), n_iter, promised)
 
 
+def _few_that_explain(terms: Floats, even: Floats) -> Bools:
+    present, chosen = terms * even[:, None], np.zeros(len(even), dtype=bool)
+    chosen[widest := np.argmax(np.count_nonzero(present > 1e-3 * present.max(axis=0), axis=1))] = (
+        True
+    )
+    chosen[present[:, present[widest] <= 1e-3 * present.max(axis=0)].argmax(axis=0)] = True
+    return chosen
+
+
 @compiled
 def _iterate(
     terms: Floats,
+    rows: SparseRows,
     costs: Floats,
     offset: float,
     theta: Floats,
     intensity: Floats,
     em_steps: int,
+    most_entering: int,
     tol: float,
     max_iter: int,
 ) -> tuple[int, float]:
-    size, n_events = terms.shape
+    size, n_events = len(theta), len(intensity)
     pull, trial, proposal = np.empty(size), np.empty(n_events), np.empty(size)
-    _evaluate(terms, offset, theta, intensity, pull)
+    _evaluate(terms, rows, offset, theta, intensity, pull)
     for event in range(n_events):
         if intensity[event] <= 0:
             return 0, np.inf
@@ -95,7 +135,7 @@ def _iterate(
         for j in range(size):
             explained = theta[j] * pull[j]
             theta[j] = explained / costs[j] if explained * size > 0.01 else 0.0
-        _evaluate(terms, offset, theta, intensity, pull)
+        _evaluate(terms, rows, offset, theta, intensity, pull)
 
     moving, place = np.empty(size, np.int64), np.empty(size, np.int64)
     curvature, slope, floor = np.empty((size + 3, size + 3)), np.empty(size), np.empty(size)
@@ -105,13 +145,16 @@ def _iterate(
             if drift <= _STALE and place[j] < 0 and pull[j] > costs[j] > 0:
                 drift = np.inf
         if drift > _STALE:
-            n_moving, drift = 0, 0.0
+            n_moving, drift, bar = 0, 0.0, _entry_bar(theta, pull, costs, most_entering)
             for j in range(size):
                 place[j] = -1
-                if theta[j] > 0 or pull[j] > costs[j] > 0:
+                if theta[j] > 0 or pull[j] > bar * costs[j] > 0:
                     moving[n_moving], place[j] = j, n_moving
                     n_moving += 1
-            _curvature(terms, intensity, moving[:n_moving], curvature)
+            if len(rows.faint):
+                _sparse_curvature(rows, intensity, place, pull, curvature)
+            else:
+                _curvature(terms, intensity, moving[:n_moving], curvature)
         for a in range(n_moving):
             slope[a], floor[a] = pull[moving[a]] - costs[moving[a]], -theta[moving[a]]
         solved = newton_step(curvature, slope[:n_moving], floor, step)
@@ -122,14 +165,14 @@ def _iterate(
             proposal[j] = theta[j] + change
             rise += (pull[j] - costs[j]) * change
             cost += costs[j] * change
-        _evaluate(terms, offset, proposal, trial, pull)
+        _evaluate(terms, rows, offset, proposal, trial, pull)
         length, largest_change = _step_length(intensity, trial, cost, rise)
         for j in range(size):
             theta[j] = (
                 proposal[j] if length == 1 else (1 - length) * theta[j] + length * proposal[j]
             )
         if length < 1:
-            _evaluate(terms, offset, theta, trial, pull)
+            _evaluate(terms, rows, offset, theta, trial, pull)
         for event in range(n_events):
             intensity[event] = trial[event]
         drift += largest_change
@@ -137,6 +180,20 @@ def _iterate(
         if promised <= tol:
             return n_iter, promised
     return max_iter, promised
+
+
+@compiled
+def _entry_bar(theta: Floats, pull: Floats, costs: Floats, most: int) -> float:
+    """A ratio of pull to cost that about `most` of the terms at 0 exceed; at least 1."""
+    low, high = 1.0, 1e12
+    for halvings in range(40 if most < len(theta) else 0):
+        bar, count = math.sqrt(low * high) if halvings else 1.0, 0
+        for j in range(len(theta)):
+            count += theta[j] == 0 and pull[j] > bar * costs[j] > 0
+        if count <= most and not halvings:
+            break
+        low, high = (bar, high) if count >= most else (low, bar)
+    return low
 
 
 @compiled
@@ -169,12 +226,21 @@ def _step_length(intensity: Floats, trial: Floats, cost: float, rise: float) -> 
 
 
 @compiled
-def _evaluate(terms: Floats, offset: float, theta: Floats, intensity: Floats, pull: Floats) -> None:
+def _evaluate(
+    terms: Floats, rows: SparseRows, offset: float, theta: Floats, intensity: Floats, pull: Floats
+) -> None:
     """Fill in the intensity at each event, and `pull`, the sum of `x / intensity`."""
     weights = np.empty(_BLOCK)
     for j in range(len(theta)):
         pull[j] = 0.0
-    for first in range(0, len(intensity), _BLOCK):
+    for n in range(len(rows.faint)):
+        entries, value = range(np.uint64(rows.first[n]), np.uint64(rows.first[n + 1])), offset
+        for entry in entries:
+            value += theta[rows.columns[entry]] * rows.values[entry]
+        intensity[n], weight = value, 1 / value
+        for entry in entries:
+            pull[rows.columns[entry]] += rows.values[entry] * weight
+    for first in range(len(rows.faint), len(intensity), _BLOCK):
         total = intensity[first : first + _BLOCK]
         for n in range(len(total)):
             total[n] = offset
@@ -223,3 +289,33 @@ def _curvature(terms: Floats, intensity: Floats, chosen: Ints, out: Floats) -> N
                 tile = (s00, s01, s02, s10, s11, s12, s20, s21, s22)
                 for k in range(9):
                     out[a + k // 3, b + k % 3] += tile[k]
+
+
+@compiled
+def _sparse_curvature(
+    rows: SparseRows, intensity: Floats, place: Ints, pull: Floats, out: Floats
+) -> None:
+    """As `_curvature`, without the faint entries. That slows convergence a little, and no more."""
+    size = 0
+    for j in range(len(place)):
+        size += place[j] >= 0
+    products, chosen, scores = (
+        np.zeros((size, size)),
+        np.empty(len(rows.values) + 1, np.uint16),
+        np.empty(len(rows.values) + 1),
+    )
+    for n in range(len(intensity)):
+        count, weight = 0, 1 / intensity[n]
+        for entry in range(np.uint64(rows.first[n]), np.uint64(rows.faint[n])):
+            chosen[count], scores[count] = place[rows.columns[entry]], rows.values[entry] * weight
+            count += place[rows.columns[entry]] >= 0
+        for a in range(np.uint64(count)):
+            products[chosen[a], chosen[a]] += scores[a] * scores[a] / 2
+            for b in range(a):
+                products[chosen[a], chosen[b]] += scores[a] * scores[b]
+    for a in range(size):
+        for b in range(a + 1):
+            out[a, b] = products[a, b] + products[b, a]
+    for j in range(len(place)):  # by Cauchy-Schwarz, even a term that is always faint has this much
+        if place[j] >= 0:
+            out[place[j], place[j]] = max(out[place[j], place[j]], pull[j] ** 2 / len(intensity))

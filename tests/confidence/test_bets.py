@@ -161,8 +161,8 @@ def test_the_exponential_recursion_equals_written_out_features(
 @pytest.mark.parametrize("kernel", [Exponential(1.0), Gaussian(1.0, 0.2)])
 def test_each_bets_wealth_has_mean_one_at_the_truth(kernel, monkeypatch):
     # At full stakes the mean is carried by rare paths, which no small simulation sees.
-    directions = strategy.Strategy._directions
-    monkeypatch.setattr(strategy.Strategy, "_directions", lambda *a: 0.05 * directions(*a))
+    directions = strategy._directions
+    monkeypatch.setattr(strategy, "_directions", lambda *a: 0.05 * directions(*a))
     monkeypatch.setattr(bets_module, "_CONSTANT_BET", -0.05)
     truth = np.r_[SMALL["baseline"][0], SMALL["coef"][0]]
     wealth = {1.0: [], 1.25: []}

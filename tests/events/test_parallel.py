@@ -1,10 +1,12 @@
 import functools
 import os
+import re
 import signal
 import subprocess
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -12,6 +14,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from hawkes_estimators import HawkesMLE
+from hawkes_estimators._events import progress
 from hawkes_estimators._events import workers as workers_module
 from hawkes_estimators._events.recording import Recording
 from hawkes_estimators._model import intervals as intervals_module
@@ -44,8 +47,21 @@ def test_verbose_shows_progress_over_nodes(capsys):
     assert capsys.readouterr().out == ""
     results(decay=5.0, verbose=1)
     out = capsys.readouterr().out
-    assert "fit, decay 5: 2/10 nodes" in out
-    assert "concentration intervals: 10/10 nodes" in out
+    assert re.search(r"fit: 100%.*left", out)
+    assert "concentration intervals: 100%" in out
+
+
+@pytest.mark.parametrize(
+    ("seconds", "said"), [(0.05, []), (0.5, ["48 seconds"]), (9, ["15 minutes"])]
+)
+def test_long_work_says_so_once(seconds, said, monkeypatch, capsys):
+    clock = (30 + seconds * k for k in range(100))
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    work = progress.Progress(0)
+    work.start("fit", 100)
+    for _ in range(100):
+        work.advance(1)
+    assert re.findall(r"about (.*) more.*verbose=1", capsys.readouterr().err) == said
 
 
 def test_ctrl_c_stops_the_worker_threads_too():

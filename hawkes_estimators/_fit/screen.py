@@ -1,0 +1,73 @@
+"""Guess where the likelihood peaks over the decay, from pairs of nodes and with no fit."""
+
+import numpy as np
+from scipy import special
+
+from .._events.recording import Recording
+from .._events.workers import Workers
+from .._support.compile import compiled
+from .._support.typing import Floats, Ints
+
+_RATIO = 3.5
+_MINOR = 0.05  # a peak with less of the best one's gain is noise, or cannot win
+
+
+def likely_positions(workers: Workers, low: float, width: float) -> list[float]:
+    """As `log(decay / low)`. Each pair's gain is summed in two ways that err on opposite sides:
+    over all pairs, and over each target's best source.
+    """
+    grid = np.linspace(0, width, int(np.ceil(width / np.log(_RATIO))) + 1)
+    jobs = [part.tolist() for part in np.array_split(low * np.exp(grid), workers.count)]
+    peaks: list[float] = []
+    for gains in np.transpose(workers.map(_gains, jobs, "screen of decays", counted=False)):
+        logs = np.log(np.r_[0.0, gains, 0.0].clip(1e-9))
+        tall = (logs[1:-1] > logs[:-2]) & (logs[1:-1] >= logs[2:]) & (gains > _MINOR * gains.max())
+        for k in np.flatnonzero(tall):
+            before, here, after = logs[k : k + 3]
+            shift = (
+                (after - before) / (2 * here - before - after) / 2 if 0 < k < len(grid) - 1 else 0
+            )
+            peak = float(grid[k] + shift * grid[1])
+            if all(abs(peak - other) > 1 for other in peaks):
+                peaks.append(peak)
+    return peaks
+
+
+def clear_excitation(recording: Recording) -> float:
+    """A log-likelihood that noise cannot reach: each absent edge gains about 1/4 by chance."""
+    counts, n_nodes = np.bincount(recording.nodes, recording.counted), recording.n_nodes
+    poisson = np.sum(special.xlogy(counts, counts / recording.exposure) - counts)
+    return float(poisson + 0.35 * n_nodes**2 + 10 * n_nodes + 100)
+
+
+def _gains(recording: Recording, decays: list[float]) -> list[tuple[float, float]]:
+    counts = np.bincount(recording.nodes, minlength=recording.n_nodes)
+    gaps, lengths, results = np.r_[np.nan, recording.events.gaps()], recording.spans.lengths, []
+    for decay in decays:
+        fades = np.exp(np.fmax(-decay * gaps, -100.0))  # NaN, where a sequence starts, gives way
+        # A sum of exponential weights has half its mean as its variance, so twice it is a count.
+        seen = 2 * _sum_over_pairs(recording.nodes, fades, recording.n_nodes)
+        reach = np.sum(lengths * decay + np.expm1(-lengths * decay)) / (lengths.sum() * decay) ** 2
+        expected = 2 * np.outer(counts, counts) * reach + 1e-9
+        gains = (special.kl_div(seen, expected) - 1).clip(0) * (seen > expected)  # less noise
+        results.append((gains.max(axis=1).sum(), gains.sum()))
+    return results
+
+
+@compiled
+def _sum_over_pairs(nodes: Ints, fades: Floats, n_nodes: int) -> Floats:
+    """The excitations are `faded * levels`, so that an event need only read them."""
+    sums, levels, faded, entered = np.zeros((n_nodes, n_nodes)), np.zeros(n_nodes), 1.0, 0
+    for event in range(len(nodes)):
+        if fades[event] < 1:  # tied events do not excite each other
+            for earlier in range(entered, event):
+                levels[nodes[earlier]] += 1 / faded
+            faded, entered = faded * fades[event], event
+            if faded < 1e-100:
+                for source in range(n_nodes):
+                    levels[source] = levels[source] * faded + 1e-100
+                faded = 1.0
+        target = nodes[event]
+        for source in range(n_nodes):
+            sums[target, source] += faded * levels[source]
+    return sums
