@@ -26,7 +26,7 @@ docs: $(VENV)/docs.installed
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/docs
 
 benchmark: $(VENV)/benchmark.installed
-	$(BIN)/python examples/benchmarks/run.py
+	$(BIN)/python -m examples.benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

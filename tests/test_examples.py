@@ -5,7 +5,7 @@ import pytest
 from examples import demo, earthquakes, fit_csv, next_spike, synapses
 from hawkes_estimators import HawkesMLE
 
-pytestmark = pytest.mark.filterwarnings("ignore:No nonnegative parameters")
+pytestmark = pytest.mark.filterwarnings("ignore:No nonnegative parameters", "ignore:Node .* has no")
 
 
 def test_the_demo_prints_edges_and_draws_them(tmp_path, capsys):

@@ -1,6 +1,6 @@
 """Time HawkesMLE beside tick and intensify, on the same events, from input to result.
 
-python examples/benchmarks/run.py [--repeats 5] [scenario ...]
+python -m examples.benchmarks.run [--repeats 5] [scenario ...]
 """
 
 import argparse
@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from peers import REACHED, Problem
 from threadpoolctl import threadpool_limits
-from timing import SCENARIOS, medians
 
+from examples.benchmarks.peers import REACHED, Problem
+from examples.benchmarks.timing import SCENARIOS, medians
 from hawkes_estimators import HawkesMLE, simulate_hawkes
 
 
@@ -21,8 +21,10 @@ def compare(name: str, repeats: int) -> list[str]:
     X = simulate_hawkes(**scenario, random_state=0)
     problem = Problem(X, scenario)
 
-    def fit(decay: Any = scenario["decay"], n_jobs: int = 2) -> HawkesMLE:
-        return HawkesMLE(decay, n_jobs=n_jobs).fit(X, start_time=0, end_time=scenario["end_time"])
+    def fit(n_jobs: int = 2) -> HawkesMLE:
+        return HawkesMLE(scenario["decay"], n_jobs=n_jobs).fit(
+            X, start_time=0, end_time=scenario["end_time"]
+        )
 
     model = fit()
     model.confidence_intervals(targets=[0])  # compiles
@@ -50,9 +52,7 @@ def compare(name: str, repeats: int) -> list[str]:
     }
     times = once | medians(contenders | ours, repeats)
     # These are short, so noise needs more runs to average out.
-    own = medians(
-        {"two": fit, "one": lambda: fit(n_jobs=1), "auto": lambda: fit("auto")}, 3 * repeats
-    )
+    own = medians({"two": fit, "one": lambda: fit(n_jobs=1)}, 3 * repeats)
     print(f"| `{name}` | HawkesMLE | {times['fit']:.3f} | 0 |")
     for peer, gap in gaps.items():
         note = "" if peer in contenders else " (one run)"
@@ -61,7 +61,6 @@ def compare(name: str, repeats: int) -> list[str]:
     ratios = [
         best / times["fit"],
         times["intervals"] / best,
-        own["auto"] / own["two"],
         own["one"] / own["two"],
     ]
     return [f"`{name}`", str(problem.n_nodes), f"{len(X):,}", *(f"{r:.3g}" for r in ratios)]
@@ -78,7 +77,7 @@ def main() -> None:
         rows = [compare(name, arguments.repeats) for name in arguments.scenarios]
     print(
         "\n| Scenario | Nodes | Events | Peer's fit / our fit | Our fit and intervals / peer's fit "
-        '| `"auto"` / fixed decay | One job / two |\n|---|---|---|---|---|---|---|'
+        "| One job / two |\n|---|---|---|---|---|---|"
     )
     for row in rows:
         print(f"| {' | '.join(row)} |")

@@ -1,8 +1,9 @@
 """Measure growth with the number of events, peak memory and first use. Needs Linux.
 
-python examples/benchmarks/scale.py [growth] [sequences] [tiny] [memory] [first_use]
+python -m examples.benchmarks.scale [growth] [sequences] [tiny] [memory] [first_use]
 """
 
+import copy
 import os
 import subprocess
 import sys
@@ -13,8 +14,8 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from timing import SCENARIOS, medians, seconds
 
+from examples.benchmarks.timing import SCENARIOS, medians, seconds
 from hawkes_estimators import HawkesMLE, simulate_hawkes
 from hawkes_estimators.kernels import Distribution, Exponential, Gamma, Gaussian, PowerLaw
 
@@ -26,6 +27,10 @@ KERNELS = {
     "PowerLaw": PowerLaw(2.0, 0.2),
     "Distribution, log-normal": Distribution(stats.lognorm(1.5, scale=0.2)),
 }
+
+
+def bound_afresh(model: HawkesMLE) -> None:
+    copy.deepcopy(model).confidence_intervals()  # a copy does not remember its bets
 
 
 def growth() -> None:
@@ -42,7 +47,7 @@ def growth() -> None:
             model = HawkesMLE(kernel=kernel, n_jobs=2).fit(X)
             runs |= {
                 f"fit {size}": partial(model.fit, X),
-                f"bound {size}": model.confidence_intervals,
+                f"bound {size}": partial(bound_afresh, model),
             }
         times = medians(runs, 5)
         ratios = [times[f"{step} large"] / times[f"{step} small"] for step in ("fit", "bound")]
@@ -56,7 +61,7 @@ def sequences() -> None:
         X = simulate_hawkes(**MEDIUM | {"end_time": end}, n_sequences=count, random_state=0)
         model = HawkesMLE(5.0, sequence_col=2, n_jobs=2)
         fit = partial(model.fit, X, start_time=0, end_time=end)
-        runs |= {f"fit {count}": fit, f"intervals {count}": fit().confidence_intervals}
+        runs |= {f"fit {count}": fit, f"intervals {count}": partial(bound_afresh, fit())}
     times = medians(runs, 7)
     for step in ("fit", "intervals"):
         print(f"10,000 sequences / one, {step}: {times[f'{step} 10000'] / times[f'{step} 1']:.2f}")
@@ -99,7 +104,10 @@ def first_use() -> None:
         "HawkesMLE().fit(X).confidence_intervals()"
     )
     with tempfile.TemporaryDirectory() as cache:
-        runs = {"import": partial(_python, ""), "job": partial(_python, job, NUMBA_CACHE_DIR=cache)}
+        runs: dict[str, Any] = {
+            "import": partial(_python, ""),
+            "job": partial(_python, job, NUMBA_CACHE_DIR=cache),
+        }
         cold, warm = seconds(runs["job"]), medians(runs, 5)
     print(f"Import {warm['import']:.1f} s; first job {cold:.1f} s; cached {warm['job']:.1f} s")
 

@@ -212,7 +212,7 @@ def _thin_product(left: Floats, right: Floats) -> Floats:
 
 
 def _invert(matrices: Floats) -> Floats:
-    """Large ones by Cholesky factors, in a third of the time, if rounding has kept them definite."""
+    """Large ones by Cholesky factors, in a third of the time, unless rounding spoils them."""
     if matrices.shape[1] > _SMALL:
         factor, failed = lapack.dpotrf(matrices[0].T)
         if not failed:

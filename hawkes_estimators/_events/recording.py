@@ -11,6 +11,8 @@ from .._support.typing import Bools, Floats, Ints
 from .bins import Timeline
 from .observed import Observed, inside
 
+_MANY_NODES = 64  # with more, one sort is quicker than a search for each
+
 
 class Events(NamedTuple):
     """Sorted by sequence, then time, then node."""
@@ -132,7 +134,14 @@ class Recording:
 
     def counted_on(self, node: int) -> Ints:
         """Kept, because a search over decays asks again for each one."""
-        if node not in self._counted_on:
+        if node not in self._counted_on and self.n_nodes > _MANY_NODES:
+            counted = np.flatnonzero(self.counted)
+            nodes = self.nodes[counted].astype(np.int16)
+            edges = np.cumsum(np.bincount(nodes, minlength=self.n_nodes))[:-1]
+            self._counted_on.update(
+                enumerate(np.split(counted[np.argsort(nodes, kind="stable")], edges))
+            )
+        elif node not in self._counted_on:
             found = np.flatnonzero(self.nodes == node)
             self._counted_on[node] = found[self.counted[found]]
         return self._counted_on[node]

@@ -113,20 +113,26 @@ class Workers:
         self._expecting = True
 
     def map(
-        self, task: _Task, jobs: Sequence[list[Any]], label: str, *, counted: bool = True
+        self,
+        task: _Task,
+        jobs: Sequence[list[Any]],
+        label: str,
+        *,
+        counted: bool = True,
+        prefer: str = "threads",
     ) -> list[Any]:
         """Each job is a list with an item a node, and so is its result. Returns them joined."""
         if counted and not self._expecting:
             self._progress.start(label, sum(map(len, jobs)))
         results: list[Any] = []
         with single_threaded_blas():
-            for batch in self._run_all(task, jobs):
+            for batch in self._run_all(task, jobs, prefer):
                 results += batch
                 if counted:
                     self._progress.advance(self.signal.unreported(len(batch)))
         return results
 
-    def _run_all(self, task: _Task, jobs: Sequence[list[Any]]) -> Iterator[list[Any]]:
+    def _run_all(self, task: _Task, jobs: Sequence[list[Any]], prefer: str) -> Iterator[list[Any]]:
         if self.count == 1:
             yield from (task(self.recording, job) for job in jobs)
             return
@@ -138,7 +144,11 @@ class Workers:
         ) and self._backend.supports_return_generator
         size = self.count if self._verbose and not streams else max(len(calls), 1)
         with joblib.Parallel(
-            self.count, prefer="threads", batch_size=1, return_as="generator" if streams else "list"
+            self.count,
+            prefer=prefer,
+            max_nbytes=None,  # read-only copies would be compiled for again
+            batch_size=1,
+            return_as="generator" if streams else "list",
         ) as parallel:
             for first in range(0, len(calls), size):
                 yield from parallel(calls[first : first + size])

@@ -71,18 +71,34 @@ class ExponentialAtEvents:
 
     def read_sparse(self, chosen: Ints, most: float, rate: float) -> SparseRows | None:
         """The same by row, after a constant; None if that takes over `most` entries a row."""
-        times, sequences = self._events.times[chosen], self._events.sequences[chosen]
-        stop, clear, first = (
-            self._events.locate(sequences, times - lag / self._decay, after=False)
-            for lag in (0.0, _FAINT + math.log1p(0.1 * self._decay / rate), DROPPED)
-        )
+        lags = np.array([0.0, _FAINT + math.log1p(0.1 * self._decay / rate), DROPPED]) / self._decay
+        stop, clear, first = _count_back(self._events.times, self._events.sequences, chosen, lags)
         edges = np.r_[0, np.cumsum(stop - first + 1)]
         if not 0 < edges[-1] <= most * len(chosen):
             return None
         faint = edges[:-1] + 1 + stop - clear
-        rows = SparseRows(edges, faint, np.empty(edges[-1], np.uint16), np.empty(edges[-1]))
+        rows = SparseRows(
+            edges[:-1], faint, edges[1:], np.empty(edges[-1], np.uint16), np.empty(edges[-1])
+        )
         _list_recent(self._events.nodes, self._fades, self._decay, stop, rows)
         return rows
+
+
+@compiled
+def _count_back(times: Floats, sequences: Ints, chosen: Ints, lags: Floats) -> Ints:
+    """For each rising lag and chosen event, the first event of its sequence within that lag."""
+    found = np.empty((len(lags), len(chosen)), np.int64)
+    for n, event in enumerate(chosen):
+        first = event
+        for k, lag in enumerate(lags):
+            while (
+                first
+                and times[first - 1] >= times[event] - lag
+                and sequences[first - 1] == sequences[event]
+            ):
+                first -= 1
+            found[k, n] = first
+    return found
 
 
 @compiled
@@ -90,7 +106,7 @@ def _list_recent(nodes: Ints, fades: Floats, decay: float, stop: Ints, rows: Spa
     for n in range(len(stop)):
         first, value = np.uint64(rows.first[n]), decay
         rows.columns[first], rows.values[first] = 0, 1.0
-        for back in range(np.uint64(1), np.uint64(rows.first[n + 1]) - first):
+        for back in range(np.uint64(1), np.uint64(rows.stop[n]) - first):
             event = np.uint64(stop[n]) - back
             value *= fades[event]
             rows.columns[first + back], rows.values[first + back] = 1 + nodes[event], value

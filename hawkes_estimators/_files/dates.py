@@ -27,6 +27,10 @@ def is_date(text: str) -> bool:
     return bool(_DATE.fullmatch(text))
 
 
+def is_plain_iso(text: str) -> bool:
+    return bool((match := _ISO.fullmatch(text)) and not match[4])
+
+
 def read_dates(column: Column, dayfirst: bool | None, date_format: str | None) -> Any:
     """`column` holds trimmed text."""
     texts = column.values

@@ -16,7 +16,7 @@ from .._input.roles import NAMES, plain
 from .._input.text import parse_text
 from .._support.checks import check_choice, check_count
 from .._support.warn import warn_of_data
-from .dates import is_date, read_dates, read_iso
+from .dates import is_date, is_plain_iso, read_dates, read_iso
 from .decode import TextFile
 from .layout import N_SAMPLED, SPACES, Layout, find_layout, is_like_time, split
 from .numbers import decimal_marks, read_numbers
@@ -77,7 +77,10 @@ def read_events(
     lines = [line.decode() for line in opening.split(b"\n", N_SAMPLED)[:N_SAMPLED]]
     layout = find_layout(lines, SPACES if sep == " " else sep, time_col)
     names, time = _name_columns(layout, time_col)
-    parser, skipped = _Parser(layout, names, time, decimal), skiprows + layout.first
+    parser, skipped = (
+        _Parser(layout, names, time, decimal, date_format is None),
+        skiprows + layout.first,
+    )
 
     @cache
     def events() -> tuple[bytes, np.ndarray]:
@@ -97,7 +100,7 @@ def read_events(
         frame[time] = frame.pop(date).astype(str) + " " + frame[time].astype(str)
     if date_format is None and (stamps := read_iso(frame[time])) is not None:
         frame[time] = stamps
-    elif frame[time].dtype.kind not in "iuf" or date_format is not None:
+    elif frame[time].dtype.kind not in "iufM" or date_format is not None:
         title = f"The time column {names[time]!r}"
         column = _Lines(_trimmed(frame[time].astype(object)), title, lines=lambda: events()[1])
         frame[time] = _read_times(column, decimal, dayfirst, date_format)
@@ -156,9 +159,12 @@ def _name_columns(layout: Layout, time_col: str | int | None) -> tuple[list[str]
 
 
 class _Parser:
-    def __init__(self, layout: Layout, names: list[str], time: int, decimal: str | None) -> None:
+    def __init__(
+        self, layout: Layout, names: list[str], time: int, decimal: str | None, iso: bool
+    ) -> None:
         self._time, self._width = time, len(names)
         times = [row[time] for row in layout.rows if len(row) > time]
+        self._iso = iso and is_plain_iso(times[0]) and ":" in times[0]
         self._numeric = bool(marks := decimal_marks(times))
         # Labels are read as text, so that 1.1 and 1.10 stay apart.
         labels = [j for j, name in enumerate(names) if plain(name) in _LABELS or len(names) == 2]
@@ -176,17 +182,23 @@ class _Parser:
 
     def parse_if_tidy(self, source: str | bytes, skiprows: int) -> pd.DataFrame | None:
         """None unless every line is an event."""
+        options = {"parse_dates": [self._time], "date_format": "ISO8601"} if self._iso else {}
         try:
             frame = self._read(
-                source, set(self._texts) - {*self._whole, *self._worded}, skiprows=skiprows
+                source,
+                set(self._texts) - {*self._whole, *self._worded},
+                skiprows=skiprows,
+                **options,
             )
         except (ValueError, pd.errors.ParserWarning, pd.errors.DtypeWarning):
             return None
         times = frame[self._time]
         if times.hasnans or any(frame[j].dtype.kind not in "iu" for j in self._whole):
             return None
-        if any(frame[j].dtype.kind != "O" for j in self._worded & set(self._texts)):
+        if any(frame[j].dtype.kind not in "OM" for j in self._worded & set(self._texts)):
             return None
+        if self._iso:
+            return frame if times.dtype.kind == "M" and times.dt.tz is None else None
         tidy = (
             times.dtype.kind in "iuf"
             if self._numeric
@@ -211,6 +223,9 @@ class _Parser:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)  # it would drop cells
             warnings.simplefilter("error", pd.errors.DtypeWarning)
+            warnings.simplefilter(
+                "ignore", FutureWarning
+            )  # of mixed zones, which are refused later
             return pd.read_csv(
                 io.BytesIO(source) if isinstance(source, bytes) else os.path.abspath(source),
                 compression=None,

@@ -158,12 +158,12 @@ class _Search:
     def _bracket(self, start: float) -> None:
         """Walk uphill, in growing steps, until a peak has a lower point on either side."""
         for sign in (1, -1):
-            here, step = start, _LOCAL / 2.5
+            here, step = start, 0.9 * _LOCAL
             while (there := float(np.clip(here + sign * step, 0, self.width))) != here:
                 self._tried[there] = self._fit_at(there, self._close)
                 if self._value(there) <= self._value(here):
                     break
-                here, step = there, step if here == start else 2 * step
+                here, step = there, step if abs(there - start) < 1.2 else 2 * step
             if here != start:
                 return
 

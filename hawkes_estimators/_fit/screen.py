@@ -49,7 +49,12 @@ def _gains(recording: Recording, decays: list[float]) -> list[tuple[float, float
         seen = 2 * _sum_over_pairs(recording.nodes, fades, recording.n_nodes)
         reach = np.sum(lengths * decay + np.expm1(-lengths * decay)) / (lengths.sum() * decay) ** 2
         expected = 2 * np.outer(counts, counts) * reach + 1e-9
-        gains = (special.kl_div(seen, expected) - 1).clip(0) * (seen > expected)  # less noise
+        # A slow filter climbs from 0 in each sequence, which adds to its variance.
+        climb = min(len(lengths) / (2 * decay * lengths.sum()), 0.1)
+        dispersion = 1 + 2 * climb * counts / (decay * lengths.sum())
+        gains = (special.kl_div(seen, expected) / dispersion - 1).clip(0) * (
+            seen > expected
+        )  # less noise
         results.append((gains.max(axis=1).sum(), gains.sum()))
     return results
 

@@ -54,12 +54,13 @@ class SignedProblem:
         if start is None or (offset + features @ start <= 0).any():
             start = maximise(features, integrals, offset, tol=1.0, max_iter=1).theta
         here, step = self._at(np.maximum(start, lowest)), np.empty(len(columns))
+        terms = np.ascontiguousarray(features.T)
         for n_iter in range(1, max_iter + 1):
-            scores = features / here.intensity[:, None]
-            slope = scores.sum(axis=0) - here.costs - self._ridge * here.theta
+            scores = (terms / here.intensity).T
+            slope = terms @ (1 / here.intensity) - here.costs - self._ridge * here.theta
             curvature = scores.T @ scores + here.crossings.T @ here.crossings + np.diag(self._ridge)
             newton_step(curvature, slope, lowest - here.theta, step)
-            promised, fall = slope @ step / 2, -(scores @ step).min(initial=0.0)
+            promised, fall = float(slope @ step) / 2, -(scores @ step).min(initial=0.0)
             if promised <= tol:
                 return SignedSolution(here.theta, here.value, n_iter, promised)
             length = 0.9 / max(fall, 0.9)  # which keeps every event's intensity positive

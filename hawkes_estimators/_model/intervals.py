@@ -30,6 +30,8 @@ MISFITS = ("nan", "widen")
 SCOPES = ("row", "network", "none")
 
 _BATCH_BYTES = 192e6  # of features and ledgers, for the targets that share a pass through time
+_FEW_EVENTS = 500  # a node
+_WORTH_PROCESSES = 8000  # targets times parameters; several times the cost of starting them
 _BATCH_TARGETS = 16
 _MEMORY_BYTES = 512e6  # of settled bets that a model remembers between calls
 
@@ -158,7 +160,8 @@ def bound_quietly(
         targets = targets if aimed else _mark_to_keep(fitted, targets)
         builder = replace(_builder(workers, fitted), aims=wanted if aimed else None)
         bet = partial(_concentration_rows, builder, wanted, request)
-        results = workers.map(bet, _batches(workers, fitted, targets), "concentration intervals")
+        batches, prefer = _batches(workers, fitted, targets), _kind_of_worker(fitted, targets)
+        results = workers.map(bet, batches, "concentration intervals", prefer=prefer)
         rows = [row for row, _ in results]
         fitted.remembered.update(
             (t.node, kept) for t, (_, kept) in zip(targets, results, strict=True) if kept
@@ -237,6 +240,17 @@ def _warn_of_penalty(fitted: Fitted) -> None:
 
 def _builder(workers: Workers, fitted: Fitted) -> _Builder:
     return _Builder(fitted.design, fitted.polyhedron, 1 - fitted.level, workers.signal)
+
+
+def _kind_of_worker(fitted: Fitted, targets: list[_Target]) -> str:
+    """With many nodes and few events the work is planning, for which threads would queue."""
+    planning = len(fitted.recording.times) < _FEW_EVENTS * fitted.design.n_nodes
+    n_fresh = sum(target.built is None for target in targets)
+    return (
+        "processes"
+        if planning and n_fresh * fitted.design.n_columns > _WORTH_PROCESSES
+        else "threads"
+    )
 
 
 def _batches(workers: Workers, fitted: Fitted, targets: list[_Target]) -> list[list[_Target]]:

@@ -30,15 +30,15 @@ _BLOCK = 256  # events whose features stay in cache
 class SparseRows(NamedTuple):
     """Features that are mostly negligible. A row may list a column twice, and the values add."""
 
-    first: Ints  # of each row's entries...
-    faint: Ints  # ...and of those too small to matter to the curvature, which come last
+    first: Ints  # of each row's entries
+    faint: Ints  # the first of those too small to matter to the curvature, which come last
+    stop: Ints
     columns: Ints
     values: Floats
 
 
-_NO_ROWS = SparseRows(
-    np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint16), np.zeros(0)
-)
+_NONE = np.zeros(0, np.int64)
+_NO_ROWS = SparseRows(_NONE, _NONE, _NONE, np.zeros(0, np.uint16), np.zeros(0))
 
 
 class UnexplainedEventError(ValueError):
@@ -65,6 +65,10 @@ def maximise(
     rows, terms = _NO_ROWS, np.zeros((0, 0))
     if isinstance(features, SparseRows):
         rows, n_events, max_iter = features, len(features.faint), min(max_iter, _ROUGH_STEPS)
+        if start is None and rows.stop is not rows.faint:  # first without the faint entries
+            start = maximise(
+                rows._replace(stop=rows.faint), costs, offset, tol=2.0, max_iter=4
+            ).theta
     else:
         terms, n_events = np.ascontiguousarray(features.T), len(features)
         if start is None and n_events > _THINNING * _AMPLE * len(costs) > 0:
@@ -78,7 +82,11 @@ def maximise(
         # More moving terms than events make the curvature singular, and its steps slow. Start with
         # few that explain every event, and let more in a few at a time.
         most, even = n_events // _SCARCE + 4, even * _few_that_explain(terms, even)
-    theta = even if start is None else start * (costs > 0) + 1e-6 * even
+    theta = (
+        even
+        if start is None
+        else start * (costs > 0) + 1e-6 * even * (rows is _NO_ROWS or np.arange(len(even)) == 0)
+    )
     intensity = np.empty(n_events)
     n_iter, promised = _iterate(
         terms,
@@ -87,7 +95,7 @@ def maximise(
         offset,
         theta,
         intensity,
-        _EM_STEPS if start is None else 1,
+        _EM_STEPS if start is None else int(rows is _NO_ROWS),
         most,
         tol,
         max_iter,
@@ -234,7 +242,7 @@ def _evaluate(
     for j in range(len(theta)):
         pull[j] = 0.0
     for n in range(len(rows.faint)):
-        entries, value = range(np.uint64(rows.first[n]), np.uint64(rows.first[n + 1])), offset
+        entries, value = range(np.uint64(rows.first[n]), np.uint64(rows.stop[n])), offset
         for entry in entries:
             value += theta[rows.columns[entry]] * rows.values[entry]
         intensity[n], weight = value, 1 / value

@@ -39,6 +39,7 @@ def test_the_gradient_matches_finite_differences_with_z_held_fixed(information):
         assert_allclose(gradients[:, j], (ahead - behind) / 2e-6, rtol=1e-5, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Node 1 has no event")
 @pytest.mark.parametrize("information", ["stable", "paper"])
 def test_z_never_looks_ahead(information):
     X, seen = simulated(), []

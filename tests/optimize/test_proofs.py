@@ -178,3 +178,24 @@ def test_a_large_program_that_nothing_solves_is_widened_with_a_warning(monkeypat
     with pytest.warns(UserWarning, match="The linear programs"):
         bounds = Polyhedron([[1, 2], [-1, 0.3], [0.2, -1]], [2, -0.5, 1]).bounds()
     assert_array_equal(bounds, [[-np.inf, np.inf]] * 2)
+
+
+@settings(max_examples=15)
+@given(seed=st.integers(0, 10**6), shift=st.sampled_from([0.0, 0.3, 30.0]))
+def test_the_sparse_simplex_matches_the_dense_one_without_help(seed, shift):
+    rng, size = np.random.default_rng(seed), 60
+    bets = np.vstack([-np.eye(size), np.eye(size)]) + rng.normal(0, 0.05, (2 * size, size))
+    A = np.vstack([bets, np.ones(size), -np.eye(size)])
+    b = np.r_[1 + bets @ (3 * (rng.random(size) < 0.1)), 40 - 2 * shift, np.zeros(size)]
+    objectives = np.vstack([np.eye(size), -np.eye(size), rng.normal(size=(5, size))])
+    ignored = np.zeros((len(objectives), len(b)), dtype=bool)
+    ignored[size : 2 * size, -size:] = np.eye(size)
+    ours, dense = (
+        f(A, b, objectives, ignored) for f in (programs.sparse_simplex, programs.simplex)
+    )
+    assert_array_equal(ours.status, dense.status)
+    if shift < 30:
+        assert_allclose(ours.weights @ b, dense.weights @ b, atol=1e-8)
+        assert_allclose((ours.points * objectives).sum(axis=1), ours.weights @ b, atol=1e-8)
+    else:
+        assert np.isnan(Polyhedron(A, b).bounds()).all()

@@ -1,0 +1,8 @@
+"""Run every benchmark, one after another: python -m examples.benchmarks"""
+
+import subprocess
+import sys
+
+for name in ("release", "decay", "costs", "run", "scale"):
+    print(f"\n## {name}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"examples.benchmarks.{name}"], check=True)
