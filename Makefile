@@ -18,6 +18,7 @@ test-minimum:
 	$(PYTHON) -m venv build/minimum
 	sed -n '/^install_requires/,/^$$/s/>=/==/p' setup.cfg > build/minimum/pins.txt
 	sed -n '/^plot/,/^[a-z]/s/>=/==/p' setup.cfg >> build/minimum/pins.txt
+	echo "polars<2" >> build/minimum/pins.txt  # which that scikit-learn cannot index
 	echo "pyparsing<3.3" >> build/minimum/pins.txt  # later ones warn about that matplotlib
 	build/minimum/bin/python -m pip install --quiet -c build/minimum/pins.txt --editable ".[test]"
 	build/minimum/bin/pytest -n auto --maxprocesses 4

@@ -253,24 +253,23 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         decay: ArrayLike | None = None,
         *,
         kernel: _Kernels | None = None,
-        baseline_terms: _Terms | None = None,
-        marks: ArrayLike | None = None,
         **params: Any,
     ) -> Self:
         """Make a model from known parameters. It does all that needs no fitted events.
 
         Parameters
         ----------
-        baseline, coef, decay, kernel, baseline_terms, marks
+        baseline, coef, decay, kernel
             As in :func:`simulate_hawkes`.
         **params
-            Other constructor arguments, such as `nodes`, `positive`, `resolution`, or `mark_col`
-            with `mark_effect`.
+            `baseline_terms` and `marks`, as there too; and other constructor arguments, such as
+            `nodes`, `positive`, `resolution`, or `mark_col` with `mark_effect`.
 
         Returns
         -------
         HawkesMLE
         """
+        baseline_terms, marks = params.pop("baseline_terms", None), params.pop("marks", None)
         model = cls("auto" if decay is None else decay, kernel=kernel, **params)
         params = model.get_params(deep=False)
         model._publish(build.without_events(params, baseline, coef, baseline_terms, marks))

@@ -137,19 +137,30 @@ def _place_bets(
             if kept != 1:
                 for bet in bets:
                     pull[term, bet] = pull[term, bet] * kept + NEGLIGIBLE**2
-        for piece in range(run.first_piece[k], run.first_piece[k + 1]):
-            intensity, length = guessed[piece], run.lengths[piece]
-            average, mass, opens = (
-                run.averages[piece, 0],
-                run.masses[piece, 0],
-                piece == run.first_piece[k],
-            )
-            if n_terms == 1 and not (hit < len(hits) and hits[hit] == piece):
+        start, stop = run.first_piece[k], run.first_piece[k + 1]
+        plain = n_terms == 1 and not (hit < len(hits) and hits[hit] < stop)
+        # Starting a loop over bets costs more than a piece does, so most take three at a time.
+        for p in range(start, stop if plain else start, 3):
+            g1, a1, m1, t1 = guessed[p], run.averages[p, 0], run.masses[p, 0], run.lengths[p]
+            if p + 1 == stop:
                 for bet in bets:
-                    stake = squashed(steady[bet] + pull[0, bet] * average, intensity)
-                    gathered[k, 0, bet] = stake * mass + (0.0 if opens else gathered[k, 0, bet])
-                    staked[bet] += stake * length
+                    h1 = squashed(steady[bet] + pull[0, bet] * a1, g1)
+                    gathered[k, 0, bet] = h1 * m1 + (0.0 if p == start else gathered[k, 0, bet])
+                    staked[bet] += h1 * t1
                 continue
+            q, r, third = p + 1, min(p + 2, stop - 1), 1.0 if p + 2 < stop else 0.0
+            g2, a2, m2, t2 = guessed[q], run.averages[q, 0], run.masses[q, 0], run.lengths[q]
+            g3, a3 = guessed[r], run.averages[r, 0]
+            m3, t3 = run.masses[r, 0] * third, run.lengths[r] * third
+            for bet in bets:
+                level, fading = steady[bet], pull[0, bet]
+                h1, h2 = squashed(level + fading * a1, g1), squashed(level + fading * a2, g2)
+                h3, before = squashed(level + fading * a3, g3), gathered[k, 0, bet]
+                gathered[k, 0, bet] = h1 * m1 + h2 * m2 + h3 * m3 + (0.0 if p == start else before)
+                staked[bet] += h1 * t1 + h2 * t2 + h3 * t3
+        for piece in range(stop if plain else start, stop):
+            intensity, length = guessed[piece], run.lengths[piece]
+            average, opens = run.averages[piece, 0], piece == start
             for bet in bets:
                 h[bet] = steady[bet] + pull[0, bet] * average
             for term in range(1, n_terms):

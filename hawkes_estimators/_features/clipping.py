@@ -111,7 +111,7 @@ class ExponentialClipper:
 
     def __call__(self, theta: Floats, offset: float) -> Clipped:
         lost, crossings = np.zeros(len(theta) + 1), [np.zeros((0, len(theta)))]
-        for run in self._runs:
+        for run in self._runs if (theta < 0).any() else ():
             crossings.append(_clip(run, self._decay, self._design.n_baseline, theta, offset, lost))
         return Clipped(
             lost[:-1], lost[-1], crossings[-1] if len(crossings) == 2 else np.vstack(crossings)
@@ -133,9 +133,9 @@ def _clip(
 ) -> Floats:
     """Every stretch is a single piece here. The last entry of `lost` is the clipped time."""
     n_stretches, n_sources = len(run.span), len(run.initial)
-    masses, at_root = np.zeros(n_stretches), np.zeros(n_stretches)
+    masses, at_root = np.empty(n_stretches), np.empty(n_stretches)
     steepness, crossing = np.empty(n_stretches), np.empty(n_stretches, np.int64)
-    excited, count, baseline = 0.0, 0, 0.0
+    excited, count, baseline, time, product = 0.0, 0, 0.0, 0.0, 1.0
     for source in range(n_sources):
         excited += theta[n_baseline + source] * run.initial[source]
     for k in range(n_stretches):
@@ -145,25 +145,30 @@ def _clip(
             for entry in range(run.steady.shape[1]):
                 baseline += theta[run.steady_columns[span, entry]] * run.steady[span, entry]
         excited *= run.carry[k, 0]
-        for event in range(run.first_event[k], run.first_event[k + 1]):
-            excited += theta[n_baseline + run.sources[event]] * run.jumps[event, 0]
-        if baseline + excited >= 0:
-            continue
-        left, length, masses[k] = -baseline / excited, run.lengths[k], run.masses[k, 0]
-        if 1 - left < decay * masses[k]:
-            length, masses[k] = -math.log(left) / decay, (1 - left) / decay
-            at_root[k], steepness[k], crossing[count] = left, decay * baseline, k
-            count += 1
-        lost[-1] += length
-        for entry in range(run.steady.shape[1]):
-            lost[run.steady_columns[span, entry]] += length * run.steady[span, entry]
+        for event in range(np.uint64(run.first_event[k]), np.uint64(run.first_event[k + 1])):
+            excited += theta[np.uint64(n_baseline + run.sources[event])] * run.jumps[event, 0]
+        # `left` of the inhibition remains where the intensity crosses 0. These cases are as good
+        # as random, so they are chosen without branches.
+        clipped, left, mass = baseline + excited < 0, -baseline / excited, run.masses[k, 0]
+        crosses = clipped & (1 - left < decay * mass)
+        masses[k] = min((1 - left) / decay, mass) if clipped else 0.0
+        at_root[k], steepness[k], crossing[count] = left, decay * baseline, k
+        count += crosses
+        time += run.lengths[k] * (clipped & ~crosses)
+        product *= left if crosses else 1.0  # which saves a logarithm for each
+        if product < 1e-100 or k + 1 == n_stretches or span != run.span[k + 1]:
+            time -= math.log(product) / decay
+            lost[-1] += time
+            for entry in range(run.steady.shape[1]):
+                lost[run.steady_columns[span, entry]] += time * run.steady[span, entry]
+            time, product = 0.0, 1.0
 
     future = 0.0
     for k in range(n_stretches - 1, -1, -1):
         future = masses[k] + (run.carry[k + 1, 0] * future if k + 1 < n_stretches else 0.0)
         future = future if future > 1e-200 else 0.0
-        for event in range(run.first_event[k], run.first_event[k + 1]):
-            lost[n_baseline + run.sources[event]] += run.jumps[event, 0] * future
+        for event in range(np.uint64(run.first_event[k]), np.uint64(run.first_event[k + 1])):
+            lost[np.uint64(n_baseline + run.sources[event])] += run.jumps[event, 0] * future
     for source in range(n_sources):
         lost[n_baseline + source] += run.initial[source] * future
     return _features_at_roots(run, n_baseline, crossing[:count], at_root, steepness)

@@ -10,6 +10,7 @@ from .._events.recording import Recording
 from .._events.workers import Workers
 from .._features.clipping import AnyClipper, make_clipper
 from .._features.design import Design, Row
+from .._features.filters import DROPPED
 from .._optimize.newton import UnexplainedEventError, maximise
 from .._support.typing import Floats
 from .signed import SignedProblem
@@ -91,7 +92,9 @@ def fit_nodes(
         if features is None:
             (row,) = design.rows(recording, [node], integrals)
         else:
-            row = Row(features, integrals, 0.0, design.free_columns(node))
+            # The integrals lose what the features do, so that the two errors cancel.
+            kept = np.r_[1.0, np.full(design.n_nodes, -np.expm1(-DROPPED))]
+            row = Row(features, integrals * kept, 0.0, design.free_columns(node))
         start = None if start is None else start[row.columns]
         try:
             if design.positive:

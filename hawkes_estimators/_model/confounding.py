@@ -13,6 +13,7 @@ from .state import Fitted
 _MOST_EDGES = 24
 _KEPT = 0.8  # of the predicted excess, which is rough
 _N_CELLS = 2**16
+_FEWEST_PAIRS, _NEARLY_ALL = 20, 0.92
 
 
 def looks_confounded(fitted: Fitted, nodes: Ints, found: Bools) -> bool:
@@ -34,6 +35,23 @@ def check_confounding(fitted: Fitted, nodes: Ints, found: Bools) -> None:
             "far less at short lags than the fit predicts. Do not trust them as they stand. "
             f"edges(confirm=True) keeps those that pass both tests. {_remedy(fitted)}"
         )
+    elif (found & (nodes[:, None] != np.arange(found.shape[1]))).any() and all_linked(fitted):
+        rate = 1 / np.mean([p.lags_at(np.exp([-1.0])) for p in fitted.design.edge_profiles])
+        warn_of_model(
+            "Every node seems to excite nearly every other, which is how shared input looks. Where "
+            "that is as fast as the kernel, edges(confirm=True) cannot tell the two apart either. "
+            f"Absorb most of it with population_decay={rate:.3g} and a faster kernel, or use "
+            "jitter_edges at shorter lags."
+        )
+
+
+def all_linked(fitted: Fitted) -> bool:
+    """A pair with no edge has a positive estimate only half of the time."""
+    design, pairs = fitted.design, ~np.eye(fitted.design.n_nodes, dtype=bool)
+    estimates = fitted.network.kernel_coef[pairs if design.mask is None else pairs & design.mask]
+    if design.population_decay or len(estimates) < _FEWEST_PAIRS:
+        return False
+    return bool((estimates > 0).mean(axis=0).max() > _NEARLY_ALL)
 
 
 def _falls_short(tallies: Floats) -> bool:

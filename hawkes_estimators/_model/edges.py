@@ -11,7 +11,7 @@ from .._support.checks import check_choice
 from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
 from .._support.typing import Floats, Ints
 from .confirmation import jitter_p_values, read_width
-from .confounding import check_confounding, looks_confounded
+from .confounding import all_linked, check_confounding, looks_confounded
 from .contrasts import Contrasts, edge_contrasts
 from .intervals import Bounds, Request, bound, bound_quietly
 from .state import Fitted
@@ -69,7 +69,7 @@ def diagnosis_table(
     bounds = bound_quietly(workers, fitted, wanted, nodes, Request("concentration", eps, "network"))
     found, n_tests = bounds.p_values < eps, wanted.free(fitted.design).sum()
     confirmed = found & (_jitter(workers, fitted, nodes, bounds, None, eps, n_tests) < eps)
-    tests = residual_tests.iloc[nodes].reset_index(drop=True)
+    tests, linked = residual_tests.iloc[nodes].reset_index(drop=True), all_linked(fitted)
     return pd.DataFrame(
         {
             "node": fitted.schema.nodes[nodes],
@@ -79,7 +79,8 @@ def diagnosis_table(
             "n_edges": found.sum(axis=1),
             "n_confirmed": confirmed.sum(axis=1),
             "confounded": [
-                looks_confounded(fitted, nodes[[k]], found[[k]]) for k in range(len(nodes))
+                looks_confounded(fitted, nodes[[k]], found[[k]]) or bool(linked and found[k].any())
+                for k in range(len(nodes))
             ],
         }
     )

@@ -140,13 +140,13 @@ def test_dask_survives_the_death_of_the_worker_that_holds_the_events(cluster, mo
         killed.append(pids[holders[0]])
         os.kill(killed[0], signal.SIGKILL)
 
-    def map_and_kill(self, *arguments):
+    def map_and_kill(self, *arguments, **options):
         if not killers:
             killers.append(
                 threading.Thread(target=kill_holder, args=[self._handles[0]], daemon=True)
             )
             killers[0].start()
-        return original(self, *arguments)
+        return original(self, *arguments, **options)
 
     killers = []
     monkeypatch.setattr(workers_module.Workers, "map", map_and_kill)

@@ -81,3 +81,13 @@ def test_widening_bounds_a_rejected_row_and_leaves_the_others():
         with pytest.warns(ModelWarning) as caught:
             assert np.isfinite(table(misfit="widen")[["lower", "upper"]]).all(axis=None)
         assert "widened" in str(caught[0].message)
+
+
+def test_input_shared_at_the_kernels_own_pace_is_named_and_the_advice_helps():
+    rng = np.random.default_rng(0)
+    X = confounded.poisson([8 * rng.gamma(3, 1 / 3, 6000)] * 8, 0.1, rng)
+    model = HawkesMLE(20.0).fit(X)
+    with pytest.warns(ModelWarning, match="shared input.*population_decay=20 "):
+        assert model.edges().significant.mean() > 0.5
+    assert model.diagnose().confounded.all()
+    assert HawkesMLE(100.0, population_decay=20).fit(X).edges().significant.mean() < 0.05

@@ -58,7 +58,9 @@ def test_the_newton_step_matches_nonnegative_least_squares(seed, size, rank):
     floor, step = -rng.random(size) * (rng.random(size) < 0.7), np.empty(size)
     assert newton_step(root.T @ root, root.T @ target, floor, step)
     assert (step >= floor).all()
-    least = optimize.nnls(root, target - root @ floor)[1]
+    least = np.linalg.norm(
+        optimize.lsq_linear(root, target, (floor, np.inf), method="bvls", tol=1e-14).fun
+    )
     assert np.linalg.norm(root @ step - target) == pytest.approx(least, abs=1e-5)
 
 
