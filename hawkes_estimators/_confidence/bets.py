@@ -60,7 +60,7 @@ class _Bettor:
         )
         sums = self.contrasts[len(row.columns) :]
         thresholds = -np.log(eps * self.shares[: len(self.contrasts)])
-        self.strategy = Strategy(design, target, row, guesser, sums, thresholds)
+        self.strategy = Strategy(design, target, row, guesser, sums, thresholds, wanted is not None)
 
     def constraints(self, exposure: float) -> Constraints:
         row, ledger = self.row, self.strategy.ledger

@@ -22,6 +22,7 @@ _TOGETHER = 20_000  # entries of the small information matrices that are planned
 _FIRST_BET = 3  # events of the target to wait for
 _CORRECTION_CAP = 0.5  # relative to the bet that it corrects
 _CROWDED_CAP = 0.3  # where each source is seen too seldom for a correction to be foreseeable
+_AIMED_CAP = 0.1  # at chosen lags, where most drift is along kernels that hardly count
 
 
 class Strategy:
@@ -35,9 +36,11 @@ class Strategy:
         guesser: Guesser,
         sums: Floats,
         thresholds: Floats,
+        aimed: bool,
     ) -> None:
         self.guesser, self.sums, self.sizes = guesser, sums, np.sqrt(2 * thresholds)
         self.cap = _CROWDED_CAP if is_crowded(design, target) else _CORRECTION_CAP
+        self.cap = _AIMED_CAP if aimed else self.cap
         self.masked = len(row.columns) < design.n_columns
         self.columns = row.columns if self.masked else slice(None)
         self.ledger = Ledger.empty(design.n_columns, 2 * len(thresholds))
