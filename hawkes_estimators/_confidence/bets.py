@@ -7,12 +7,13 @@ For a predictable bet `h(t) > -1` the wealth
 has mean at most 1 at the true `theta`, and its logarithm is linear in `theta`.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._events.recording import Recording
+from .._events.recording import Recording, Spans
 from .._features.design import Design, Row
 from .._features.pieces import Pieces, split_into_blocks
 from .._support.typing import Bools, Floats, Ints
@@ -20,7 +21,7 @@ from .calendar import Calendar
 from .guess import Guesser, SignedGuesser
 from .runs import Runs, is_crowded
 from .settle import Plan
-from .strategy import Strategy, make_plans
+from .strategy import History, Strategy, make_plans
 
 _NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
 _CONSTANT_BET = -0.5  # caps the total intensity, which keeps the set bounded
@@ -72,9 +73,35 @@ class _Bettor:
         return Constraints(-normals, log_wealth, self.shares, self.contrasts, self._nonnegative)
 
 
+class _Schedule:
+    """The blocks between which some targets' bets are replanned."""
+
+    def __init__(self, recording: Recording, design: Design, targets: list[int]) -> None:
+        first, events = targets[0], recording.events
+        watched = first if is_crowded(design, first) else -1
+        self._spans, blocks = split_into_blocks(recording, design.timeline, watched)
+        by_block = design.block_integrals(events, self._spans, blocks, first)
+        self.before = np.vstack([np.zeros(design.n_columns), np.cumsum(by_block, axis=0)])
+        self._edges = np.searchsorted(blocks, np.arange(blocks.max(initial=-1) + 2))
+        opens, closes = self._spans.take(self._edges[:-1]), self._spans.take(self._edges[1:] - 1)
+        ends = opens.sequence, opens.start, closes.sequence, closes.end
+        self.limits = list(zip(*ends, strict=True))
+        self.opening = events.locate(opens.sequence, opens.start, after=True)
+        self._sizes = _running_moments(design.weighted(events).marks, self.opening)
+        self._counts = {
+            t: recording.counted_on(t).searchsorted(self.opening).tolist() for t in targets
+        }
+
+    def spans(self, block: int) -> Spans:
+        return self._spans.take(slice(*self._edges[block : block + 2]))
+
+    def history(self, target: int, block: int) -> History:
+        return History(self._counts[target][block], self.before[block], self._sizes[block])
+
+
 def pass_key(recording: Recording, design: Design, target: int) -> tuple[object, ...]:
     """Targets with equal keys can share one pass through time."""
-    if not design.shared or is_crowded(design, target):
+    if not design.shared:
         return (target,)
     if recording.uniform or recording.observed is None:
         return None, recording.observed is None or not len(design.sources(target))
@@ -97,32 +124,32 @@ def exact_constraints(
     """
     first, crowded = targets[0], is_crowded(design, targets[0])
     recording = design.trusted_time(recording, first).recording
-    events = recording.events
-    spans, blocks = split_into_blocks(recording, design.timeline, first if crowded else -1)
-    by_block = design.block_integrals(events, spans, blocks, first)
-    before = np.vstack([np.zeros(design.n_columns), np.cumsum(by_block, axis=0)])
-    calendar, runs = Calendar(design, spans), Runs(design, events, first)
-    bettors = [
-        _Bettor(recording, design, calendar, target, row, eps, wanted and wanted(target))
-        for target, row in zip(targets, design.rows(recording, targets, before[-1]), strict=True)
-    ]
-    edges = np.searchsorted(blocks, np.arange(blocks.max(initial=-1) + 2))
-    opening = events.locate(spans.sequence[edges[:-1]], spans.start[edges[:-1]], after=True)
-    sizes = _running_moments(design.weighted(events).marks, opening)
-    counts = np.transpose([bettor.own.searchsorted(opening) for bettor in bettors]).tolist()
-    strategies = [bettor.strategy for bettor in bettors]
-    for block, date in enumerate(calendar.dates(edges.tolist())):
-        plans = make_plans(strategies, calendar, date, counts[block], before[block], sizes[block])
-        if not (opening[block] and date.elapsed.time):
+    calendar, runs = Calendar(design, recording.spans), Runs(design, recording.events, first)
+    everyone, users = [], defaultdict(list)
+    # In a crowded network each target has blocks of its own, most of which others have too.
+    for group in [[target] for target in targets] if crowded else [targets]:
+        schedule = _Schedule(recording, design, group)
+        rows = design.rows(recording, group, schedule.before[-1])
+        for target, row in zip(group, rows, strict=True):
+            aims = wanted and wanted(target)
+            bettor = _Bettor(recording, design, calendar, target, row, eps, aims)
+            everyone.append(bettor)
+            for block, limits in enumerate(schedule.limits):
+                users[limits].append((bettor, schedule, block))
+    for limits in sorted(users):
+        date, bettors = calendar.date(*limits[:2]), [bettor for bettor, *_ in users[limits]]
+        histories = [own.history(bettor.target, block) for bettor, own, block in users[limits]]
+        plans = make_plans([bettor.strategy for bettor in bettors], calendar, date, histories)
+        _, schedule, block = users[limits][0]
+        if not ((known := schedule.opening[block]) and date.elapsed.time):
             continue
-        own = spans.take(slice(edges[block], edges[block + 1]))
-        for pieces, run in runs.through(own, date.elapsed.time, opening[block]):
+        for pieces, run in runs.through(schedule.spans(block), date.elapsed.time, known):
             if watch is not None:
                 watch(pieces, plans)
             for bettor, plan in zip(bettors, plans, strict=True):
                 if plan is not None:
                     run.settle(plan, pieces.hits(bettor.own), bettor.strategy.ledger)
-    return [bettor.constraints(recording.exposure) for bettor in bettors]
+    return [bettor.constraints(recording.exposure) for bettor in everyone]
 
 
 def _running_moments(weights: Floats | None, counts: Ints) -> list[tuple[float, float]]:

@@ -1,8 +1,6 @@
 """What a plan may know of the whole window in advance: its length, and the baseline's features."""
 
-from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -57,20 +55,22 @@ class Calendar:
             self.whole.inverse @ totals[: self._size]
         )  # the rates whose baseline is nearest 1
 
-    def dates(self, edges: list[int]) -> Iterator[Date]:
-        """One for each block, given the first span of each and the end of the last."""
-        gram, scale = np.zeros_like(self.whole.gram), self.whole.gram.diagonal()
-        for first, stop in pairwise(edges):
-            now = self._begins[first]
-            horizon = now + _CORRECTION_HORIZON * self.whole.time
-            near = slice(first, np.searchsorted(self._begins, horizon))
-            soon = np.minimum(horizon - self._begins[near], self._lengths[near])
-            yield Date(
-                self._spans.take(slice(first)),
-                Period(now, gram, scale),
-                Period(soon.sum(), self._gram(near, soon), scale),
-            )
-            gram = gram + self._gram(slice(first, stop), self._lengths[first:stop])
+    def date(self, sequence: int, time: float) -> Date:
+        """At the start of a block. Even its rounding does not depend on where others began."""
+        spans = self._spans
+        (first,) = spans.find(np.array([sequence]), np.array([np.nextafter(time, np.inf)]))
+        into, scale = time - spans.start[first], self.whole.gram.diagonal()
+        now, seen = self._begins[first] + into, slice(first + (into > 0))
+        past = spans.take(seen)._replace(end=np.r_[spans.end[:first], time][seen])
+        horizon = now + _CORRECTION_HORIZON * self.whole.time
+        near = slice(first, np.searchsorted(self._begins, horizon))
+        soon = np.minimum(horizon - self._begins[near], self._lengths[near])
+        soon[0] -= into
+        return Date(
+            past,
+            Period(now, self._gram(seen, past.lengths), scale),
+            Period(soon.sum(), self._gram(near, soon), scale),
+        )
 
     def _gram(self, chosen: slice, lengths: Floats) -> Floats:
         if not self._size:

@@ -4,15 +4,30 @@ Between events a term's excitations fade together, so `directions @ x` follows t
 `x` does, and the integrals follow it backwards.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._features.filters import NEGLIGIBLE
 from .._features.stretches import Stretches
 from .._support.compile import compiled
+from .._support.lanes import WIDTH, divide, load, muladd, negative_part, new_table, store
 from .._support.typing import Floats, Ints
-from .settle import BANKED_EVERY, Ledger, Plan, bank, squashed
+from .settle import SQUASH, Ledger, Plan, collect_wins, pack, unpack
 
-_TILE = 270  # bets settled together, so that their columns stay in cache
+_FADE, _PUSH, _JUMP, _AVERAGE, _MASS, _LENGTH = range(6)
+
+
+class _Steps(NamedTuple):
+    """A run laid out for loops with no branch: in each step one event enters, and one piece passes.
+
+    Where there is none, the event has no size, or the piece no length.
+    """
+
+    first: Ints  # (spans + 1,)
+    of_piece: Ints  # the step in which each piece passes
+    columns: Ints  # (terms, steps), of the event
+    values: Floats  # (terms, steps, 6); a push is what the event adds to the bets
 
 
 class ExponentialRun:
@@ -20,21 +35,53 @@ class ExponentialRun:
 
     def __init__(self, stretches: Stretches, damping: Floats | None = None) -> None:
         self._run = stretches
-        self._jumps = stretches.jumps if damping is None else stretches.jumps * damping[:, None]
         # A pooled term has one channel, whichever the source.
         pooled = np.diff(stretches.first_channel) == 1
         self._channels = stretches.first_channel[:-1] + np.outer(stretches.sources, ~pooled)
+        damping = np.ones(len(stretches.sources)) if damping is None else damping
+        self._steps = _lay_out(stretches, self._channels, damping)
 
     def settle(self, plan: Plan, hits: Ints, ledger: Ledger) -> None:
         sums = ledger.normals, ledger.stakes, ledger.wins, ledger.gram
-        _settle(self._run, self._channels, self._jumps, plan, hits, *sums)
+        _settle(self._run, self._channels, self._steps, plan, hits, *sums)
+
+
+@compiled
+def _lay_out(run: Stretches, channels: Ints, damping: Floats) -> _Steps:
+    (n_stretches, n_terms), n_steps = run.carry.shape, len(run.lengths)
+    for k in range(n_stretches):
+        n_steps += max(run.first_event[k + 1] - run.first_event[k] - 1, 0)
+    first, of_piece = np.zeros(len(run.steady) + 1, np.uint64), np.empty(len(run.lengths), np.int64)
+    columns, values = np.empty((n_terms, n_steps), np.uint64), np.zeros((n_terms, n_steps, 6))
+    for term in range(n_terms):
+        step, spare = 0, 0
+        for k in range(n_stretches):
+            event, stop = run.first_event[k], run.first_event[k + 1]
+            opening, fade = run.first_piece[k], run.carry[k, term]
+            for place in range(opening - max(stop - event - 1, 0), run.first_piece[k + 1]):
+                row = values[term, step]
+                # Steps with no event take the columns in turn, so that none waits for the last.
+                spare = spare + 1 if spare + 1 < len(run.initial) else 0
+                row[_FADE], columns[term, step], fade = fade, spare, 1.0
+                if event < stop:
+                    columns[term, step] = run.columns[channels[event, term]]
+                    row[_JUMP] = run.jumps[event, term]
+                    row[_PUSH], event = row[_JUMP] * damping[event], event + 1
+                if place >= opening:
+                    row[_AVERAGE], row[_MASS] = run.averages[place, term], run.masses[place, term]
+                    row[_LENGTH], of_piece[place] = run.lengths[place], step
+                step += 1
+            first[run.span[k] + 1] = step
+    for span in range(len(run.steady)):
+        first[span + 1] = max(first[span + 1], first[span])
+    return _Steps(first, of_piece, columns, values)
 
 
 @compiled
 def _settle(
     run: Stretches,
     channels: Ints,
-    jumps: Floats,
+    steps: _Steps,
     plan: Plan,
     hits: Ints,
     normals: Floats,
@@ -43,224 +90,133 @@ def _settle(
     gram: Floats,
 ) -> None:
     """One call, since threads queue for the interpreter after each."""
-    guessed, gated = _follow(run, channels, plan.guess, plan.guess_offset), False
+    guessed, gated = _follow(run, steps, plan.guess, plan.guess_offset), False
     for value in plan.gate:
         gated |= value != 0
     if gated:
-        for piece, room in enumerate(_follow(run, channels, plan.gate, plan.gate_offset)):
-            guessed[piece] = guessed[piece] if room > 0 else np.inf
-    size = -(-len(wins) // -(-len(wins) // _TILE))
-    for first in range(0, len(wins), size):
-        gathered = np.empty((len(run.span), channels.shape[1], min(size, len(wins) - first)))
-        _place_bets(
-            run,
-            channels,
-            jumps,
-            plan.directions,
-            first,
-            guessed,
-            hits,
-            gathered,
-            normals,
-            stakes,
-            wins,
-        )
-        _credit_sources(run, channels, gathered, first, normals)
-    _gather_information(run, channels, guessed, gram)
+        for step, room in enumerate(_follow(run, steps, plan.gate, plan.gate_offset)):
+            guessed[step] = guessed[step] if room > 0 else np.inf
+    aims, sums = new_table(len(normals)), new_table(len(normals) + 2)
+    bets, won = new_table(len(guessed)), np.empty(len(hits), np.int64)
+    for hit in range(len(hits)):
+        won[hit] = steps.of_piece[hits[hit]]
+    for first in range(0, len(wins), WIDTH):
+        pack(plan.directions, first, aims, sums)
+        _place_bets(run, steps, aims, guessed, bets, sums)
+        collect_wins(bets, won, sums)
+        _credit_sources(run, steps, bets, sums)
+        unpack(sums, first, normals, stakes, wins)
+    _gather_information(run, channels, steps, guessed, gram)
 
 
 @compiled
-def _follow(run: Stretches, channels: Ints, theta: Floats, offset: float) -> Floats:
-    """`offset + theta @ x` on each piece."""
-    values = np.empty(len(run.lengths))
-    for term in range(channels.shape[1]):
-        excited, steady = 0.0, 0.0
+def _follow(run: Stretches, steps: _Steps, theta: Floats, offset: float) -> Floats:
+    """`offset + theta @ x` in each step."""
+    totals = np.empty(steps.columns.shape[1])
+    for term in range(len(steps.columns)):
+        columns, values, excited = steps.columns[term], steps.values[term], 0.0
         for channel in range(run.first_channel[term], run.first_channel[term + 1]):
             excited += theta[run.columns[channel]] * run.initial[channel]
-        for k in range(len(run.span)):
-            span = run.span[k]
-            if term == 0 and (k == 0 or span != run.span[k - 1]):
-                steady = offset
-                for entry in range(run.steady.shape[1]):
-                    steady += theta[run.steady_columns[span, entry]] * run.steady[span, entry]
-            excited = excited * run.carry[k, term] if abs(excited) > NEGLIGIBLE**2 else 0.0
-            for event in range(run.first_event[k], run.first_event[k + 1]):
-                excited += theta[run.columns[channels[event, term]]] * run.jumps[event, term]
-            for piece in range(run.first_piece[k], run.first_piece[k + 1]):
-                values[piece] = (values[piece] if term else steady) + excited * run.averages[
-                    piece, term
-                ]
-    return values
+        for span in range(len(run.steady)):
+            steady = offset
+            for entry in range(run.steady.shape[1]):
+                steady += theta[run.steady_columns[span, entry]] * run.steady[span, entry]
+            for step in range(steps.first[span], steps.first[span + 1]):
+                push = theta[columns[step]] * values[step, _JUMP] + NEGLIGIBLE**2
+                excited = excited * values[step, _FADE] + push
+                totals[step] = (totals[step] if term else steady) + excited * values[step, _AVERAGE]
+    return totals
 
 
 @compiled
 def _place_bets(
-    run: Stretches,
-    channels: Ints,
-    jumps: Floats,
-    directions: Floats,
-    first: int,
-    guessed: Floats,
-    hits: Ints,
-    gathered: Floats,
-    normals: Floats,
-    stakes: Floats,
-    wins: Floats,
+    run: Stretches, steps: _Steps, aims: Floats, guessed: Floats, bets: Floats, sums: Floats
 ) -> None:
-    """Forwards, for the bets from `first` on. `gathered` gets each stretch's `sum h * mass`."""
-    n_stretches, n_terms, n_bets = gathered.shape
-    steady, staked, h = np.zeros(n_bets), np.zeros(n_bets), np.empty(n_bets)
-    pull, factors, hit, skip = np.zeros((n_terms, n_bets)), np.ones(n_bets), 0, np.uint64(first)
-    bets = range(np.uint64(n_bets))  # unsigned, to skip the check for a negative index
+    """Forwards, a term at a time. Until the last, `bets` holds the pull of those before."""
+    n_terms, zero = len(steps.columns), muladd(0.0, 0.0, 0.0)
     for term in range(n_terms):
+        columns, values, pull = steps.columns[term], steps.values[term], zero
         for channel in range(run.first_channel[term], run.first_channel[term + 1]):
-            column, level = run.columns[channel], run.initial[channel]
-            for bet in bets if level else range(np.uint64(0)):
-                pull[term, bet] += directions[column, skip + bet] * level
-
-    for k in range(n_stretches):
-        span = run.span[k]
-        if k == 0 or span != run.span[k - 1]:
-            for bet in bets:
-                steady[bet] = 0.0
+            pull = muladd(load(aims, run.columns[channel]), run.initial[channel], pull)
+        for span in range(len(run.steady)):
+            steady, staked = zero, zero
             for entry in range(run.steady.shape[1]):
-                column, level = run.steady_columns[span, entry], run.steady[span, entry]
-                for bet in bets:
-                    steady[bet] += directions[column, skip + bet] * level
-        for term in range(n_terms):
-            kept = run.carry[k, term]
-            for event in range(run.first_event[k], run.first_event[k + 1]):
-                column, jump = run.columns[channels[event, term]], jumps[event, term]
-                for bet in bets:
-                    pull[term, bet] = pull[term, bet] * kept + directions[column, skip + bet] * jump
-                kept = 1.0
-            if kept != 1:
-                for bet in bets:
-                    pull[term, bet] = pull[term, bet] * kept + NEGLIGIBLE**2
-        start, stop = run.first_piece[k], run.first_piece[k + 1]
-        plain = n_terms == 1 and not (hit < len(hits) and hits[hit] < stop)
-        # Starting a loop over bets costs more than a piece does, so most take three at a time.
-        for p in range(start, stop if plain else start, 3):
-            g1, a1, m1, t1 = guessed[p], run.averages[p, 0], run.masses[p, 0], run.lengths[p]
-            if p + 1 == stop:
-                for bet in bets:
-                    h1 = squashed(steady[bet] + pull[0, bet] * a1, g1)
-                    gathered[k, 0, bet] = h1 * m1 + (0.0 if p == start else gathered[k, 0, bet])
-                    staked[bet] += h1 * t1
-                continue
-            q, r, third = p + 1, min(p + 2, stop - 1), 1.0 if p + 2 < stop else 0.0
-            g2, a2, m2, t2 = guessed[q], run.averages[q, 0], run.masses[q, 0], run.lengths[q]
-            g3, a3 = guessed[r], run.averages[r, 0]
-            m3, t3 = run.masses[r, 0] * third, run.lengths[r] * third
-            for bet in bets:
-                level, fading = steady[bet], pull[0, bet]
-                h1, h2 = squashed(level + fading * a1, g1), squashed(level + fading * a2, g2)
-                h3, before = squashed(level + fading * a3, g3), gathered[k, 0, bet]
-                gathered[k, 0, bet] = h1 * m1 + h2 * m2 + h3 * m3 + (0.0 if p == start else before)
-                staked[bet] += h1 * t1 + h2 * t2 + h3 * t3
-        for piece in range(stop if plain else start, stop):
-            intensity, length = guessed[piece], run.lengths[piece]
-            average, opens = run.averages[piece, 0], piece == start
-            for bet in bets:
-                h[bet] = steady[bet] + pull[0, bet] * average
-            for term in range(1, n_terms):
-                average = run.averages[piece, term]
-                for bet in bets:
-                    h[bet] += pull[term, bet] * average
-            for bet in bets:
-                h[bet] = squashed(h[bet], intensity)
-                staked[bet] += h[bet] * length
-            for term in range(n_terms):
-                mass = run.masses[piece, term]
-                for bet in bets:
-                    gathered[k, term, bet] = h[bet] * mass + (
-                        0.0 if opens else gathered[k, term, bet]
-                    )
-            while hit < len(hits) and hits[hit] == piece:
-                for bet in bets:
-                    factors[bet] *= 1 + h[bet]
-                hit += 1
-                if hit % BANKED_EVERY == 0 or hit == len(hits):
-                    bank(factors, wins[first:])
-        if k + 1 == n_stretches or span != run.span[k + 1]:
+                aim = load(aims, run.steady_columns[span, entry])
+                steady = muladd(aim, run.steady[span, entry], steady)
+            for step in range(steps.first[span], steps.first[span + 1]):
+                push = muladd(load(aims, columns[step]), values[step, _PUSH], NEGLIGIBLE**2)
+                pull = muladd(pull, values[step, _FADE], push)
+                h = muladd(pull, values[step, _AVERAGE], load(bets, step) if term else steady)
+                if term + 1 == n_terms:
+                    h = divide(h, muladd(negative_part(h), SQUASH, guessed[step]))
+                    staked = muladd(h, values[step, _LENGTH], staked)
+                store(bets, step, h)
             for entry in range(run.steady.shape[1]):
-                column, level = run.steady_columns[span, entry], run.steady[span, entry]
-                for bet in bets:
-                    normals[column, skip + bet] += staked[bet] * level
-            for bet in bets:
-                stakes[skip + bet] += staked[bet]
-                staked[bet] = 0.0
+                column = run.steady_columns[span, entry]
+                store(sums, column, muladd(staked, run.steady[span, entry], load(sums, column)))
+            store(sums, len(aims), muladd(staked, 1.0, load(sums, len(aims))))
 
 
 @compiled
-def _credit_sources(
-    run: Stretches, channels: Ints, gathered: Floats, first: int, normals: Floats
-) -> None:
-    """Backwards: what a unit of excitation at the start of each stretch goes on to gather."""
-    n_stretches, n_terms, n_bets = gathered.shape
-    bets, skip = range(np.uint64(n_bets)), np.uint64(first)
-    # An array, since a range that counts down keeps the inner loops from being vectorised.
-    backwards = np.empty(n_stretches, np.int64)
-    for k in range(n_stretches):
-        backwards[k] = n_stretches - 1 - k
-    for term in range(n_terms):
-        future = np.zeros(n_bets)
-        for place in range(n_stretches):
-            k = backwards[place]
-            kept = run.carry[k + 1, term] if k + 1 < n_stretches else 0.0
-            event, stop = run.first_event[k], run.first_event[k + 1]
-            column = run.columns[channels[event, term] if event < stop else 0]
-            jump = run.jumps[event, term] if event < stop else 0.0
-            for bet in bets:
-                total = gathered[k, term, bet] + kept * future[bet]
-                future[bet] = total
-                normals[column, skip + bet] += jump * total
-            for other in range(event + 1, stop):
-                column, jump = run.columns[channels[other, term]], run.jumps[other, term]
-                for bet in bets:
-                    normals[column, skip + bet] += jump * future[bet]
+def _credit_sources(run: Stretches, steps: _Steps, bets: Floats, sums: Floats) -> None:
+    """Backwards: `future` is what a unit of excitation at each step goes on to gather."""
+    for term in range(len(steps.columns)):
+        columns, values = steps.columns[term], steps.values[term]
+        future, fade = muladd(0.0, 0.0, 0.0), 0.0
+        for back in range(len(bets)):
+            step = np.uint64(len(bets) - 1 - back)  # unsigned, so not checked for being negative
+            gathered = muladd(load(bets, step), values[step, _MASS], NEGLIGIBLE**2)
+            future = muladd(future, fade, gathered)
+            fade, column = values[step, _FADE], columns[step]
+            store(sums, column, muladd(future, values[step, _JUMP], load(sums, column)))
         for channel in range(run.first_channel[term], run.first_channel[term + 1]):
-            column, level = run.columns[channel], run.initial[channel]
-            for bet in bets if level else range(np.uint64(0)):
-                normals[column, skip + bet] += level * future[bet]
+            column = run.columns[channel]
+            store(sums, column, muladd(future, run.initial[channel], load(sums, column)))
 
 
 @compiled
-def _gather_information(run: Stretches, channels: Ints, guessed: Floats, gram: Floats) -> None:
+def _sum_backwards(steps: _Steps, guessed: Floats) -> tuple[Floats, Floats, Floats]:
+    """Sums with the weights `length / guessed`: of 1 over each span; and from each step on, of a
+    unit's averages within its span, and of their products.
+    """
+    n_terms, n_steps = steps.columns.shape
+    steady, weights = np.zeros(len(steps.first) - 1), np.empty(n_steps)
+    linear, square = np.empty((n_terms, n_steps)), np.empty((n_terms, n_terms, n_steps))
+    for step in range(n_steps):
+        weights[step] = steps.values[0, step, _LENGTH] / guessed[step]
+    for a in range(n_terms):
+        for b in range(a + 1):
+            left, right, twice = steps.values[a], steps.values[b], 0.0
+            for span in range(len(steady) - 1, -1, -1):
+                once, plain, stop = 0.0, 0.0, steps.first[span + 1]
+                for back in range(np.uint64(1), np.uint64(1) + stop - steps.first[span]):
+                    step = stop - back
+                    weighted = weights[step] * left[step, _AVERAGE]
+                    once, twice = once + weighted, twice + weighted * right[step, _AVERAGE]
+                    linear[a, step], square[a, b, step], square[b, a, step] = once, twice, twice
+                    once, plain = once * left[step, _FADE], plain + weights[step]
+                    twice *= left[step, _FADE] * right[step, _FADE]
+                steady[span] = plain
+    return steady, linear, square
+
+
+@compiled
+def _gather_information(
+    run: Stretches, channels: Ints, steps: _Steps, guessed: Floats, gram: Floats
+) -> None:
     """Each jump changes `x x'` in one row and column. Gather the rows, then add the transpose."""
     (n_stretches, n_terms), size, edges = run.carry.shape, len(run.initial), run.first_channel
-    weights = np.empty(len(guessed))
-    for piece in range(len(guessed)):
-        weights[piece] = run.lengths[piece] / guessed[piece]
-    # From each stretch on: the weighted sums of the averages within its span, and of their
-    # products.
-    linear, square = (
-        np.zeros((n_stretches + 1, n_terms)),
-        np.zeros((n_stretches + 1, n_terms, n_terms)),
-    )
-    for a in range(n_terms):
-        for b in range(n_terms):
-            for k in range(n_stretches - 1, -1, -1):
-                once, twice = 0.0, 0.0
-                if k + 1 < n_stretches:
-                    once = run.carry[k + 1, a] * linear[k + 1, a] * (run.span[k] == run.span[k + 1])
-                    twice = run.carry[k + 1, a] * run.carry[k + 1, b] * square[k + 1, a, b]
-                for piece in range(run.first_piece[k], run.first_piece[k + 1]):
-                    weighted = weights[piece] * run.averages[piece, a]
-                    once, twice = once + weighted, twice + weighted * run.averages[piece, b]
-                linear[k, a], square[k, a, b] = once, twice
-
-    half, x, steady = np.zeros((size, size)), run.initial.copy(), np.zeros(len(run.steady))
+    steady, linear, square = _sum_backwards(steps, guessed)
+    half, x = np.zeros((size, size)), run.initial.copy()
     cross, faded = np.zeros((len(gram) - size, size)), np.ones(n_terms)
     for a in range(n_terms):
         for b in range(n_terms):
             for i in range(edges[a], edges[a + 1]):
                 for j in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
-                    half[i, j] = square[0, a, b] * x[i] * x[j] / 2
+                    half[i, j] = square[a, b, 0] * x[i] * x[j] / 2
     for k in range(n_stretches):
         span, opens = run.span[k], k == 0 or run.span[k] != run.span[k - 1]
-        for piece in range(run.first_piece[k], run.first_piece[k + 1]):
-            steady[span] += weights[piece]
+        step = steps.of_piece[run.first_piece[k]]
         # The excitations are `faded * x`, so that most stretches need not touch them all.
         for a in range(n_terms):
             faded[a] *= run.carry[k, a]
@@ -272,20 +228,20 @@ def _gather_information(run: Stretches, channels: Ints, guessed: Floats, gram: F
             for a in range(n_terms):
                 i, jump = channels[event, a], run.jumps[event, a]
                 for b in range(n_terms):
-                    weight = square[k, a, b] * jump * faded[b]
+                    weight = square[a, b, step] * jump * faded[b]
                     for j in range(np.uint64(edges[b]), np.uint64(edges[b + 1])):
                         half[i, j] += weight * x[j]
-                half[i, i] += square[k, a, a] * jump * jump / 2
+                half[i, i] += square[a, a, step] * jump * jump / 2
                 x[i] += jump / faded[a]
                 for entry in range(0 if opens else run.steady.shape[1]):
                     cross[run.steady_columns[span, entry], i] += (
-                        run.steady[span, entry] * linear[k, a] * jump
+                        run.steady[span, entry] * linear[a, step] * jump
                     )
         for entry in range(run.steady.shape[1] if opens else 0):
             for a in range(n_terms):
                 column, weight = (
                     run.steady_columns[span, entry],
-                    run.steady[span, entry] * linear[k, a],
+                    run.steady[span, entry] * linear[a, step],
                 )
                 for j in range(edges[a], edges[a + 1]):
                     cross[column, j] += weight * faded[a] * x[j]

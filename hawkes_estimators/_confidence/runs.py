@@ -25,7 +25,9 @@ def is_crowded(design: Design, target: int) -> bool:
 
 
 class Runs:
-    """Streams blocks, given in order, as runs of pieces ready to be settled."""
+    """Streams blocks as runs of pieces ready to be settled. Unless the network is crowded, they
+    must come in order.
+    """
 
     def __init__(self, design: Design, events: Events, target: int) -> None:
         self._events, self._crowded = events, is_crowded(design, target)
@@ -45,6 +47,8 @@ class Runs:
     def through(
         self, spans: Spans, elapsed: float, known: int
     ) -> Iterator[tuple[Pieces, DenseRun | ExponentialRun]]:
+        if self._crowded and self._exponentials is not None:
+            self._exponentials.rewind()
         usual, now = self._count_to(known) / elapsed, elapsed
         # Averaging over twice the mean gap between events matches the lags that pieces reach.
         for pieces in self._cutter.cut(spans, 2 * elapsed / known):
@@ -69,9 +73,9 @@ class Runs:
 
     def _count_to(self, known: int) -> Floats:
         if self._crowded:
-            self._counts += np.bincount(
-                self._events.nodes[self._counted : known], minlength=len(self._counts)
-            )
+            between = self._events.nodes[slice(*sorted((self._counted, known)))]
+            change = np.bincount(between, minlength=len(self._counts))
+            self._counts += change if known > self._counted else -change
             self._counted = known
         return self._counts
 

@@ -15,9 +15,13 @@ import numpy as np
 from .._features.design import Reader
 from .._features.pieces import Pieces
 from .._support.compile import compiled
+from .._support.lanes import WIDTH, divide, load, muladd, negative_part, new_table, store
 from .._support.typing import Floats, Ints
 
-BANKED_EVERY = 6  # hits, which is too few to overflow
+_FACTORS = 6  # multiplied before a logarithm is taken; too few to overflow
+# With `u = pull / guessed`, a bet is `u` if that is positive, else `u / (1 - u)`. This factor on a
+# negative pull keeps it above -1 in floating point too.
+SQUASH = -(1 + 1e-9)
 _SPARSE = 0.3  # the share of nonzero features below which loops beat matrix products
 
 
@@ -42,6 +46,17 @@ class Ledger:
         return cls(*(np.zeros(shape) for shape in shapes))
 
 
+class _Sparse(NamedTuple):
+    """Pieces in order of their number of features, so that loops over those are predictable."""
+
+    place: Ints  # of each piece in that order
+    lengths: Floats
+    first: Ints  # of each one's entries
+    columns: Ints
+    masses: Floats
+    averages: Floats
+
+
 class DenseRun:
     """Pieces with their features written out, which serves every design."""
 
@@ -51,12 +66,9 @@ class DenseRun:
             pieces.sequence, pieces.start, pieces.length, pieces.reach
         )
         self._averages /= pieces.reach[:, None]
-        self._sparse, self._with_stakes = (
-            None,
-            not reader.has_baseline,
-        )  # only a known one needs them
+        self._sparse = None
         if np.count_nonzero(self._masses[::16]) < _SPARSE * self._masses[::16].size:
-            self._sparse = _compress(self._masses, self._averages)
+            self._sparse = _compress(self._masses, self._averages, self._length)
 
     def bets(self, plan: Plan) -> tuple[Floats, Floats]:
         """(n, K) bets, and the (n,) guessed intensities: infinite where the gate is shut."""
@@ -70,7 +82,7 @@ class DenseRun:
     def settle(self, plan: Plan, hits: Ints, ledger: Ledger) -> None:
         if self._sparse is not None:
             sums = ledger.normals, ledger.stakes, ledger.wins, ledger.gram
-            _settle_sparse(*self._sparse, self._length, self._with_stakes, plan, hits, *sums)
+            _settle_sparse(self._sparse, plan, hits, *sums)
             return
         bets, guessed = self.bets(plan)
         ledger.normals += self._masses.T @ bets
@@ -81,17 +93,39 @@ class DenseRun:
 
 
 @compiled
-def squashed(pull: float, guessed: float) -> float:
-    """`u = pull / guessed` if that is positive, else `u / (1 - u)`, which stays above -1."""
-    return pull / (guessed - (1 + 1e-9) * (pull if pull < 0 else 0.0))
+def pack(directions: Floats, first: int, aims: Floats, sums: Floats) -> None:
+    """Take up the `WIDTH` bets from `first` on. `sums` holds their normals, stakes and wins."""
+    for column in range(len(aims)):
+        store(aims, column, 0.0)
+        aim, given = aims[column], directions[column, first : first + WIDTH]
+        for lane in range(len(given)):
+            aim[lane] = given[lane]
+    for row in range(len(sums)):
+        store(sums, row, 0.0)
 
 
 @compiled
-def bank(factors: Floats, wins: Floats) -> None:
-    """Factors `1 + h` are multiplied a few at a time, to save logarithms."""
-    for bet in range(len(factors)):
-        wins[bet] += math.log(factors[bet])
-        factors[bet] = 1.0
+def unpack(sums: Floats, first: int, normals: Floats, stakes: Floats, wins: Floats) -> None:
+    for column in range(len(normals)):
+        normal = normals[column, first : first + WIDTH]
+        for lane in range(len(normal)):
+            normal[lane] += sums[column, lane]
+    for lane in range(min(WIDTH, len(wins) - first)):
+        stakes[first + lane] += sums[-2, lane]
+        wins[first + lane] += sums[-1, lane]
+
+
+@compiled
+def collect_wins(bets: Floats, hits: Ints, sums: Floats) -> None:
+    """Add `log(1 + h)` at the rows `hits`."""
+    factors = new_table(1)
+    for first in range(0, len(hits), _FACTORS):
+        product = muladd(0.0, 0.0, 1.0)
+        for hit in range(first, min(first + _FACTORS, len(hits))):
+            product = muladd(load(bets, hits[hit]), product, product)
+        store(factors, 0, product)
+        for lane in range(WIDTH):
+            sums[-1, lane] += math.log(factors[0, lane])
 
 
 @compiled
@@ -99,31 +133,41 @@ def _squash(pulls: Floats, guessed: Floats) -> None:
     for piece in range(len(pulls)):
         row, intensity = pulls[piece], guessed[piece]
         for bet in range(len(row)):
-            row[bet] = squashed(row[bet], intensity)
+            row[bet] /= intensity + SQUASH * (row[bet] if row[bet] < 0 else 0.0)
 
 
 @compiled
-def _compress(masses: Floats, averages: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-    """Each piece's first entry; then each entry's column, mass and average."""
-    first, columns = np.zeros(len(masses) + 1, np.int64), np.empty(masses.size + 1, np.int64)
-    kept_masses, kept_averages, count = np.empty(len(columns)), np.empty(len(columns)), 0
-    for piece in range(len(masses)):
-        for column in range(masses.shape[1]):
+def _compress(masses: Floats, averages: Floats, lengths: Floats) -> _Sparse:
+    n_pieces, size = masses.shape
+    counts, starts = np.zeros(n_pieces, np.int64), np.zeros(size + 2, np.int64)
+    for piece in range(n_pieces):
+        count = 0
+        for column in range(size):
+            count += masses[piece, column] + averages[piece, column] > 0
+        counts[piece] = count
+        starts[count + 1] += 1
+    for count in range(size):
+        starts[count + 1] += starts[count]
+    place, order, total = np.empty(n_pieces, np.int64), np.empty(n_pieces, np.int64), 1
+    for piece in range(n_pieces):
+        place[piece], total = starts[counts[piece]], total + counts[piece]
+        order[place[piece]] = piece
+        starts[counts[piece]] += 1
+    first, columns, entry = np.zeros(n_pieces + 1, np.uint64), np.empty(total, np.uint64), 0
+    out = _Sparse(place, np.empty(n_pieces), first, columns, np.empty(total), np.empty(total))
+    for k in range(n_pieces):
+        piece = order[k]
+        for column in range(size):
             mass, average = masses[piece, column], averages[piece, column]
-            columns[count], kept_masses[count], kept_averages[count] = column, mass, average
-            count += mass + average > 0
-        first[piece + 1] = count
-    return first, columns, kept_masses, kept_averages
+            columns[entry], out.masses[entry], out.averages[entry] = column, mass, average
+            entry += mass + average > 0
+        first[k + 1], out.lengths[k] = entry, lengths[piece]
+    return out
 
 
 @compiled
 def _settle_sparse(
-    first: Ints,
-    columns: Ints,
-    masses: Floats,
-    averages: Floats,
-    lengths: Floats,
-    with_stakes: bool,
+    pieces: _Sparse,
     plan: Plan,
     hits: Ints,
     normals: Floats,
@@ -132,48 +176,41 @@ def _settle_sparse(
     gram: Floats,
 ) -> None:
     directions, guess, guess_offset, gate, gate_offset = plan
-    n_bets, hit, unbanked = len(stakes), 0, 0
-    h, factors = np.zeros(n_bets), np.ones(n_bets)
+    place, lengths, first, columns, masses, averages = pieces
+    guessed, won = np.empty(len(lengths)), np.empty(len(hits), np.int64)
+    half = np.zeros(gram.shape)
+    for hit in range(len(hits)):
+        won[hit] = place[hits[hit]]
     for piece in range(len(lengths)):
-        guessed, room, length = guess_offset, gate_offset, lengths[piece]
-        start, stop = first[piece], first[piece + 1]
-        if start == stop:  # no feature, so no bet
-            while hit < len(hits) and hits[hit] == piece:
-                hit += 1
-            continue
-        for entry in range(start, stop):
-            guessed += guess[columns[entry]] * averages[entry]
+        entries, intensity, room = range(first[piece], first[piece + 1]), guess_offset, gate_offset
+        for entry in entries:
+            intensity += guess[columns[entry]] * averages[entry]
             room += gate[columns[entry]] * averages[entry]
-        guessed = guessed if room > 0 else np.inf
-        for n in range(start, stop, 4):  # four entries at a time, padded with zeros
-            p, q, r, s = (
-                columns[n],
-                columns[min(n + 1, stop - 1)],
-                columns[min(n + 2, stop - 1)],
-                columns[min(n + 3, stop - 1)],
-            )
-            a, b = averages[n], averages[n + 1] if n + 1 < stop else 0.0
-            c, d = (
-                averages[n + 2] if n + 2 < stop else 0.0,
-                averages[n + 3] if n + 3 < stop else 0.0,
-            )
-            kept, last = 1.0 if n > start else 0.0, n + 4 >= stop
-            for bet in range(n_bets):
-                pull = kept * h[bet] + a * directions[p, bet] + b * directions[q, bet]
-                pull += c * directions[r, bet] + d * directions[s, bet]
-                h[bet] = squashed(pull, guessed) if last else pull
-        for bet in range(n_bets if with_stakes else 0):
-            stakes[bet] += h[bet] * length
-        for entry in range(start, stop):
-            column, mass, weight = columns[entry], masses[entry], averages[entry] * length / guessed
-            for bet in range(n_bets):
-                normals[column, bet] += h[bet] * mass
-            for other in range(start, stop):
-                gram[column, columns[other]] += weight * averages[other]
-        while hit < len(hits) and hits[hit] == piece:
-            for bet in range(n_bets):
-                factors[bet] *= 1 + h[bet]
-            hit, unbanked = hit + 1, unbanked + 1
-            if unbanked % BANKED_EVERY == 0:
-                bank(factors, wins)
-    bank(factors, wins)
+        guessed[piece] = intensity if room > 0 else np.inf
+        share = lengths[piece] / guessed[piece]
+        for entry in entries:
+            row, weight = half[columns[entry]], share * averages[entry]
+            for other in range(first[piece], entry):
+                row[columns[other]] += weight * averages[other]
+            row[columns[entry]] += weight * averages[entry] / 2
+    for i in range(len(half)):
+        for j in range(len(half)):
+            gram[i, j] += half[i, j] + half[j, i]
+
+    aims, sums, bets = new_table(len(normals)), new_table(len(normals) + 2), new_table(len(lengths))
+    zero = muladd(0.0, 0.0, 0.0)
+    for bet in range(0, len(wins), WIDTH):
+        pack(directions, bet, aims, sums)
+        staked = zero
+        for piece in range(len(lengths)):
+            h = zero
+            for entry in range(first[piece], first[piece + 1]):
+                h = muladd(load(aims, columns[entry]), averages[entry], h)
+            h = divide(h, muladd(negative_part(h), SQUASH, guessed[piece]))
+            staked = muladd(h, lengths[piece], staked)
+            store(bets, piece, h)
+            for entry in range(first[piece], first[piece + 1]):
+                store(sums, columns[entry], muladd(h, masses[entry], load(sums, columns[entry])))
+        store(sums, len(aims), staked)
+        collect_wins(bets, won, sums)
+        unpack(sums, bet, normals, stakes, wins)

@@ -17,12 +17,20 @@ from .guess import PRIOR_EVENTS, Guesser, Past
 from .runs import is_crowded
 from .settle import Ledger, Plan
 
-_SMALL = 90  # parameters
-_TOGETHER = 20_000  # entries of the small information matrices that are planned at once
+_SMALL = 128  # parameters
+_TOGETHER = 50_000  # entries of the small information matrices that are planned at once
 _FIRST_BET = 3  # events of the target to wait for
 _CORRECTION_CAP = 0.5  # relative to the bet that it corrects
 _CROWDED_CAP = 0.3  # where each source is seen too seldom for a correction to be foreseeable
 _AIMED_CAP = 0.1  # at chosen lags, where most drift is along kernels that hardly count
+
+
+class History(NamedTuple):
+    """Of the time before a block."""
+
+    n_events: int  # of the target
+    integrals: Floats
+    moments: tuple[float, float]  # of events' weights
 
 
 class Strategy:
@@ -59,30 +67,28 @@ class Strategy:
 
 
 def make_plans(
-    strategies: list[Strategy],
-    calendar: Calendar,
-    date: Date,
-    counts: list[int],
-    integrals: Floats,
-    moments: tuple[float, float],
+    strategies: list[Strategy], calendar: Calendar, date: Date, histories: list[History]
 ) -> list[Plan | None]:
-    """The last three describe the time before this block; `moments` are of events' weights.
-
-    Small problems of one shape are planned together, along a first axis, to spare the interpreter.
+    """Small problems of one shape are planned together, along a first axis, to spare the
+    interpreter.
     """
     plans: list[Plan | None] = [None] * len(strategies)
-    ready = [k for k, each in enumerate(strategies) if counts[k] >= _FIRST_BET and len(each.sizes)]
-    alone = len(integrals) > _SMALL or any(each.masked for each in strategies)
-    size = 1 if alone else 1 + _TOGETHER // (len(integrals) ** 2 + 1)
+    ready = [
+        k
+        for k, each in enumerate(strategies)
+        if histories[k].n_events >= _FIRST_BET and len(each.sizes)
+    ]
+    n_columns = len(histories[0].integrals)
+    alone = n_columns > _SMALL or any(each.masked for each in strategies)
+    size = 1 if alone else 1 + _TOGETHER // (n_columns**2 + 1)
     for first in range(0, len(ready) if date.elapsed.time else 0, size):
         chosen = ready[first : first + size]
         group, pasts, waits = [strategies[k] for k in chosen], [], []
         for k, each in zip(chosen, group, strict=True):
             each.waited = each.waited or date.elapsed
             waits.append(each.waited)
-            pasts.append(
-                Past(date, counts[k], integrals[each.columns], each.energy * moments[1], moments[0])
-            )
+            count, integrals, (mean, square) = histories[k]
+            pasts.append(Past(date, count, integrals[each.columns], each.energy * square, mean))
         guesses = [each.guesser.guess(past) for each, past in zip(group, pasts, strict=True)]
         gram = np.array([each.ledger.gram[each.columns][:, each.columns] for each in group])
         information = _information(
@@ -114,7 +120,7 @@ def _information(
         np.array([[each.rate] for each in pasts]),
         np.array([[each.time] for each in waits]),
     )
-    levels, pause = past.integrals[n_bins:] / elapsed.time, 1 / rate
+    levels, pause = np.array([p.integrals[n_bins:] for p in pasts]) / elapsed.time, 1 / rate
     own, cross = gram[:, :n_bins, :n_bins], gram[:, :n_bins, n_bins:]
     # Each bin is shrunk toward all bins by the time of one event.
     total = (own * one * one[:, None]).sum(axis=2).sum(axis=1, keepdims=True) + pause / rate
@@ -138,7 +144,7 @@ def _information(
     if n_bins:
         spread = gram[:, n_bins:, n_bins:] - _thin_product(cross.mT, fitted)
     else:
-        spread = gram + np.outer(levels, levels) * (waited / rate)[..., None]
+        spread = gram + levels[:, :, None] * levels[:, None] * (waited / rate)[..., None]
     per_event = energy / (rate + np.maximum(guess[:, n_bins:], 0) * energy / past.size)
     variances = np.maximum(_diagonal(spread), 0.0) + per_event * (
         PRIOR_EVENTS + levels / past.size * waited

@@ -288,7 +288,6 @@ class Reader:
 
     def __init__(self, design: Design, recording: Recording | Events, target: int) -> None:
         self._design = design
-        self.has_baseline = bool(design.n_baseline)
         self._terms = design.terms(target)
         self._events = design.weighted(
             recording if isinstance(recording, Events) else recording.events
@@ -301,6 +300,11 @@ class Reader:
     @cached_property
     def _survivals(self) -> list[Filter]:
         return [Filter(t.profile.survival, self._heard_by(t), t.columns) for t in self._terms]
+
+    def rewind(self) -> None:
+        """Let `to_come` and `masses` start again from any time."""
+        for each in self._survivals:
+            each.rewind()
 
     def at(self, sequences: Ints, times: Floats, entries: Entries | None = None) -> Floats:
         """(m, P): the features just before each time; on a grid, over the step that ends there."""

@@ -30,6 +30,9 @@ class Filter:
         self._events = events
         self._columns = np.ascontiguousarray(columns, dtype=np.int64)
         self._state = np.zeros((len(curve.rates), len(columns)))
+        self.rewind()
+
+    def rewind(self) -> None:
         self._cursor = np.array([-1, 0, 0])  # sequence, events handed over, events seen
         self._clock = np.zeros(1)
 

@@ -48,6 +48,9 @@ class Exponentials:
         self._columns = np.concatenate([term.columns for term in terms])
         self._rate_of = np.repeat(self.rates, sizes)
 
+    def rewind(self) -> None:
+        self._reader.rewind()
+
     def stretches(self, pieces: Pieces, spans: Spans) -> Stretches:
         events, known = self._events, pieces.known
         first = np.flatnonzero(

@@ -91,8 +91,8 @@ class _Builder:
             nodes = [target.node for target in missing]
             span = recording.of(nodes[0]).exposure
 
-            def watch(pieces: Pieces, _: object) -> None:
-                self.signal.report(0.8 * len(nodes) * pieces.length.sum() / span)
+            def watch(pieces: Pieces, plans: list[Any]) -> None:
+                self.signal.report(0.8 * len(plans) * pieces.length.sum() / span)
 
             aims = self.aims and partial(self.aims.on_free_columns, self.design)
             fresh = iter(exact_constraints(recording, self.design, nodes, self.eps, watch, aims))

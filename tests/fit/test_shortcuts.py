@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from examples.uneven import bursty_network, wide_network
-from hawkes_estimators import HawkesMLE, simulate_hawkes
+from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators._confidence import bets, runs
 from hawkes_estimators._features import design
 from hawkes_estimators._fit import decay
@@ -85,3 +85,21 @@ def test_a_second_call_reuses_the_bets_that_fit_the_budget(monkeypatch):
     model.summary(level=0.9)
     assert built == [0, 1, 2, 2]
     assert_array_equal(model.confidence_intervals(), first)
+
+
+@pytest.mark.parametrize("baseline", [None, PiecewiseBaseline(3, period=7)])
+def test_crowded_targets_share_a_pass_without_touching_each_others_bets(baseline):
+    coef = 0.85 * np.eye(50) + 0.1 * np.eye(50, k=1)  # each node bursts at its own times
+    X = simulate_hawkes(0.05, coef, 5.0, end_time=60, n_sequences=3, random_state=0)
+    fitted = (
+        HawkesMLE(5.0, baseline=baseline, sequence_col=2).fit(X, start_time=0, end_time=60)._fitted
+    )
+    arguments, targets = (fitted.recording, fitted.design), [0, 7, 20, 33]
+    limits = [set(bets._Schedule(*arguments, [target]).limits) for target in targets]
+    assert set() < set.intersection(*limits) < set.union(*limits)
+    for target, shared in zip(
+        targets, bets.exact_constraints(*arguments, targets, 0.05), strict=True
+    ):
+        (alone,) = bets.exact_constraints(*arguments, [target], 0.05)
+        assert_array_equal(shared.A, alone.A)
+        assert_array_equal(shared.log_wealth, alone.log_wealth)
