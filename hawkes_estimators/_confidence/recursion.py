@@ -11,7 +11,7 @@ import numpy as np
 from .._features.filters import NEGLIGIBLE
 from .._features.stretches import Stretches
 from .._support.compile import compiled
-from .._support.lanes import WIDTH, divide, load, muladd, negative_part, new_table, store
+from .._support.lanes import WIDTH, divide, load, muladd, new_table, smaller, store
 from .._support.typing import Floats, Ints
 from .settle import SQUASH, Ledger, Plan, collect_wins, pack, unpack
 
@@ -148,7 +148,7 @@ def _place_bets(
                 pull = muladd(pull, values[step, _FADE], push)
                 h = muladd(pull, values[step, _AVERAGE], load(bets, step) if term else steady)
                 if term + 1 == n_terms:
-                    h = divide(h, muladd(negative_part(h), SQUASH, guessed[step]))
+                    h = divide(h, muladd(smaller(h, 0.0), SQUASH, guessed[step]))
                     staked = muladd(h, values[step, _LENGTH], staked)
                 store(bets, step, h)
             for entry in range(run.steady.shape[1]):

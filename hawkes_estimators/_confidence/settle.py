@@ -15,7 +15,7 @@ import numpy as np
 from .._features.design import Reader
 from .._features.pieces import Pieces
 from .._support.compile import compiled
-from .._support.lanes import WIDTH, divide, load, muladd, negative_part, new_table, store
+from .._support.lanes import WIDTH, divide, load, muladd, new_table, smaller, store
 from .._support.typing import Floats, Ints
 
 _FACTORS = 6  # multiplied before a logarithm is taken; too few to overflow
@@ -206,7 +206,7 @@ def _settle_sparse(
             h = zero
             for entry in range(first[piece], first[piece + 1]):
                 h = muladd(load(aims, columns[entry]), averages[entry], h)
-            h = divide(h, muladd(negative_part(h), SQUASH, guessed[piece]))
+            h = divide(h, muladd(smaller(h, 0.0), SQUASH, guessed[piece]))
             staked = muladd(h, lengths[piece], staked)
             store(bets, piece, h)
             for entry in range(first[piece], first[piece + 1]):

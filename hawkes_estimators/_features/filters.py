@@ -74,15 +74,14 @@ class ExponentialAtEvents:
 
     def read_sparse(self, chosen: Ints, most: float, rate: float) -> SparseRows | None:
         """The same by row, after a constant; None if that takes over `most` entries a row."""
-        lags = np.array([0.0, _FAINT + math.log1p(0.1 * self._decay / rate), DROPPED]) / self._decay
+        faint = min(_FAINT + math.log1p(0.1 * self._decay / rate), DROPPED)
+        lags = np.array([0.0, faint, DROPPED]) / self._decay
         stop, clear, first = _count_back(self._events.times, self._events.sequences, chosen, lags)
-        edges = np.r_[0, np.cumsum(stop - first + 1)]
+        edges = np.cumsum(np.r_[0, stop - clear + 1, clear - first]).astype(np.uint64)
         if not 0 < edges[-1] <= most * len(chosen):
             return None
-        faint = edges[:-1] + 1 + stop - clear
-        rows = SparseRows(
-            edges[:-1], faint, edges[1:], np.empty(edges[-1], np.uint16), np.empty(edges[-1])
-        )
+        entries = np.empty(edges[-1], np.uint16), np.empty(edges[-1])
+        rows = SparseRows(edges[: len(chosen) + 1], edges[len(chosen) :], *entries)
         _list_recent(self._events.nodes, self._fades, self._decay, stop, rows)
         return rows
 
@@ -94,25 +93,28 @@ def _count_back(times: Floats, sequences: Ints, chosen: Ints, lags: Floats) -> I
     for n, event in enumerate(chosen):
         first = event
         for k, lag in enumerate(lags):
-            while (
-                first
-                and times[first - 1] >= times[event] - lag
-                and sequences[first - 1] == sequences[event]
-            ):
-                first -= 1
+            for stride in (32, 4, 1) if k else (1, 1, 1):
+                while (
+                    first >= stride
+                    and times[first - stride] >= times[event] - lag
+                    and sequences[first - stride] == sequences[event]
+                ):
+                    first -= stride
             found[k, n] = first
     return found
 
 
 @compiled
 def _list_recent(nodes: Ints, fades: Floats, decay: float, stop: Ints, rows: SparseRows) -> None:
+    one = np.uint64(1)
     for n in range(len(stop)):
-        first, value = np.uint64(rows.first[n]), decay
+        first, event, value = rows.first[n], np.uint64(stop[n]), decay
         rows.columns[first], rows.values[first] = 0, 1.0
-        for back in range(np.uint64(1), np.uint64(rows.stop[n]) - first):
-            event = np.uint64(stop[n]) - back
-            value *= fades[event]
-            rows.columns[first + back], rows.values[first + back] = 1 + nodes[event], value
+        for start, end in ((first + one, rows.first[n + 1]), (rows.faint[n], rows.faint[n + 1])):
+            for entry in range(start, end):
+                event -= one
+                value *= fades[event]
+                rows.columns[entry], rows.values[entry] = 1 + nodes[event], value
 
 
 def _arrays(events: Events) -> tuple[Floats, Ints, Ints, Floats]:

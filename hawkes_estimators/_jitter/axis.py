@@ -15,6 +15,8 @@ from .._events.observed import inside
 from .._events.recording import Recording, Windows
 from .._support.typing import Floats, Ints
 
+_STRIDE = 32
+
 
 class Binned(NamedTuple):
     """Times, each in the bin `(low, high]`."""
@@ -64,6 +66,7 @@ class Axis:
     recording: Recording
     frame: Frame
     _stretches: dict[int, Stretches] = field(default_factory=dict)
+    _trains: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def shared(cls, recording: Recording, frame: Frame) -> "Axis":
@@ -84,8 +87,18 @@ class Axis:
             gaps[own] = np.diff(self.times[own], prepend=-np.inf)
         return gaps
 
+    def not_after(self, times: Floats) -> Ints:
+        """For each time an event shortly before it, from a table that fits in cache."""
+        return _STRIDE * np.maximum(self._landmarks.searchsorted(times) - 1, 0)
+
+    @cached_property
+    def _landmarks(self) -> Floats:
+        return self.times[::_STRIDE].copy()
+
     def events_on(self, node: int) -> Floats:
-        return self.times[self._by_node[node]]
+        if node not in self._trains:
+            self._trains[node] = self.times[self._by_node[node]]
+        return self._trains[node]
 
     def stretches(self, target: int) -> Stretches:
         if (group := self.recording.group_of(target)) not in self._stretches:

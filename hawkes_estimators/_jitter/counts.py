@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.compile import compiled
+from .._support.lanes import WIDTH, if_below, larger, load, muladd, new_table, smaller, store
 from .._support.typing import Bools, Floats, Ints
 from .axis import Axis, Binned
 
@@ -45,6 +46,12 @@ class Region(NamedTuple):
         _cover(*self, *binned, lengths, inside)
         return lengths, inside
 
+    def meets(self, others: "Region") -> Bools:
+        """Which intervals overlap one of the others. The ends of both must be in order too."""
+        met = np.empty(len(self.start), dtype=bool)
+        _meet(*self, *others, met)
+        return met
+
 
 NOWHERE = Region(np.zeros(0), np.zeros(0))
 
@@ -56,6 +63,9 @@ def trials(
     if within is not None:
         room, kept = window.plus(within).covers(binned)
         covered, hit = window.covers(binned)
+    elif not len(outside.start):
+        covered, hit = window.covers(binned)
+        room, kept = binned.high - binned.low, np.ones(len(hit), dtype=bool)
     else:
         lost, dropped = outside.covers(binned)
         covered, hit = window.plus(outside).covers(binned)
@@ -66,12 +76,25 @@ def trials(
 
 def tally(axis: Axis, binned: Binned, windows: Floats) -> Tally:
     """All sources at once, in one pass over the events near the target's."""
-    opens, closes = np.ascontiguousarray(windows.T)
-    totals = np.zeros((axis.recording.n_nodes, 4, len(windows)))
-    first = np.searchsorted(axis.times, binned.low - closes.max())
-    events = axis.times, axis.recording.nodes, axis.since_last
-    _tally(*events, *binned, first, opens, closes, totals)
-    return Tally(*totals.transpose(1, 0, 2))
+    if len(windows) > WIDTH:
+        parts = tally(axis, binned, windows[:WIDTH]), tally(axis, binned, windows[WIDTH:])
+        return Tally(*np.concatenate(parts, axis=2))
+    ends, totals = new_table(2), new_table(4 * axis.recording.n_nodes)
+    ends[:], totals[:] = windows[-1, :, None], 0.0
+    ends[:, : len(windows)] = windows.T
+    first = axis.not_after(binned.low - windows.max())
+    _tally(axis.times, axis.recording.nodes, axis.since_last, *binned, first, ends, totals)
+    return Tally(*totals[:, : len(windows)].reshape(-1, 4, len(windows)).transpose(1, 0, 2).copy())
+
+
+@compiled
+def _meet(start: Floats, end: Floats, low: Floats, high: Floats, met: Bools) -> None:
+    """Mark the intervals that overlap one of the others. All four are in order."""
+    other = 0
+    for n in range(len(start)):
+        while other < len(low) and high[other] <= start[n]:
+            other += 1
+        met[n] = other < len(low) and low[other] < end[n]
 
 
 @compiled
@@ -110,50 +133,50 @@ def _tally(
     low: Floats,
     high: Floats,
     first: Ints,
-    opens: Floats,
-    closes: Floats,
+    windows: Floats,
     totals: Floats,
 ) -> None:
-    n_windows, shortest, longest = len(opens), np.inf, -np.inf
-    for w in range(n_windows):
-        shortest, longest = min(shortest, opens[w]), max(longest, closes[w])
-    covered, touched = np.zeros((len(totals), n_windows)), np.empty(len(totals), np.int64)
-    last_bin = np.full(len(totals), -1)
-    n = 0
+    """Each window has a lane, and each source four rows of `totals`, as in `Tally`."""
+    shortest, longest, n_nodes = np.inf, -np.inf, len(totals) // 4
+    for w in range(windows.shape[1]):
+        shortest, longest = min(shortest, windows[0, w]), max(longest, windows[1, w])
+    opens, closes = load(windows, 0), load(windows, 1)
+    covered, touched = new_table(n_nodes), np.empty(n_nodes + 1, np.int64)
+    last_bin, n = np.full(n_nodes, -1), 0
+    for source in range(n_nodes):
+        store(covered, source, 0.0)
     while n < len(own):
-        stop, n_touched, event = n + 1, 0, first[n]
+        stop, n_touched, event, near = n + 1, 0, first[n], n
         while stop < len(own) and low[stop] == low[n]:
             stop += 1
-        near = n
+        while event < len(times) and times[event] < low[n] - longest:
+            event += 1
         while event < len(times) and times[event] + shortest < high[n]:
-            source, time, gap = nodes[event], times[event], since_last[event]
-            if last_bin[source] != n:
-                last_bin[source], touched[n_touched] = n, source
-                n_touched += 1
+            source, time = nodes[event], times[event]
+            touched[n_touched] = source
+            n_touched, last_bin[source] = n_touched + (last_bin[source] != n), n
             # An event adds only what the window of its node's last event left uncovered.
-            before, after = low[n] - time, high[n] - time
-            for w in range(n_windows):
-                begins = max(max(opens[w], closes[w] - gap), before)
-                covered[source, w] += max(min(closes[w], after) - begins, 0.0)
+            fresh = larger(opens, muladd(since_last[event], -1.0, closes))
+            part = muladd(larger(fresh, low[n] - time), -1.0, smaller(closes, high[n] - time))
+            store(covered, source, muladd(larger(part, 0.0), 1.0, load(covered, source)))
             while near < stop and own[near] - time <= shortest:
                 near += 1
             each = near
             while each < stop and own[each] - time <= longest:
                 lag = own[each] - time
-                for w in range(n_windows):
-                    totals[source, 0, w] += (lag > max(opens[w], closes[w] - gap)) & (
-                        lag <= closes[w]
-                    )
+                hit = if_below(fresh, lag, muladd(if_below(closes, lag, 1.0), -1.0, 1.0))
+                store(totals, 4 * source, muladd(hit, 1.0, load(totals, 4 * source)))
                 each += 1
             event += 1
         count, scale = float(stop - n), 1 / (high[n] - low[n])
-        for source in touched[:n_touched]:
-            for w in range(n_windows):
-                chance = covered[source, w] * scale
-                weight = count if 0 < chance < _SURE else 0.0
-                totals[source, 0, w] -= count if chance >= _SURE else 0.0
-                totals[source, 1, w] += weight * chance
-                totals[source, 2, w] += weight * chance * (1 - chance)
-                totals[source, 3, w] += weight
-                covered[source, w] = 0.0
+        for k in range(n_touched):
+            chance, row = muladd(load(covered, touched[k]), scale, 0.0), 4 * touched[k]
+            unsure = if_below(chance, _SURE, count)
+            weight = if_below(0.0, chance, unsure)
+            mean = muladd(weight, chance, 0.0)
+            store(totals, row, muladd(muladd(unsure, -1.0, count), -1.0, load(totals, row)))
+            store(totals, row + 1, muladd(mean, 1.0, load(totals, row + 1)))
+            store(totals, row + 2, muladd(mean, muladd(chance, -1.0, 1.0), load(totals, row + 2)))
+            store(totals, row + 3, muladd(weight, 1.0, load(totals, row + 3)))
+            store(covered, touched[k], 0.0)
         n = stop

@@ -28,26 +28,34 @@ def challenge(
 ) -> Floats:
     """Sources below the first level are challenged. Below the second they may explain others."""
     p_values, best, scores = p_values.copy(), found.best, found.scores
-    explained = NOWHERE
+    explained, on_grid = NOWHERE, float(axis.frame.step is not None)
     for source in np.lexsort((-np.abs(scores).max(axis=1), p_values)):
         if p_values[source] >= levels[0] or source == target:
             continue
-        place, events = (source, best[source]), axis.events_on(source)
+        place, every = (source, best[source]), axis.events_on(source)
         lags, sign = windows[best[source]], int(found.signs[place])
+        # No check looks further than this, and most events of the two are further apart.
+        reach = Region.after(every, (-windows[-1, 1] - on_grid, windows[-1, 1]))
+        met = np.flatnonzero(Region(binned.low, binned.high).meets(reach))
+        near = Binned(*(column[met] for column in binned))
+        bins = Region(near.low, near.high)
+        events = every[reach.meets(bins)]
         window = Region.after(events, lags)
         # On a grid, a tie may be an effect that is faster than the step.
-        ends = windows[-1, 0] or -float(axis.frame.step is not None)
+        ends = windows[-1, 0] or -on_grid
         before = Region.after(events, lags - lags[1] + ends)
         hits, mean, _, n_trials = (column[place] for column in found.counts)
         strength = _log_odds(hits, mean, n_trials)
+        met = explained.meets(bins)
+        stronger = Region(explained.start[met], explained.end[met]) if len(met) else None
         doubt = max(
-            _without_onset(binned, window, before, strength, sign),
-            _beside_opposite(binned, events, lags, windows[-1, 1], scores[place]),
-            _beside_stronger(binned, window, explained, strength, sign),
+            _without_onset(near, window, before, strength, sign),
+            _beside_opposite(near, events, lags, windows[-1, 1], scores[place]),
+            _beside_stronger(near, window, stronger, strength, sign),
         )
         p_values[source] = min(max(p_values[source], 2 * len(windows) * doubt), 1.0)
         if p_values[source] < levels[1]:
-            explained = explained.plus(Region.after(events, windows[-1]))
+            explained = explained.plus(Region.after(every, windows[-1]))
     return p_values
 
 
@@ -76,10 +84,10 @@ def _beside_opposite(
 
 
 def _beside_stronger(
-    binned: Binned, window: Region, explained: Region, strength: float, sign: int
+    binned: Binned, window: Region, explained: Region | None, strength: float, sign: int
 ) -> float:
     """A chain or a common parent shows only while a stronger source is acting too."""
-    if not len(explained.start):
+    if explained is None:
         return 0.0
     chances, hits = trials(binned, window, outside=explained)
     p_value = tail(chances, hits, sign)

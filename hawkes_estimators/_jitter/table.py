@@ -11,7 +11,7 @@ from .._events.recording import Recording
 from .._events.workers import Workers
 from .._support.checks import check_choice, check_level, check_number, check_workers
 from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
-from .._support.typing import Duration, EventTable, Floats, Labels, ObservedTimes, WindowEdge
+from .._support.typing import Duration, EventTable, Labels, ObservedTimes, WindowEdge
 from .axis import Axis, Frame
 from .effects import Effects, intervals, measure, sensitivity
 from .pairs import lag_windows, over_windows, scan
@@ -137,14 +137,14 @@ def _test_targets(
     axis, rows = Axis.shared(recording, setting.frame), []
     windows = lag_windows(setting.frame, *setting.lags)
     n_tails = 2 * len(windows)
-    scales: dict[int, tuple[Floats, Floats]] = {}  # shared by targets observed together
     for target in targets:
         binned = axis.tested(target, setting.width)
         found = scan(axis, target, binned, windows, worth)
         p_values = over_windows(axis, target, binned, windows, found, worth)
         levels = n_tails * worth, n_tails * sure
         p_values = challenge(axis, target, binned, windows, found, p_values, levels) / n_tails
-        if (group := recording.group_of(target)) not in scales:
-            scales[group] = sensitivity(axis, target, windows, setting.width)
-        rows.append(measure(found, p_values, windows, *scales[group], sure))
+        key = "sensitivity", recording.group_of(target), setting.lags, setting.width
+        if (scales := recording.scratch.get(key)) is None:
+            scales = recording.scratch[key] = sensitivity(axis, target, windows, setting.width)
+        rows.append(measure(found, p_values, windows, *scales, sure))
     return rows

@@ -30,15 +30,14 @@ _BLOCK = 256  # events whose features stay in cache
 class SparseRows(NamedTuple):
     """Features that are mostly negligible. A row may list a column twice, and the values add."""
 
-    first: Ints  # of each row's entries
-    faint: Ints  # the first of those too small to matter to the curvature, which come last
-    stop: Ints
+    first: Ints  # (n + 1,): of each row's entries
+    faint: Ints  # the same for those too small to matter to the curvature, which lie apart
     columns: Ints
     values: Floats
 
 
-_NONE = np.zeros(0, np.int64)
-_NO_ROWS = SparseRows(_NONE, _NONE, _NONE, np.zeros(0, np.uint16), np.zeros(0))
+_NONE = np.zeros(1, np.uint64)
+_NO_ROWS = SparseRows(_NONE, _NONE, np.zeros(0, np.uint16), np.zeros(0))
 
 
 class UnexplainedEventError(ValueError):
@@ -64,11 +63,10 @@ def maximise(
     """Stop once a Newton step promises at most `tol` in log-likelihood, which has no unit."""
     rows, terms = _NO_ROWS, np.zeros((0, 0))
     if isinstance(features, SparseRows):
-        rows, n_events, max_iter = features, len(features.faint), min(max_iter, _ROUGH_STEPS)
-        if start is None and rows.stop is not rows.faint:  # first without the faint entries
-            start = maximise(
-                rows._replace(stop=rows.faint), costs, offset, tol=2.0, max_iter=4
-            ).theta
+        rows, n_events, max_iter = features, len(features.first) - 1, min(max_iter, _ROUGH_STEPS)
+        if start is None and rows.faint[-1] > rows.faint[0]:  # first without the faint entries
+            clear = rows._replace(faint=np.zeros_like(rows.faint))
+            start = maximise(clear, costs, offset, tol=2.0, max_iter=5).theta
     else:
         terms, n_events = np.ascontiguousarray(features.T), len(features)
         if start is None and n_events > _THINNING * _AMPLE * len(costs) > 0:
@@ -159,7 +157,9 @@ def _iterate(
                 if theta[j] > 0 or pull[j] > bar * costs[j] > 0:
                     moving[n_moving], place[j] = j, n_moving
                     n_moving += 1
-            if len(rows.faint):
+            if len(rows.first) > 1 and not rows.faint[-1]:
+                _independent_curvature(rows, intensity, moving[:n_moving], pull, curvature)
+            elif len(rows.first) > 1:
                 _sparse_curvature(rows, intensity, place, pull, curvature)
             else:
                 _curvature(terms, intensity, moving[:n_moving], curvature)
@@ -241,14 +241,23 @@ def _evaluate(
     weights = np.empty(_BLOCK)
     for j in range(len(theta)):
         pull[j] = 0.0
-    for n in range(len(rows.faint)):
-        entries, value = range(np.uint64(rows.first[n]), np.uint64(rows.stop[n])), offset
-        for entry in entries:
-            value += theta[rows.columns[entry]] * rows.values[entry]
-        intensity[n], weight = value, 1 / value
-        for entry in entries:
-            pull[rows.columns[entry]] += rows.values[entry] * weight
-    for first in range(len(rows.faint), len(intensity), _BLOCK):
+    n_sparse, columns, values = len(rows.first) - 1, rows.columns, rows.values
+    for first in range(0, n_sparse, _BLOCK):
+        block = range(first, min(first + _BLOCK, n_sparse))
+        for n in block:
+            intensity[n] = offset
+        for edges in (rows.first, rows.faint):
+            for n in block:
+                value = 0.0
+                for entry in range(edges[n], edges[n + 1]):
+                    value += theta[columns[entry]] * values[entry]
+                intensity[n] += value
+        for edges in (rows.first, rows.faint):
+            for n in block:
+                weight = 1 / intensity[n]
+                for entry in range(edges[n], edges[n + 1]):
+                    pull[columns[entry]] += values[entry] * weight
+    for first in range(n_sparse, len(intensity), _BLOCK):
         total = intensity[first : first + _BLOCK]
         for n in range(len(total)):
             total[n] = offset
@@ -307,14 +316,11 @@ def _sparse_curvature(
     size = 0
     for j in range(len(place)):
         size += place[j] >= 0
-    products, chosen, scores = (
-        np.zeros((size, size)),
-        np.empty(len(rows.values) + 1, np.uint16),
-        np.empty(len(rows.values) + 1),
-    )
+    products = np.zeros((size, size))
+    chosen, scores = np.empty(len(rows.values) + 1, np.uint16), np.empty(len(rows.values) + 1)
     for n in range(len(intensity)):
         count, weight = 0, 1 / intensity[n]
-        for entry in range(np.uint64(rows.first[n]), np.uint64(rows.faint[n])):
+        for entry in range(rows.first[n], rows.first[n + 1]):
             chosen[count], scores[count] = place[rows.columns[entry]], rows.values[entry] * weight
             count += place[rows.columns[entry]] >= 0
         for a in range(np.uint64(count)):
@@ -327,3 +333,19 @@ def _sparse_curvature(
     for j in range(len(place)):  # by Cauchy-Schwarz, even a term that is always faint has this much
         if place[j] >= 0:
             out[place[j], place[j]] = max(out[place[j], place[j]], pull[j] ** 2 / len(intensity))
+
+
+@compiled
+def _independent_curvature(
+    rows: SparseRows, intensity: Floats, chosen: Ints, pull: Floats, out: Floats
+) -> None:
+    """As if the terms were independent, which is near enough for a start."""
+    squares = np.zeros(len(pull))
+    for n in range(len(intensity)):
+        weight = 1 / intensity[n] ** 2
+        for entry in range(rows.first[n], rows.first[n + 1]):
+            squares[rows.columns[entry]] += rows.values[entry] ** 2 * weight
+    for a, j in enumerate(chosen):
+        for b in range(a + 1):
+            out[a, b] = pull[j] * pull[chosen[b]] / len(intensity)
+        out[a, a] = max(squares[j], 1.001 * out[a, a])

@@ -49,8 +49,17 @@ def muladd(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
     return a * b + c
 
 
-def negative_part(a: Lanes) -> Lanes:
-    return np.minimum(a, 0.0)
+def smaller(a: Lanes, b: Lanes) -> Lanes:
+    return np.where(a < b, a, b)
+
+
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    return np.where(a > b, a, b)
+
+
+def if_below(a: Lanes, b: Lanes, value: Lanes) -> Lanes:
+    """Elsewhere 0."""
+    return np.where(a < b, value, 0.0)
 
 
 def divide(a: Lanes, b: Lanes) -> Lanes:
@@ -112,8 +121,16 @@ def _muladd(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.fadd(builder.fmul(a, b, flags=_FLAGS), c, flags=_FLAGS)
 
 
-def _negative_part(builder: Any, a: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", a, _PART(None)), a, _PART(None))
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _if_below(builder: Any, a: Any, b: Any, value: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), value, _PART(None))
 
 
 def _declare(function: Callable[..., Any], typer: Callable[..., Any], lower: Any) -> None:
@@ -124,5 +141,7 @@ def _declare(function: Callable[..., Any], typer: Callable[..., Any], lower: Any
 _declare(load, lambda table, row: _LANES, _load)
 _declare(store, lambda table, row, value: types.none, _store)
 _declare(muladd, lambda a, b, c: _LANES, _by_part(_muladd))
-_declare(negative_part, lambda a: _LANES, _by_part(_negative_part))
+_declare(smaller, lambda a, b: _LANES, _by_part(_smaller))
+_declare(larger, lambda a, b: _LANES, _by_part(_larger))
+_declare(if_below, lambda a, b, value: _LANES, _by_part(_if_below))
 _declare(divide, lambda a, b: _LANES, _by_part(lambda builder, a, b: builder.fdiv(a, b)))

@@ -4,15 +4,24 @@ from hypothesis import strategies as st
 from numba import njit
 from numpy.testing import assert_allclose
 
-from hawkes_estimators._support.lanes import divide, load, muladd, negative_part, new_table, store
+from hawkes_estimators._support.lanes import (
+    divide,
+    if_below,
+    larger,
+    load,
+    muladd,
+    new_table,
+    smaller,
+    store,
+)
 
 
 def mix(table, scale):
     total = muladd(0.0, 0.0, scale)
     for row in range(1, len(table)):
         value = load(table, row)
-        total = muladd(divide(value, muladd(negative_part(value), -1.0, scale)), scale, total)
-        store(table, row, scale)
+        total = muladd(divide(value, muladd(smaller(value, 0.0), -1.0, scale)), scale, total)
+        store(table, row, if_below(value, scale, larger(value, -scale)))
     store(table, 0, total)
 
 
