@@ -71,7 +71,7 @@ def main() -> None:
             fit(X, 5.0),
             15,
         )
-    for name in ("medium", "neural"):
+    for name in ("medium", "neural", "long"):
         X, decay = simulate_hawkes(**SCENARIOS[name], random_state=0), SCENARIOS[name]["decay"]
 
         def edges(X: np.ndarray = X, decay: float = decay) -> None:

@@ -48,9 +48,11 @@ def find_layout(lines: list[str], sep: str | None, time_col: object) -> Layout:
     if lines and (declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\t ]*', lines[0].strip(" "))):
         lines, sep = ["", *lines[1:]], sep or declared[1]
     known = _ROLES | ({plain(time_col)} if isinstance(time_col, str) else set())
-    layouts = [
-        found for each in ([sep] if sep else _SEPARATORS) if (found := _try(lines, each, known))
-    ]
+    text, candidates = "".join(lines), [sep] if sep else _SEPARATORS
+    # Separators that never occur all give the same single column, so one stands for them.
+    alike = [each for each in candidates if each != SPACES and each not in text][1:]
+    tried = (_try(lines, each, known) for each in candidates if each not in alike)
+    layouts = [layout for layout in tried if layout]
     if not layouts:
         if any(line.strip() for line in lines[2:]) or any(re.search(r"\d", line) for line in lines):
             raise ValueError(

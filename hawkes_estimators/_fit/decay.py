@@ -12,7 +12,7 @@ from .._features.design import Design
 from .._features.pair_kernels import resolve_kernels
 from .._support.typing import Floats
 from .nodes import Estimate, NodeFit, Settings, fit_network, fit_networks, fit_nodes, gather
-from .screen import clear_excitation, likely_positions
+from .screen import landmarks, likely_positions
 
 SHIFT_ERRORS = 3.0  # standard errors of a kernel's parameters, at which their shifts are taken
 
@@ -44,9 +44,7 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
     screened = large and design.simple and recording.observed is None and not settings.l1_penalty
     starts = likely_positions(workers, low, search.width) if screened else []
     workers.expect("fit", design.n_nodes * (5 if starts else 16))
-    position, final = search.run(
-        partial(fit_networks, workers), starts, clear_excitation(recording)
-    )
+    position, final = search.run(partial(fit_networks, workers), starts, landmarks(recording))
     if min(position, search.width - position) >= 0.05:
         return final
     slow = position < search.width / 2
@@ -116,13 +114,16 @@ class _Search:
         self,
         fit_many: Callable[..., list[Estimate]] | None = None,
         starts: Sequence[float] = (),
-        clear: float = 0.0,
+        levels: tuple[float, float] = (0.0, 0.0),
     ) -> tuple[float, Estimate]:
-        """Likely `starts` stand in for the scan, if they reach the log-likelihood `clear`."""
-        tried, close, value = self._tried, self._close, self._value
+        """Likely `starts` stand in for the scan, if they pass the second of the `landmarks`."""
+        tried, close, value, (poisson, clear) = self._tried, self._close, self._value, levels
         for position in starts:
             tried[position] = self._fit_at(position, close)
-            self._bracket(position)
+        for position in sorted(starts, key=value, reverse=True):
+            # A start is near enough to its peak to show well over half of that one's gain.
+            if value(position) - poisson >= (max(map(value, tried)) - poisson) / 2:
+                self._bracket(position)
         if not tried or max(map(value, tried)) < clear:
             self._scan(fit_many)
         if max(map(value, tried)) <= min(map(value, tried)) + 1e-6:

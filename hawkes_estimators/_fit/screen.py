@@ -33,11 +33,13 @@ def likely_positions(workers: Workers, low: float, width: float) -> list[float]:
     return peaks
 
 
-def clear_excitation(recording: Recording) -> float:
-    """A log-likelihood that noise cannot reach: each absent edge gains about 1/4 by chance."""
+def landmarks(recording: Recording) -> tuple[float, float]:
+    """The log-likelihood with no edges, and one that noise cannot reach: each absent edge gains
+    about 1/4 by chance.
+    """
     counts, n_nodes = np.bincount(recording.nodes, recording.counted), recording.n_nodes
-    poisson = np.sum(special.xlogy(counts, counts / recording.exposure) - counts)
-    return float(poisson + 0.35 * n_nodes**2 + 10 * n_nodes + 100)
+    poisson = float(np.sum(special.xlogy(counts, counts / recording.exposure) - counts))
+    return poisson, poisson + 0.35 * n_nodes**2 + 10 * n_nodes + 100
 
 
 def _gains(recording: Recording, decays: list[float]) -> list[tuple[float, float]]:
@@ -52,9 +54,8 @@ def _gains(recording: Recording, decays: list[float]) -> list[tuple[float, float
         # A slow filter climbs from 0 in each sequence, which adds to its variance.
         climb = min(len(lengths) / (2 * decay * lengths.sum()), 0.1)
         dispersion = 1 + 2 * climb * counts / (decay * lengths.sum())
-        gains = (special.kl_div(seen, expected) / dispersion - 1).clip(0) * (
-            seen > expected
-        )  # less noise
+        # Noise alone gains up to about 1.
+        gains = (special.kl_div(seen, expected) / dispersion - 1).clip(0) * (seen > expected)
         results.append((gains.max(axis=1).sum(), gains.sum()))
     return results
 

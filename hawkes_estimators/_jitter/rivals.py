@@ -46,8 +46,8 @@ def challenge(
         before = Region.after(events, lags - lags[1] + ends)
         hits, mean, _, n_trials = (column[place] for column in found.counts)
         strength = _log_odds(hits, mean, n_trials)
-        met = explained.meets(bins)
-        stronger = Region(explained.start[met], explained.end[met]) if len(met) else None
+        kept = explained.meets(bins)
+        stronger = Region(explained.start[kept], explained.end[kept]) if len(kept) else None
         doubt = max(
             _without_onset(near, window, before, strength, sign),
             _beside_opposite(near, events, lags, windows[-1, 1], scores[place]),

@@ -144,7 +144,8 @@ def _test_targets(
         levels = n_tails * worth, n_tails * sure
         p_values = challenge(axis, target, binned, windows, found, p_values, levels) / n_tails
         key = "sensitivity", recording.group_of(target), setting.lags, setting.width
-        if (scales := recording.scratch.get(key)) is None:
+        if (scales := recording.scratch.get(key)) is None:  # shared by targets observed together
             scales = recording.scratch[key] = sensitivity(axis, target, windows, setting.width)
-        rows.append(measure(found, p_values, windows, *scales, sure))
+        shows, n_events = scales
+        rows.append(measure(found, p_values, windows, shows, n_events, sure))
     return rows

@@ -103,3 +103,16 @@ def test_crowded_targets_share_a_pass_without_touching_each_others_bets(baseline
         (alone,) = bets.exact_constraints(*arguments, [target], 0.05)
         assert_array_equal(shared.A, alone.A)
         assert_array_equal(shared.log_wealth, alone.log_wealth)
+
+
+def test_peaks_of_noise_in_the_screen_are_not_climbed(monkeypatch):
+    X, fits, original = (
+        simulate_hawkes(**wide_network(np.random.default_rng(0), 100), random_state=0),
+        [],
+        decay.fit_network,
+    )
+    monkeypatch.setattr(decay, "fit_network", lambda *a: fits.append(a) or original(*a))
+    screened = HawkesMLE().fit(X)
+    assert len(fits) < 10
+    monkeypatch.setattr(decay, "_WORTH_SCREENING", np.inf)
+    assert screened.log_likelihood_ == pytest.approx(HawkesMLE().fit(X).log_likelihood_, abs=0.05)
