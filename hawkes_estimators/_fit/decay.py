@@ -23,6 +23,7 @@ _MAX_CLIMBS = 30
 # In the log of the decay: the step at which to stop, and the reach of a trustworthy parabola.
 _PRECISION = 0.02
 _LOCAL = 0.4
+_WORTH_REFITTING = 0.02  # in log-likelihood
 
 
 def decay_range(recording: Recording) -> tuple[float, float]:
@@ -137,10 +138,27 @@ class _Search:
                 break
             tried[position] = self._fit_at(position, close)
         # The last fit starts warm, so its steps alone would understate the work.
-        final = self._fit_at(position, self._settings)
+        position, final = self._finish(position)
         return position, final._replace(
             n_iter=max(each.n_iter for each in [final, *tried.values()])
         )
+
+    def _finish(self, position: float) -> tuple[float, Estimate]:
+        """Fit in full. That point sharpens the parabola, which may then promise one more gain."""
+        final = self._fit_at(position, self._settings)
+        others = np.array([p for p in self._tried if abs(p - position) > 1e-3])
+        nearest = others[np.argsort(np.abs(others - position))[:2]]
+        offsets = nearest - position
+        if len(offsets) < 2 or np.abs(offsets).max() > _LOCAL:
+            return position, final
+        value = final.objective(self._settings)
+        rises = [max(self._value(p) - value, -1e100) for p in nearest]
+        bend, slope = np.linalg.solve(np.vander(offsets, 3)[:, :2], rises)
+        if bend < 0 and slope**2 > -4 * _WORTH_REFITTING * bend:
+            there = float(np.clip(position - slope / (2 * bend), 0, self.width))
+            if (again := self._fit_at(there, self._settings)).objective(self._settings) > value:
+                return there, again
+        return position, final
 
     def _scan(self, fit_many: Callable[..., list[Estimate]] | None) -> None:
         """One Newton step rules out most of the grid; what could still win is fitted properly."""

@@ -106,11 +106,8 @@ def test_crowded_targets_share_a_pass_without_touching_each_others_bets(baseline
 
 
 def test_peaks_of_noise_in_the_screen_are_not_climbed(monkeypatch):
-    X, fits, original = (
-        simulate_hawkes(**wide_network(np.random.default_rng(0), 100), random_state=0),
-        [],
-        decay.fit_network,
-    )
+    X = simulate_hawkes(**wide_network(np.random.default_rng(0), 100), random_state=0)
+    fits, original = [], decay.fit_network
     monkeypatch.setattr(decay, "fit_network", lambda *a: fits.append(a) or original(*a))
     screened = HawkesMLE().fit(X)
     assert len(fits) < 10
