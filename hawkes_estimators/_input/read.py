@@ -149,7 +149,8 @@ def _fit_nodes(
     elif guessed and seen.dtype.kind == "f":
         warn_of_data(
             f"{column.title} holds fractions ({some(seen.tolist(), 3)}), and each distinct value "
-            "becomes a node. If it is a measurement, bin or drop it; if not, set node_col."
+            "becomes a node. If it is a measurement, bin or drop it, or give it to HawkesMLE as "
+            "mark_col; if not, set node_col."
         )
     warn_if_untidy(labels, column.title)
     return Coded(labels, codes)

@@ -35,7 +35,12 @@ def check_confounding(fitted: Fitted, nodes: Ints, found: Bools) -> None:
             "far less at short lags than the fit predicts. Do not trust them as they stand. "
             f"edges(confirm=True) keeps those that pass both tests. {_remedy(fitted)}"
         )
-    elif (found & (nodes[:, None] != np.arange(found.shape[1]))).any() and all_linked(fitted):
+    else:
+        check_shared_input(fitted, nodes, found)
+
+
+def check_shared_input(fitted: Fitted, nodes: Ints, found: Bools) -> None:
+    if (found & (nodes[:, None] != np.arange(found.shape[1]))).any() and all_linked(fitted):
         rate = 1 / np.mean([p.lags_at(np.exp([-1.0])) for p in fitted.design.edge_profiles])
         warn_of_model(
             "Every node seems to excite nearly every other, which is how shared input looks. Where "

@@ -11,7 +11,7 @@ from .._support.checks import check_choice
 from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
 from .._support.typing import Floats, Ints
 from .confirmation import jitter_p_values, read_width
-from .confounding import all_linked, check_confounding, looks_confounded
+from .confounding import all_linked, check_confounding, check_shared_input, looks_confounded
 from .contrasts import Contrasts, edge_contrasts
 from .intervals import Bounds, Request, bound, bound_quietly
 from .state import Fitted
@@ -57,6 +57,8 @@ def edge_table(
         p_values[tested] = adjust_for_fdr(raw, e_values=False)
         p_model[tested] = adjust_for_fdr(bounds.p_values[tested], e_values=False)
         p_jitter[tested] = adjust_for_fdr(p_jitter[tested], e_values=False)
+    if width is None and 2 * np.sum(p_values < eps) > np.sum(p_model < eps):
+        check_shared_input(fitted, nodes, p_values < eps)
     return edge_frame(*columns, p_values, eps).assign(
         p_model=p_model.ravel(), p_jitter=p_jitter.ravel()
     )

@@ -89,5 +89,7 @@ def test_input_shared_at_the_kernels_own_pace_is_named_and_the_advice_helps():
     model = HawkesMLE(20.0).fit(X)
     with pytest.warns(ModelWarning, match="shared input.*population_decay=20 "):
         assert model.edges().significant.mean() > 0.5
+    with pytest.warns(ModelWarning, match="shared input"):
+        assert model.edges(confirm=True).significant.any()
     assert model.diagnose().confounded.all()
     assert HawkesMLE(100.0, population_decay=20).fit(X).edges().significant.mean() < 0.05
