@@ -3,11 +3,13 @@
 import numpy as np
 from scipy import ndimage
 
+from .._confidence.concentration import Verdict
 from .._events.recording import Recording
 from .._jitter.axis import Axis
 from .._support.typing import Bools, Floats, Ints
 from .._support.warn import warn_of_model
 from .confirmation import frame_of, narrow_excess
+from .intervals import Bounds
 from .state import Fitted
 
 _MOST_EDGES = 24
@@ -28,7 +30,7 @@ def looks_confounded(fitted: Fitted, nodes: Ints, found: Bools) -> bool:
     return _falls_short(tallies)
 
 
-def check_confounding(fitted: Fitted, nodes: Ints, found: Bools) -> None:
+def check_confounding(fitted: Fitted, nodes: Ints, found: Bools, bounds: Bounds) -> None:
     if looks_confounded(fitted, nodes, found):
         warn_of_model(
             "The edges look like shared or drifting rates, or a wrong kernel: the jitter test sees "
@@ -36,11 +38,11 @@ def check_confounding(fitted: Fitted, nodes: Ints, found: Bools) -> None:
             f"edges(confirm=True) keeps those that pass both tests. {_remedy(fitted)}"
         )
     else:
-        check_shared_input(fitted, nodes, found)
+        check_shared_input(fitted, nodes, found, bounds)
 
 
-def check_shared_input(fitted: Fitted, nodes: Ints, found: Bools) -> None:
-    if (found & (nodes[:, None] != np.arange(found.shape[1]))).any() and all_linked(fitted):
+def check_shared_input(fitted: Fitted, nodes: Ints, found: Bools, bounds: Bounds) -> None:
+    if (found & (nodes[:, None] != np.arange(found.shape[1]))).any() and all_linked(fitted, bounds):
         rate = 1 / np.mean([p.lags_at(np.exp([-1.0])) for p in fitted.design.edge_profiles])
         warn_of_model(
             "Every node seems to excite nearly every other, which is how shared input looks. Where "
@@ -50,13 +52,21 @@ def check_shared_input(fitted: Fitted, nodes: Ints, found: Bools) -> None:
         )
 
 
-def all_linked(fitted: Fitted) -> bool:
-    """A pair with no edge has a positive estimate only half of the time."""
+def all_linked(fitted: Fitted, bounds: Bounds) -> bool:
+    """A pair with no edge has a positive estimate only half of the time.
+
+    Unlike a network that is really complete, shared input also links each node to itself, unless
+    refractoriness hides that, which the confidence sets then show.
+    """
     design, pairs = fitted.design, ~np.eye(fitted.design.n_nodes, dtype=bool)
-    estimates = fitted.network.kernel_coef[pairs if design.mask is None else pairs & design.mask]
-    if design.population_decay or len(estimates) < _FEWEST_PAIRS:
+    coef = fitted.network.kernel_coef
+    between = coef[pairs if design.mask is None else pairs & design.mask]
+    if design.population_decay or len(between) < _FEWEST_PAIRS:
         return False
-    return bool((estimates > 0).mean(axis=0).max() > _NEARLY_ALL)
+    shares = (between > 0).mean(axis=0)
+    own, usual = (np.median(np.abs(each[:, shares.argmax()])) for each in (coef[~pairs], between))
+    n_unfit = sum(row.verdict is not Verdict.FITS for row in bounds.rows.values())
+    return bool(shares.max() > _NEARLY_ALL and (own > usual / 2 or 2 * n_unfit > len(bounds.rows)))
 
 
 def _falls_short(tallies: Floats) -> bool:

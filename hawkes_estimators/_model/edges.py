@@ -44,7 +44,7 @@ def edge_table(
         bounds.upper,
     )
     if width is None and not confirm:
-        check_confounding(fitted, nodes, p_model < eps)
+        check_confounding(fitted, nodes, p_model < eps, bounds)
         return edge_frame(*columns, p_model, eps)
 
     n_tests = free.sum() if correction == "fwer" else 1
@@ -58,7 +58,7 @@ def edge_table(
         p_model[tested] = adjust_for_fdr(bounds.p_values[tested], e_values=False)
         p_jitter[tested] = adjust_for_fdr(p_jitter[tested], e_values=False)
     if width is None and 2 * np.sum(p_values < eps) > np.sum(p_model < eps):
-        check_shared_input(fitted, nodes, p_values < eps)
+        check_shared_input(fitted, nodes, p_values < eps, bounds)
     return edge_frame(*columns, p_values, eps).assign(
         p_model=p_model.ravel(), p_jitter=p_jitter.ravel()
     )
@@ -71,7 +71,7 @@ def diagnosis_table(
     bounds = bound_quietly(workers, fitted, wanted, nodes, Request("concentration", eps, "network"))
     found, n_tests = bounds.p_values < eps, wanted.free(fitted.design).sum()
     confirmed = found & (_jitter(workers, fitted, nodes, bounds, None, eps, n_tests) < eps)
-    tests, linked = residual_tests.iloc[nodes].reset_index(drop=True), all_linked(fitted)
+    tests, linked = residual_tests.iloc[nodes].reset_index(drop=True), all_linked(fitted, bounds)
     return pd.DataFrame(
         {
             "node": fitted.schema.nodes[nodes],

@@ -93,3 +93,7 @@ def test_input_shared_at_the_kernels_own_pace_is_named_and_the_advice_helps():
         assert model.edges(confirm=True).significant.any()
     assert model.diagnose().confounded.all()
     assert HawkesMLE(100.0, population_decay=20).fit(X).edges().significant.mean() < 0.05
+
+
+def test_a_network_that_is_really_complete_gets_no_warning():
+    assert HawkesMLE(1000.0).fit(simulated("weak")).edges().significant.any()
