@@ -79,7 +79,7 @@ def main(data: Path, neurons: Path | None = None) -> None:
             grades[name, "edges()"] = score(model.edges(), truth)
             grades[name, "edges()"]["warned"] = any("confirm=" in str(w.message) for w in caught)
             grades[name, "confirm=True"] = score(model.edges(confirm=True), truth)
-    print(pd.DataFrame(grades).T.to_string(float_format="%.3g"))
+    print(pd.DataFrame(grades).T.to_string(float_format="{:.3g}".format))
     print(f"alarms: F1 {alarms(data):.3f}")
     print("Runs with any edge, of 500:", {kind: false_alarms(kind, 500) for kind in NULLS})
 

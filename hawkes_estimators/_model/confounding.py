@@ -45,7 +45,7 @@ def check_shared_input(fitted: Fitted, nodes: Ints, found: Bools, bounds: Bounds
     if (found & (nodes[:, None] != np.arange(found.shape[1]))).any() and all_linked(fitted, bounds):
         rate = 1 / np.mean([p.lags_at(np.exp([-1.0])) for p in fitted.design.edge_profiles])
         warn_of_model(
-            "Every node seems to excite nearly every other, which is how shared input looks. Where "
+            "Every node seems to excite most others, which is how shared input looks. Where "
             "that is as fast as the kernel, edges(confirm=True) cannot tell the two apart either. "
             f"Absorb most of it with population_decay={rate:.3g} and a faster kernel, or use "
             "jitter_edges at shorter lags."
@@ -53,7 +53,7 @@ def check_shared_input(fitted: Fitted, nodes: Ints, found: Bools, bounds: Bounds
 
 
 def all_linked(fitted: Fitted, bounds: Bounds) -> bool:
-    """A pair with no edge has a positive estimate only half of the time.
+    """Most pairs are edges, or nearly all have positive estimates, as half do by chance.
 
     Unlike a network that is really complete, shared input also links each node to itself, unless
     refractoriness hides that, which the confidence sets then show.
@@ -66,7 +66,8 @@ def all_linked(fitted: Fitted, bounds: Bounds) -> bool:
     shares = (between > 0).mean(axis=0)
     own, usual = (np.median(np.abs(each[:, shares.argmax()])) for each in (coef[~pairs], between))
     n_unfit = sum(row.verdict is not Verdict.FITS for row in bounds.rows.values())
-    return bool(shares.max() > _NEARLY_ALL and (own > usual / 2 or 2 * n_unfit > len(bounds.rows)))
+    dense = shares.max() > _NEARLY_ALL or np.mean(bounds.lower > 0) > 0.5
+    return bool(dense and (own > usual / 2 or 2 * n_unfit > len(bounds.rows)))
 
 
 def _falls_short(tallies: Floats) -> bool:

@@ -109,9 +109,8 @@ def maximise(
 
 def _few_that_explain(terms: Floats, even: Floats) -> Bools:
     present, chosen = terms * even[:, None], np.zeros(len(even), dtype=bool)
-    chosen[widest := np.argmax(np.count_nonzero(present > 1e-3 * present.max(axis=0), axis=1))] = (
-        True
-    )
+    widest = np.argmax(np.count_nonzero(present > 1e-3 * present.max(axis=0), axis=1))
+    chosen[widest] = True
     chosen[present[:, present[widest] <= 1e-3 * present.max(axis=0)].argmax(axis=0)] = True
     return chosen
 

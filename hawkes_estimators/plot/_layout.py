@@ -12,7 +12,8 @@ _ROOM = 1.9  # lattice points for each linked node
 
 def spread(n_nodes: int, sources: Ints, targets: Ints) -> Floats:
     """Linked nodes lie near each other, on a honeycomb. Unlinked ones are listed below them."""
-    links = sparse.coo_array((np.ones(len(sources)), (sources, targets)), (n_nodes, n_nodes))
+    ends = sources.astype(np.int32), targets.astype(np.int32)  # as older SciPy needs them
+    links = sparse.coo_array((np.ones(len(sources)), ends), (n_nodes, n_nodes))
     hops = sparse.csgraph.shortest_path(links.tocsr(), directed=False, unweighted=True)
     linked = np.isfinite(hops).sum(axis=1) > 1
     places = np.zeros((n_nodes, 2))
