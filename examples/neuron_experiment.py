@@ -128,7 +128,8 @@ def draw(reference: HawkesMLE, short: HawkesMLE, bounds: dict[str, np.ndarray]) 
         axes[0], ["(a) Fit to 2,000 s", "(b) Fit to 400 s"], [reference, short], strict=True
     ):
         _panel(ax, title, model.intercept_, scale * model.coef_, "#0072B2")
-    missed = ~covered(bounds["taylor"], truth)
+    bounded = ~np.isnan(bounds["taylor"][..., 0])
+    missed = bounded & ~covered(bounds["taylor"], truth)
     title = "(c) Entries missed by Algorithm 1\nred: 0 in (a); orange: positive"
     _panel(axes[1, 0], title, rates, 1.0 * missed, np.where(truth > 0, "#E69F00", "#CC0000"))
     narrower = (np.diff(bounds["taylor"]) < np.diff(bounds["asymptotic"]))[..., 0]
@@ -137,7 +138,7 @@ def draw(reference: HawkesMLE, short: HawkesMLE, bounds: dict[str, np.ndarray]) 
         axes[1, 1],
         title,
         rates,
-        scale * truth * (truth >= 0.01),
+        scale * truth * (truth >= 0.01) * bounded,
         np.where(narrower, "#7B3294", "#008837"),
     )
     return figure

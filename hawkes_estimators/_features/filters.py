@@ -16,6 +16,7 @@ _FORGOTTEN = -math.log(NEGLIGIBLE)
 # In decay times: a sparse fit drops the last 1e-9 of an effect, and its curvature what is below a
 # few percent of the intensity.
 DROPPED, _FAINT = 20.7, 3.0
+_LEAP = 256  # events passed at once, on the way to a distant time
 
 
 class Filter:
@@ -187,6 +188,12 @@ def _sweep(
             while seen < len(times) and sequences[seen] < sequence:
                 seen += 1
             old, elapsed = seen, np.inf
+        while (
+            seen + _LEAP < len(times)
+            and sequences[seen + _LEAP] == sequence
+            and times[seen + _LEAP] < now
+        ):
+            seen += _LEAP
         while (
             seen < len(times)
             and sequences[seen] == sequence

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._events.grid import snap
 from .._events.recording import Recording, Spans, window_marks
-from .._support.typing import Floats
+from .._support.typing import Floats, Ints
 from .._support.warn import warn_of_data
 from .state import Fitted
 
@@ -80,13 +80,15 @@ def _silent_nodes(fitted: Fitted) -> str:
         if len(own) < _STEADY_EVENTS:
             continue
         passed = np.r_[0.0, np.cumsum(spans.lengths)]
-        span = recording.spans_of(own) if len(passed) > 2 else 0
-        marks = np.r_[0.0, recording.times[own] + (passed[:-1] - spans.start)[span], passed[-1]]
+        share = -np.log(_IMPLAUSIBLE / len(own)) / len(own)
+        least = passed[-1] * share / (1 + share)  # the shortest wait that chance does not explain
+        # Most nodes are cleared by a few of their events, between which the waits are only longer.
+        if np.diff(_observed_at(recording, own[::4], passed)).max() < least:
+            continue
+        marks = _observed_at(recording, own, passed)
         waits = np.diff(marks)
         longest = int(np.argmax(waits))
-        if waits[longest] * len(own) < -np.log(_IMPLAUSIBLE / len(own)) * (
-            passed[-1] - waits[longest]
-        ):
+        if waits[longest] < least:
             continue
         holes, others = _stand_apart(waits, 0.0, most=len(own) // 10)
         if (
@@ -107,6 +109,13 @@ def _silent_nodes(fitted: Fitted) -> str:
         f"any other time.{others_too} If a node was not "
         "recorded then, its edges are biased: give the intervals in which it was with observed=."
     )
+
+
+def _observed_at(recording: Recording, events: Ints, passed: Floats) -> Floats:
+    """The observed time before each event, between 0 and its total."""
+    span = recording.spans_of(events) if len(passed) > 2 else 0
+    shifts = (passed[:-1] - recording.spans.start)[span]
+    return np.r_[0.0, recording.times[events] + shifts, passed[-1]]
 
 
 def _when(fitted: Fitted, silences: Spans, which: Any) -> str:
