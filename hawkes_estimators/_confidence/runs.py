@@ -15,7 +15,7 @@ from .guess import PRIOR_EVENTS
 from .recursion import ExponentialRun
 from .settle import DenseRun
 
-_WORTH_COMPILING = 20_000  # events times nodes; below it the recursion gains less than it costs
+_WORTH_COMPILING = 250_000  # events times nodes; below it the recursion saves only milliseconds
 _CROWDED = 48  # nodes; with more, a burst on a source damps the bets, as a new plan costs P ** 3
 _RECURSION_ROWS = 8192
 

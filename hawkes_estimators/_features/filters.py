@@ -71,7 +71,7 @@ class ExponentialAtEvents:
 
     def read(self, chosen: Ints, first_column: int, out: Floats) -> None:
         """Fill the column-major `out`; its columns before `first_column` become 0."""
-        _look_back(*_arrays(self._events), self._fades, self._decay, chosen, first_column, out.T)
+        _look_back(*self._events, self._fades, self._decay, chosen, first_column, out.T)
 
     def read_sparse(self, chosen: Ints, most: float, rate: float) -> SparseRows | None:
         """The same by row, after a constant; None if that takes over `most` entries a row."""
@@ -127,7 +127,7 @@ def _look_back(
     times: Floats,
     nodes: Ints,
     sequences: Ints,
-    weights: Floats,
+    weights: Floats | None,
     fades: Floats,
     decay: float,
     chosen: Ints,
@@ -148,9 +148,8 @@ def _look_back(
             if fade < NEGLIGIBLE:
                 fade = 0.0
                 break
-            fresh[np.uint64(first_column + nodes[event])] += (
-                fade * weights[event] if len(weights) else fade
-            )
+            size = fade if weights is None else fade * weights[event]
+            fresh[np.uint64(first_column + nodes[event])] += size
         done = stop
         for column in range(len(level)):
             value = level[column] * fade + decay * fresh[column]

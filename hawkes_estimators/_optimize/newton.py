@@ -36,10 +36,6 @@ class SparseRows(NamedTuple):
     values: Floats
 
 
-_NONE = np.zeros(1, np.uint64)
-_NO_ROWS = SparseRows(_NONE, _NONE, np.zeros(0, np.uint16), np.zeros(0))
-
-
 class UnexplainedEventError(ValueError):
     """The likelihood is 0 for every `theta`."""
 
@@ -61,7 +57,7 @@ def maximise(
     start: Floats | None = None,
 ) -> Solution:
     """Stop once a Newton step promises at most `tol` in log-likelihood, which has no unit."""
-    rows, terms = _NO_ROWS, np.zeros((0, 0))
+    rows, terms = None, np.zeros((0, 0))
     if isinstance(features, SparseRows):
         rows, n_events, max_iter = features, len(features.first) - 1, min(max_iter, _ROUGH_STEPS)
         if start is None and rows.faint[-1] > rows.faint[0]:  # first without the faint entries
@@ -83,7 +79,7 @@ def maximise(
     theta = (
         even
         if start is None
-        else start * (costs > 0) + 1e-6 * even * (rows is _NO_ROWS or np.arange(len(even)) == 0)
+        else start * (costs > 0) + 1e-6 * even * (rows is None or np.arange(len(even)) == 0)
     )
     intensity = np.empty(n_events)
     n_iter, promised = _iterate(
@@ -93,7 +89,7 @@ def maximise(
         offset,
         theta,
         intensity,
-        _EM_STEPS if start is None else int(rows is _NO_ROWS),
+        _EM_STEPS if start is None else int(rows is None),
         most,
         tol,
         max_iter,
@@ -118,7 +114,7 @@ def _few_that_explain(terms: Floats, even: Floats) -> Bools:
 @compiled
 def _iterate(
     terms: Floats,
-    rows: SparseRows,
+    rows: SparseRows | None,  # without them, their code is not compiled
     costs: Floats,
     offset: float,
     theta: Floats,
@@ -156,12 +152,12 @@ def _iterate(
                 if theta[j] > 0 or pull[j] > bar * costs[j] > 0:
                     moving[n_moving], place[j] = j, n_moving
                     n_moving += 1
-            if len(rows.first) > 1 and not rows.faint[-1]:
-                _independent_curvature(rows, intensity, moving[:n_moving], pull, curvature)
-            elif len(rows.first) > 1:
+            if rows is None:
+                _curvature(terms, intensity, moving[:n_moving], curvature)
+            elif rows.faint[-1]:
                 _sparse_curvature(rows, intensity, place, pull, curvature)
             else:
-                _curvature(terms, intensity, moving[:n_moving], curvature)
+                _independent_curvature(rows, intensity, moving[:n_moving], pull, curvature)
         for a in range(n_moving):
             slope[a], floor[a] = pull[moving[a]] - costs[moving[a]], -theta[moving[a]]
         solved = newton_step(curvature, slope[:n_moving], floor, step)
@@ -234,12 +230,42 @@ def _step_length(intensity: Floats, trial: Floats, cost: float, rise: float) -> 
 
 @compiled
 def _evaluate(
-    terms: Floats, rows: SparseRows, offset: float, theta: Floats, intensity: Floats, pull: Floats
+    terms: Floats,
+    rows: SparseRows | None,
+    offset: float,
+    theta: Floats,
+    intensity: Floats,
+    pull: Floats,
 ) -> None:
     """Fill in the intensity at each event, and `pull`, the sum of `x / intensity`."""
     weights = np.empty(_BLOCK)
     for j in range(len(theta)):
         pull[j] = 0.0
+    if rows is not None:
+        _evaluate_sparse(rows, offset, theta, intensity, pull)
+        return
+    for first in range(0, len(intensity), _BLOCK):
+        total = intensity[first : first + _BLOCK]
+        for n in range(len(total)):
+            total[n] = offset
+        for j in range(len(theta)):
+            x, value = terms[j, first:], theta[j]
+            if value > 0:
+                for n in range(len(total)):
+                    total[n] += value * x[n]
+        for n in range(len(total)):
+            weights[n] = 1 / total[n]
+        for j in range(len(theta)):
+            x, value = terms[j, first:], 0.0
+            for n in range(len(total)):
+                value += x[n] * weights[n]
+            pull[j] += value
+
+
+@compiled
+def _evaluate_sparse(
+    rows: SparseRows, offset: float, theta: Floats, intensity: Floats, pull: Floats
+) -> None:
     n_sparse, columns, values = len(rows.first) - 1, rows.columns, rows.values
     for first in range(0, n_sparse, _BLOCK):
         block = range(first, min(first + _BLOCK, n_sparse))
@@ -256,22 +282,6 @@ def _evaluate(
                 weight = 1 / intensity[n]
                 for entry in range(edges[n], edges[n + 1]):
                     pull[columns[entry]] += values[entry] * weight
-    for first in range(n_sparse, len(intensity), _BLOCK):
-        total = intensity[first : first + _BLOCK]
-        for n in range(len(total)):
-            total[n] = offset
-        for j in range(len(theta)):
-            x, value = terms[j, first:], theta[j]
-            if value > 0:
-                for n in range(len(total)):
-                    total[n] += value * x[n]
-        for n in range(len(total)):
-            weights[n] = 1 / total[n]
-        for j in range(len(theta)):
-            x, value = terms[j, first:], 0.0
-            for n in range(len(total)):
-                value += x[n] * weights[n]
-            pull[j] += value
 
 
 @compiled
