@@ -97,13 +97,11 @@ def _settle(
         for step, room in enumerate(_follow(run, steps, plan.gate, plan.gate_offset)):
             guessed[step] = guessed[step] if room > 0 else np.inf
     aims, sums = new_table(len(normals)), new_table(len(normals) + 2)
-    bets, won = new_table(len(guessed)), np.empty(len(hits), np.int64)
-    for hit in range(len(hits)):
-        won[hit] = steps.of_piece[hits[hit]]
+    bets = new_table(len(guessed))
     for first in range(0, len(wins), WIDTH):
         pack(plan.directions, first, aims, sums)
         _place_bets(run, steps, aims, guessed, bets, sums)
-        collect_wins(bets, won, sums)
+        collect_wins(bets, steps.of_piece, hits, sums)
         _credit_sources(run, steps, bets, sums)
         unpack(sums, first, normals, stakes, wins)
     _gather_information(run, channels, steps, guessed, gram)

@@ -116,13 +116,13 @@ def unpack(sums: Floats, first: int, normals: Floats, stakes: Floats, wins: Floa
 
 
 @compiled
-def collect_wins(bets: Floats, hits: Ints, sums: Floats) -> None:
-    """Add `log(1 + h)` at the rows `hits`."""
+def collect_wins(bets: Floats, rows: Ints, hits: Ints, sums: Floats) -> None:
+    """Add `log(1 + h)` at the pieces `hits`; `rows` gives each piece's row of `bets`."""
     factors = new_table(1)
     for first in range(0, len(hits), _FACTORS):
         product = muladd(0.0, 0.0, 1.0)
         for hit in range(first, min(first + _FACTORS, len(hits))):
-            product = muladd(load(bets, hits[hit]), product, product)
+            product = muladd(load(bets, rows[hits[hit]]), product, product)
         store(factors, 0, product)
         for lane in range(WIDTH):
             sums[-1, lane] += math.log(factors[0, lane])
@@ -177,10 +177,7 @@ def _settle_sparse(
 ) -> None:
     directions, guess, guess_offset, gate, gate_offset = plan
     place, lengths, first, columns, masses, averages = pieces
-    guessed, won = np.empty(len(lengths)), np.empty(len(hits), np.int64)
-    half = np.zeros(gram.shape)
-    for hit in range(len(hits)):
-        won[hit] = place[hits[hit]]
+    guessed, half = np.empty(len(lengths)), np.zeros(gram.shape)
     for piece in range(len(lengths)):
         entries, intensity, room = range(first[piece], first[piece + 1]), guess_offset, gate_offset
         for entry in entries:
@@ -212,5 +209,5 @@ def _settle_sparse(
             for entry in range(first[piece], first[piece + 1]):
                 store(sums, columns[entry], muladd(h, masses[entry], load(sums, columns[entry])))
         store(sums, len(aims), staked)
-        collect_wins(bets, won, sums)
+        collect_wins(bets, place, hits, sums)
         unpack(sums, bet, normals, stakes, wins)

@@ -45,7 +45,7 @@ class Filter:
         With `inclusive`, events at `times[q]` count too.
         """
         _sweep(
-            *_arrays(self._events),
+            *self._events,
             self._columns,
             self._curve,
             self._state,
@@ -94,7 +94,7 @@ def _count_back(times: Floats, sequences: Ints, chosen: Ints, lags: Floats) -> I
     for n, event in enumerate(chosen):
         first = event
         for k, lag in enumerate(lags):
-            for stride in (32, 4, 1) if k else (1, 1, 1):
+            for stride in (32, 4, 1):
                 while (
                     first >= stride
                     and times[first - stride] >= times[event] - lag
@@ -116,10 +116,6 @@ def _list_recent(nodes: Ints, fades: Floats, decay: float, stop: Ints, rows: Spa
                 event -= one
                 value *= fades[event]
                 rows.columns[entry], rows.values[entry] = 1 + nodes[event], value
-
-
-def _arrays(events: Events) -> tuple[Floats, Ints, Ints, Floats]:
-    return *events[:3], np.zeros(0) if events.marks is None else events.marks
 
 
 @compiled
@@ -163,7 +159,7 @@ def _sweep(
     times: Floats,
     channels: Ints,
     sequences: Ints,
-    weights: Floats,
+    weights: Floats | None,
     columns: Ints,
     curve: Curve,
     state: Floats,
@@ -213,7 +209,8 @@ def _sweep(
                 age = rate * (now - times[event] - handover)
                 if age >= _FORGOTTEN:
                     break
-                level[channels[event]] += math.exp(-age) * (weights[event] if len(weights) else 1.0)
+                size = 1.0 if weights is None else weights[event]
+                level[channels[event]] += math.exp(-age) * size
         old = recent
 
         for step in range(len(ahead)):
@@ -229,7 +226,7 @@ def _sweep(
                     sums[channel] += weight * level[channel]
             cell = len(knots) - 2
             for event in range(old, seen):
-                lag, size = (now - times[event]) + later, weights[event] if len(weights) else 1.0
+                lag, size = (now - times[event]) + later, 1.0 if weights is None else weights[event]
                 if lag <= 0 or lag < knots[0]:
                     sums[channels[event]] += before * size
                 elif lag <= knots[-1]:

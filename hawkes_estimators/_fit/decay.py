@@ -137,8 +137,8 @@ class _Search:
             if arrived:
                 break
             tried[position] = self._fit_at(position, close)
-        # The last fit starts warm, so its steps alone would understate the work.
         position, final = self._finish(position)
+        # The last fit starts warm, so its steps alone would understate the work.
         return position, final._replace(
             n_iter=max(each.n_iter for each in [final, *tried.values()])
         )
@@ -152,8 +152,8 @@ class _Search:
         if len(offsets) < 2 or np.abs(offsets).max() > _LOCAL:
             return position, final
         value = final.objective(self._settings)
-        rises = [max(self._value(p) - value, -1e100) for p in nearest]
-        bend, slope = np.linalg.solve(np.vander(offsets, 3)[:, :2], rises)
+        rises = [self._value(p) - value for p in nearest]
+        bend, slope = _parabola(np.r_[0.0, offsets], np.r_[0.0, rises])
         if bend < 0 and slope**2 > -4 * _WORTH_REFITTING * bend:
             there = float(np.clip(position - slope / (2 * bend), 0, self.width))
             if (again := self._fit_at(there, self._settings)).objective(self._settings) > value:
@@ -211,6 +211,12 @@ class _Search:
         return self._tried[position].objective(self._settings)
 
 
+def _parabola(offsets: Floats, rises: Floats) -> tuple[float, float]:
+    """The bend, and the slope at 0, through three points; a rise may be minus infinity."""
+    bend, slope, _ = np.linalg.solve(np.vander(offsets), np.maximum(rises, -1e100))
+    return bend, slope
+
+
 def _next_position(positions: Floats, values: Floats) -> tuple[float, bool]:
     """Where a parabola through the best point and its nearest two peaks, and whether to stop.
 
@@ -220,9 +226,8 @@ def _next_position(positions: Floats, values: Floats) -> tuple[float, bool]:
     here = positions[best]
     below, above = positions[max(best - 1, 0)], positions[min(best + 1, len(positions) - 1)]
     three = np.argsort(np.abs(positions - here))[:3]
-    rises = np.maximum(values[three] - values[best], -1e100)
     offsets = positions[three] - here
-    bend, slope, _ = np.linalg.solve(np.vander(offsets), rises)
+    bend, slope = _parabola(offsets, values[three] - values[best])
     peak = here - slope / (2 * bend) if bend < 0 else np.nan
     local = np.abs(offsets).max() < _LOCAL
     if (
