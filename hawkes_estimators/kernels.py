@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ._lags.curves import TAIL_MASS
-from ._lags.profiles import BoxProfile, CutPowerLaw, ExponentialProfile, PowerLawProfile, Profile
+from ._lags.cut_power_law import CutPowerLaw, cut_power_law_profile
+from ._lags.profiles import BoxProfile, ExponentialProfile, PowerLawProfile, Profile
 from ._support.checks import check_numbers, check_unitless
 from ._support.labelled import by_label
 from ._support.storage import FORMAT_VERSION, Parameterised, check_format, freeze, thaw
@@ -187,7 +188,7 @@ class PowerLaw(_Kernel):
     scale : float or array-like of shape (D, D)
         Lag at which the power law sets in.
     cutoff : float or array-like of shape (D, D), optional
-        The longest lag. The work for each event grows with the events within it.
+        The longest lag, after which an event has no effect.
     """
 
     def __init__(
@@ -211,7 +212,7 @@ class PowerLaw(_Kernel):
 
     def _profile(self, *values: float) -> Profile:
         if values[2:]:
-            return super()._profile(*values)
+            return cut_power_law_profile(self._frozen(*values))
         return PowerLawProfile(self._frozen(*values), values[0] - 1, values[1])
 
     def _typical(self, lag: float) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Sum a curve over past events, in one pass through time."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,10 @@ _FORGOTTEN = -math.log(NEGLIGIBLE)
 # few percent of the intensity.
 DROPPED, _FAINT = 20.7, 3.0
 _LEAP = 256  # events passed at once, on the way to a distant time
+# A sum is made afresh once the events taken out of it outweigh those left by this factor, since
+# their rounding errors stay behind. So it is exactly 0 when no event is left.
+_WORN = 1e3
+_HELD, _EXPIRED = 0, 1  # the rows of a tally of weights
 
 
 class Filter:
@@ -31,6 +36,7 @@ class Filter:
         self._events = events
         self._columns = np.ascontiguousarray(columns, dtype=np.int64)
         self._state = np.zeros((len(curve.rates), len(columns)))
+        self._tally = np.zeros((2, len(columns)))  # only for exponentials that end
         self.rewind()
 
     def rewind(self) -> None:
@@ -44,11 +50,13 @@ class Filter:
 
         With `inclusive`, events at `times[q]` count too.
         """
-        _sweep(
+        ends = self._curve.end < np.inf
+        sweep: Any = _sweep_window if ends else _sweep
+        sweep(
             *self._events,
             self._columns,
             self._curve,
-            self._state,
+            (self._state, self._tally) if ends else self._state,
             self._cursor,
             self._clock,
             sequences,
@@ -171,7 +179,7 @@ def _sweep(
     inclusive: bool,
     out: Floats,
 ) -> None:
-    before, knots, polynomials, handover, rates, amplitudes = curve
+    before, knots, polynomials, handover, rates, amplitudes, _ = curve
     sequence, old, seen, now = cursor[0], cursor[1], cursor[2], clock[0]
     n_channels = len(columns)
     sums = np.empty(n_channels)
@@ -249,3 +257,137 @@ def _sweep(
             for channel in range(n_channels):
                 row[columns[channel]] = sums[channel] if sums[channel] > 0 else 0.0
     cursor[0], cursor[1], cursor[2], clock[0] = sequence, old, seen, now
+
+
+@compiled
+def _sweep_window(
+    times: Floats,
+    channels: Ints,
+    sequences: Ints,
+    weights: Floats | None,
+    columns: Ints,
+    curve: Curve,
+    window: tuple[Floats, Floats],
+    cursor: Ints,
+    clock: Floats,
+    at_sequences: Ints,
+    at_times: Floats,
+    ahead: Floats,
+    inclusive: bool,
+    out: Floats,
+) -> None:
+    """As `_sweep`, for exponentials that end. `window` holds the events from `first` to `seen`."""
+    rates, amplitudes, end = curve.rates, curve.amplitudes, curve.end
+    sequence, first, seen, now = cursor[0], cursor[1], cursor[2], clock[0]
+    state, tally = window
+    spare_state, spare_tally, sums = state.copy(), tally.copy(), np.empty(len(columns))
+    for query in range(len(at_times)):
+        elapsed = at_times[query] - now
+        now = at_times[query]
+        if at_sequences[query] != sequence:
+            sequence = at_sequences[query]
+            while seen < len(times) and sequences[seen] < sequence:
+                seen += 1
+            first, elapsed = seen, 0.0  # an empty window, which `_expire` clears
+        for term in range(len(rates)):
+            fade = math.exp(-rates[term] * elapsed) if rates[term] * elapsed < _FORGOTTEN else 0.0
+            for channel in range(len(columns)):
+                faded = state[term, channel] * fade
+                state[term, channel] = faded if faded > NEGLIGIBLE else 0.0
+        first = _expire(times, channels, weights, rates, end, now, 0.0, first, seen, state, tally)
+        while (
+            seen < len(times)
+            and sequences[seen] == sequence
+            and (times[seen] < now or (inclusive and times[seen] == now))
+        ):
+            if now - times[seen] > end:
+                first = seen + 1
+            else:
+                size = 1.0 if weights is None else weights[seen]
+                _enter(rates, now - times[seen], size, channels[seen], state, tally)
+            seen += 1
+
+        for step in range(len(ahead)):
+            later, levels = ahead[step, query], state
+            if first < seen and (now - times[first]) + later > end:
+                levels = spare_state
+                for channel in range(len(columns)):
+                    for term in range(len(rates)):
+                        levels[term, channel] = state[term, channel]
+                    for kind in range(len(tally)):
+                        spare_tally[kind, channel] = tally[kind, channel]
+                _expire(
+                    times,
+                    channels,
+                    weights,
+                    rates,
+                    end,
+                    now,
+                    later,
+                    first,
+                    seen,
+                    levels,
+                    spare_tally,
+                )
+            sums.fill(0.0)
+            for term in range(len(rates)):
+                weight = amplitudes[term]
+                if later > 0:
+                    age = rates[term] * later
+                    weight *= math.exp(-age) if age < _FORGOTTEN else 0.0
+                for channel in range(len(columns)):
+                    sums[channel] += weight * levels[term, channel]
+            for channel in range(len(columns)):
+                out[step, query, columns[channel]] = sums[channel] if sums[channel] > 0 else 0.0
+    cursor[0], cursor[1], cursor[2], clock[0] = sequence, first, seen, now
+
+
+@compiled
+def _enter(
+    rates: Floats, lag: float, size: float, channel: int, state: Floats, tally: Floats
+) -> None:
+    """Add an event to the sums; with a negative `size`, take it out."""
+    tally[_HELD, channel] += size
+    tally[_EXPIRED, channel] += max(-size, 0.0)
+    for term in range(len(rates)):
+        if rates[term] * lag >= _FORGOTTEN:
+            break
+        state[term, channel] += size * math.exp(-rates[term] * lag)
+
+
+@compiled
+def _expire(
+    times: Floats,
+    channels: Ints,
+    weights: Floats | None,
+    rates: Floats,
+    end: float,
+    now: float,
+    later: float,
+    first: int,
+    seen: int,
+    state: Floats,
+    tally: Floats,
+) -> int:
+    """Take out the events whose effect has ended at `now + later`; return the first one left."""
+    left = first
+    while left < seen and (now - times[left]) + later > end:
+        left += 1
+    if left == seen:
+        state.fill(0.0)
+        tally.fill(0.0)
+        return left
+    for event in range(first, left):
+        size = 1.0 if weights is None else weights[event]
+        _enter(rates, now - times[event], -size, channels[event], state, tally)
+    for event in range(first, left):
+        channel = channels[event]
+        if tally[_EXPIRED, channel] > _WORN * abs(tally[_HELD, channel]):
+            tally[_HELD, channel] = tally[_EXPIRED, channel] = 0.0
+            for term in range(len(rates)):
+                state[term, channel] = 0.0
+            for kept in range(left, seen):
+                if channels[kept] == channel:
+                    size = 1.0 if weights is None else weights[kept]
+                    _enter(rates, now - times[kept], size, channel, state, tally)
+    return left

@@ -201,5 +201,4 @@ class _Profile:
 
 
 def _is_costly(kernel: _Kernel) -> bool:
-    uncut = isinstance(kernel, PowerLaw) and kernel.cutoff is None
-    return not (uncut or isinstance(kernel, Exponential))
+    return not isinstance(kernel, Exponential | PowerLaw)

@@ -31,10 +31,11 @@ class Curve(NamedTuple):
     handover: float
     rates: Floats  # ascending
     amplitudes: Floats  # at lag `handover`
+    end: float = np.inf  # the last lag of the exponentials; finite only if there is no table
 
 
-def exponential_sum(rates: Floats, amplitudes: Floats) -> Curve:
-    return Curve(0.0, np.zeros(1), np.zeros((0, DEGREE + 1)), 0.0, rates, amplitudes)
+def exponential_sum(rates: Floats, amplitudes: Floats, end: float = np.inf) -> Curve:
+    return Curve(0.0, np.zeros(1), np.zeros((0, DEGREE + 1)), 0.0, rates, amplitudes, float(end))
 
 
 def approximate(

@@ -13,6 +13,27 @@ from .curves import DEGREE, LONGEST_LAG, TAIL_MASS, Curve, approximate, exponent
 # Bets change this many time scales after an event; other kernels use the same quantiles.
 _CUT_SURVIVALS = np.exp(-np.array([0.45, 1.0, 1.8, 3.1, 6.0]))
 _ONSET_SURVIVALS = np.array([0.995, 0.91])
+_NEVER = 1e100  # a lag beyond any window in any unit, whose square is still finite
+
+
+@dataclass(frozen=True)
+class _FiniteLags:
+    """A distribution whose quantiles stop at `_NEVER`, where those of a heavy tail overflow."""
+
+    law: Any
+
+    def support(self) -> tuple[float, float]:
+        return self.law.support()
+
+    def pdf(self, lags: Any) -> Floats:
+        return self.law.pdf(lags)
+
+    def sf(self, lags: Any) -> Floats:
+        return self.law.sf(lags)
+
+    def isf(self, survivals: Any) -> Floats:
+        with np.errstate(over="ignore", divide="ignore"):
+            return np.minimum(self.law.isf(survivals), _NEVER)
 
 
 class Profile:
@@ -22,7 +43,7 @@ class Profile:
     """
 
     def __init__(self, distribution: Any) -> None:
-        self.distribution = distribution
+        self.distribution = _FiniteLags(distribution)
 
     @cached_property
     def density(self) -> Curve:
@@ -66,7 +87,7 @@ class Profile:
 
     def lags_at(self, survivals: Floats) -> Floats:
         lags = np.unique(self.distribution.isf(survivals))
-        return lags[(lags > 0) & np.isfinite(lags)]
+        return lags[lags > 0]
 
     @cached_property
     def core(self) -> Floats:
@@ -74,7 +95,8 @@ class Profile:
         survivals = np.array([1.0, 0.98, 0.9, 0.8, 0.6, 0.4, 0.3, 0.2, 0.1, 0.02])
         lags = np.maximum(self.distribution.isf(survivals), 0.0)
         first, last = np.triu_indices(len(lags), 4)
-        power = (survivals[first] - survivals[last]) ** 2 / (lags[last] - lags[first])
+        widths = np.where(lags[last] > lags[first], lags[last] - lags[first], np.inf)
+        power = (survivals[first] - survivals[last]) ** 2 / widths
         return lags[[first[power.argmax()], last[power.argmax()]]]
 
     @cached_property
@@ -91,11 +113,13 @@ class Profile:
         tails = 10.0 ** -np.arange(1, 13)
         quantiles = self.distribution.isf(np.r_[1 - tails[:6], 0.7, 0.5, 0.3, tails])
         end = min(last, LONGEST_LAG * self.distribution.isf(0.3))
-        if np.isinf(last) and np.isfinite(quantiles[-1]):
+        if quantiles[-1] < last / 2:  # it dies out well before its support ends
             end = min(end, quantiles[-1])
         inside = quantiles[(quantiles > first + 1e-30 * end) & (quantiles < end * (1 - 1e-6))]
         handovers = self.distribution.isf(np.array([0.3, 0.1, 1e-2, 1e-3, 1e-4]))
-        return np.unique(np.r_[first, inside, end]), handovers[handovers < end / 30]
+        # Fitted exponentials never end, so they cannot follow a kernel that does.
+        usable = (handovers < end / 30) & np.isinf(last)
+        return np.unique(np.r_[first, inside, end]), handovers[usable]
 
 
 @dataclass(frozen=True)
@@ -122,6 +146,11 @@ class ExponentialProfile(Profile):
         self.survival = exponential_sum(np.array([decay]), np.ones(1))
 
 
+def mixture_step(tail: float) -> float:
+    """The spacing in the log of the rate at which a power law's mixture is right to 1e-9."""
+    return float(1 / np.sqrt(6 + 1.6 * tail))
+
+
 class PowerLawProfile(Profile):
     """`(1 + t / scale) ** -tail` is a mixture of exponentials whose rates are gamma distributed.
 
@@ -130,7 +159,7 @@ class PowerLawProfile(Profile):
 
     def __init__(self, distribution: Any, tail: float, scale: float) -> None:
         super().__init__(distribution)
-        step = 1 / np.sqrt(6 + 1.6 * tail)
+        step = mixture_step(tail)
         slowest = max(
             special.gammaincinv(tail, TAIL_MASS),
             special.gammaincinv(tail + 1, 1e-9) / LONGEST_LAG,
@@ -156,42 +185,3 @@ class BoxProfile(Profile):
         self.survival = Curve(1.0, knots, falling, end, none, none)
         self.core, self.energy, self.delayed = np.array([start, end]), 1 / (end - start), True
         self.cut_lags = self.core[self.core > 0]
-
-
-@dataclass(frozen=True)
-class CutPowerLaw:
-    """In `u = log(1 + t / scale)` it is an exponential law, of any sign, cut off at `reach`."""
-
-    exponent: Any
-    scale: Any
-    cutoff: Any
-
-    def support(self) -> tuple[float, float]:
-        return 0.0, self.cutoff
-
-    def pdf(self, lags: Any) -> Floats:
-        inside = (np.asarray(lags) >= 0) & (lags <= self.cutoff)
-        height = np.exp(-self.exponent * self._log(lags)) / self.scale
-        return inside * height / self._mass(0.0, self._log(self.cutoff))
-
-    def cdf(self, lags: Any) -> Floats:
-        return self._mass(0.0, self._log(lags)) / self._mass(0.0, self._log(self.cutoff))
-
-    def sf(self, lags: Any) -> Floats:
-        reach = self._log(self.cutoff)
-        return self._mass(self._log(lags), reach) / self._mass(0.0, reach)
-
-    def isf(self, survivals: Floats) -> Floats:
-        reach, rise = self._log(self.cutoff), 1 - self.exponent
-        u = (1 - survivals) * reach
-        if abs(rise * reach) > 1e-8:
-            with np.errstate(divide="ignore"):
-                u = np.logaddexp(np.log(survivals), np.log1p(-survivals) + rise * reach) / rise
-        return np.clip(self.scale * np.expm1(u), 0.0, self.cutoff)
-
-    def _log(self, lags: Any) -> Floats:
-        return np.log1p(np.clip(lags, 0.0, self.cutoff) / self.scale)
-
-    def _mass(self, start: Any, end: Floats) -> Floats:
-        rise = 1 - self.exponent
-        return np.exp(rise * start) * (end - start) * special.exprel(rise * (end - start))
