@@ -74,7 +74,8 @@ class Polyhedron(Stored):
         -------
         ndarray of shape (P, 2) or (n, 2)
             Lower and upper bounds: infinite where the set is unbounded, NaN if it is empty.
-            Each is proven, and rounded outward.
+            Each is proven, and rounded outward. The solvers' work is limited, so those of a
+            very ill-conditioned set may be wider than the set.
         """
         wanted = np.eye(len(self.names)) if directions is None else directions
         wanted = np.atleast_2d(self._check_width("directions", wanted))

@@ -112,7 +112,7 @@ class Profile:
         first = max(first, 0.0)
         tails = 10.0 ** -np.arange(1, 13)
         quantiles = self.distribution.isf(np.r_[1 - tails[:6], 0.7, 0.5, 0.3, tails])
-        end = min(last, LONGEST_LAG * self.distribution.isf(0.3))
+        end = min(last, LONGEST_LAG * float(self.distribution.isf(0.3)))
         if quantiles[-1] < last / 2:  # it dies out well before its support ends
             end = min(end, quantiles[-1])
         inside = quantiles[(quantiles > first + 1e-30 * end) & (quantiles < end * (1 - 1e-6))]

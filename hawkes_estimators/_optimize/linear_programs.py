@@ -3,9 +3,11 @@
 Solvers only propose, on a scaled copy of the problem. A bound is kept if its certificate passes
 the check in the caller's units, and the search for it ends once a point of the set attains it.
 What stays open goes to other scalings, to HiGHS, and to exact arithmetic if the problem is small.
+Each has a limit on its work, after which the best bound proven so far stands.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -15,12 +17,13 @@ from .certificates import Certificates, Checker, product, rounding, sides_of
 from .rational import solve_exactly
 from .simplex import INFEASIBLE, SOLVED, STALLED, UNBOUNDED, Proposal, highs, simplex
 from .sparse_simplex import sparse_simplex
+from .work import EXACT_SIZE
 
 _Solver = Callable[[Floats, Floats, Floats, Bools], Proposal]
 
 _LARGE = 48  # variables; below it the dense tableau is as quick, and one method less is compiled
 _GAP = 1e-8  # between a bound and a point that attains it, relative to their size
-_EXACT_SIZE = 4000  # the most entries of `A` for which exact arithmetic takes only seconds
+_NUDGE = 1e-8  # of a ray's size: far above its rounding error, and far below its gain
 
 
 class _Empty(Exception):
@@ -104,6 +107,7 @@ class Program:
         pending = ~(np.hstack([objectives > 0, objectives < 0]) & self._open).any(axis=1)
         nearly_unbounded = np.zeros(count, dtype=bool)
         needed = np.r_[np.arange(len(wanted)), count - 1]
+        small = self.A.size <= EXACT_SIZE
         for solver, units in self._attempts():
             rows = np.flatnonzero(pending)
             proposal = self._propose(solver, units, self.b, objectives[rows])
@@ -114,21 +118,24 @@ class Program:
             best.put(rows[bounds < so_far], found.take(bounds < so_far))
             attained = self._attained(objectives[rows], proposal, np.fmin(bounds, so_far))
             surely, nearly = self._escapes(objectives[rows], proposal)
-            pending[rows[attained | surely]] = False
+            # Only exact arithmetic could tell a ray up to rounding from a true one.
+            pending[rows[attained | surely | (nearly & (not small))]] = False
             nearly_unbounded[rows[nearly]] = True
             if not pending[needed].any():
                 self._units = units
                 return best.take(slice(len(wanted)))
 
         rows = needed[pending[needed]]
-        if self.A.size <= _EXACT_SIZE:
+        if small:
             if (exact := solve_exactly(self.A, self.b, objectives[rows])) is None:
                 raise _Empty
-            best.put(rows, exact)
-        elif (np.isinf(best.charges) & ~nearly_unbounded)[rows].any():
+            solved, rows = np.split(rows, [len(exact.charges)])
+            best.put(solved, exact)
+        if (np.isinf(best.charges) & ~nearly_unbounded)[rows].any():
             warn(
-                "The linear programs of some bounds were too ill-conditioned to solve. Those "
-                "bounds are given as infinite, which is valid but may be far too wide."
+                "The linear programs of some bounds were too ill-conditioned to solve within the "
+                "limit on their work. Those bounds are given as infinite, which is valid but may "
+                "be far too wide."
             )
         return best.take(slice(len(wanted)))
 
@@ -212,14 +219,29 @@ class Program:
         grows = proposal.status == UNBOUNDED
         if not grows.any():
             return grows, grows
-        rays, error = proposal.points, rounding(self.A.shape[1])
+        rays = proposal.points
+        surely = grows & self._is_ray(objectives, rays, -rounding(self.A.shape[1]))
+        nearly = grows & self._is_ray(objectives, rays, 1e-10)
+        if (nearly & ~surely).any() and self._inward is not None:
+            # A solver's ray runs along faces of the set, where rounding hides which side it is on.
+            nudges = _NUDGE * _norms(rays / self._units) / np.abs(self._inward / self._units).max()
+            nudged = rays + nudges[:, None] * self._inward
+            surely |= nearly & self._is_ray(objectives, nudged, -rounding(self.A.shape[1]))
+        return surely, nearly
+
+    def _is_ray(self, objectives: Floats, rays: Floats, allowed: float) -> Bools:
+        """Whether each objective gains, while no row rises by over `allowed` times its terms."""
         gains = objectives * rays
-        grows &= gains.sum(axis=1) > error * np.abs(gains).sum(axis=1)
-        rises, sizes = rays @ self.A.T, np.abs(rays) @ self._sizes.T
-        return (
-            grows & (rises <= -error * sizes).all(axis=1),
-            grows & (rises <= 1e-10 * sizes).all(axis=1),
-        )
+        grows = gains.sum(axis=1) > rounding(self.A.shape[1]) * np.abs(gains).sum(axis=1)
+        return grows & (rays @ self.A.T <= allowed * (np.abs(rays) @ self._sizes.T)).all(axis=1)
+
+    @cached_property
+    def _inward(self) -> Floats | None:
+        """A direction in which every row falls, without proof; None if none is found."""
+        falls = np.abs(self.A * self._units).max(axis=1)
+        zero = np.zeros((1, self.A.shape[1]))
+        status, _, points = self._propose(simplex, self._units, -falls, zero)
+        return points[0] if status[0] == SOLVED else None
 
 
 def _units(sizes: Floats, otherwise: Floats | float = 1.0) -> Floats:

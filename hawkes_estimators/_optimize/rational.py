@@ -4,36 +4,66 @@ Every float is a fraction, and pivoting on integers over one common denominator 
 Bland's rule, the lowest label first, cannot cycle.
 """
 
+import math
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 
 from .._support.typing import Floats
 from .certificates import Certificates
+from .work import EXACT_ENTRY, EXACT_WORK
+
+
+class _OutOfWork(Exception):
+    """The next step would pass `EXACT_WORK`."""
 
 
 def solve_exactly(A: Floats, b: Floats, objectives: Floats) -> Certificates | None:
-    """An infinite charge means that the objective is unbounded; None, that the set is empty."""
+    """Certificates for the first objectives, as many as the work allows; None if the set is empty.
+
+    An infinite charge means that the objective is unbounded.
+    """
     rows = np.vstack([np.column_stack([-A, b]), np.pad(objectives, ((0, 0), (0, 1)))])
-    tableau = _Tableau(rows, len(b))
-    if not tableau.find_vertex():
-        return None
+    tableau, n_done = _Tableau(rows, len(b)), 0
     found = Certificates(np.zeros((len(objectives), len(b))), np.full(len(objectives), np.inf))
-    for q in range(len(objectives)):
-        if tableau.maximise(len(b) + q):
-            weights = tableau.weights(len(b) + q)
-            if max(weights.values(), default=0) < np.finfo(float).max:
-                # `Certificates.highest` allows for the rounding of each weight.
-                found.weights[q, list(weights)], found.charges[q] = list(weights.values()), 0.0
-    return found
+    with suppress(_OutOfWork):
+        if not tableau.find_vertex():
+            return None
+        for q in range(len(objectives)):
+            if tableau.maximise(len(b) + q):
+                weights = tableau.weights(len(b) + q)
+                if max(weights.values(), default=0) < np.finfo(float).max:
+                    # `Certificates.highest` allows for the rounding of each weight.
+                    found.weights[q, list(weights)], found.charges[q] = list(weights.values()), 0.0
+            n_done += 1
+    return found.take(slice(n_done))
+
+
+def _column_units(rows: Floats) -> list[Fraction]:
+    """Powers of 2 that even out the columns. They change no weight, and keep the integers short."""
+    exponents = np.ma.masked_array(np.frexp(rows)[1], rows == 0)
+    typical = (exponents - exponents.mean(axis=1, keepdims=True)).mean(axis=0).filled(0)
+    return [Fraction(2) ** -round(each) for each in typical.tolist()]
+
+
+def _to_integers(row: list[Fraction]) -> Fraction:
+    """The least factor that makes integers of fractions whose denominators are powers of 2."""
+    common = math.gcd(*(value.numerator for value in row)) or 1
+    return Fraction(max(value.denominator for value in row), common)
 
 
 class _Tableau:
     """Laid out and labelled as in `simplex`, with the objectives as its last rows."""
 
     def __init__(self, rows: Floats, n_constraints: int) -> None:
-        fractions = [[Fraction(value) for value in row] for row in rows.tolist()]
-        self._scales = [max(value.denominator for value in row) for row in fractions]
+        units = _column_units(rows)
+        fractions = [
+            [Fraction(value) * unit for value, unit in zip(row, units, strict=True)]
+            for row in rows.tolist()
+        ]
+        self._scales = [_to_integers(row) for row in fractions]
+        self._work_left = EXACT_WORK
         self._cells = np.array(
             [[int(v * k) for v in row] for row, k in zip(fractions, self._scales, strict=True)],
             dtype=object,
@@ -82,6 +112,10 @@ class _Tableau:
 
     def _exchange(self, row: int, column: int) -> None:
         old, pivot = self._cells, self._cells[row, column]
+        words = max(value.bit_length() for value in (*old[row], *old[:, column])) / 64
+        self._work_left -= old.size * (EXACT_ENTRY + words**2)
+        if self._work_left < 0:
+            raise _OutOfWork
         new = (old * pivot - np.outer(old[:, column], old[row])) // self._denominator
         new[:, column], new[row] = old[:, column], -old[row]
         new[row, column] = self._denominator

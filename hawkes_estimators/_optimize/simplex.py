@@ -11,6 +11,7 @@ from scipy import optimize
 
 from .._support.compile import compiled
 from .._support.typing import Bools, Floats, Ints
+from .work import HIGHS_CALL, HIGHS_ITERATIONS, HIGHS_WORK, STEPS_AN_OBJECTIVE, STEPS_IN_RESERVE
 
 SOLVED, UNBOUNDED, INFEASIBLE, STALLED = range(4)
 _PIVOT = 1e-9  # smaller entries of the scaled tableau count as 0
@@ -57,11 +58,17 @@ def simplex(A: Floats, b: Floats, objectives: Floats, ignored: Bools) -> Proposa
 def highs(A: Floats, b: Floats, objectives: Floats, ignored: Bools) -> Proposal:
     status, weights = np.full(len(objectives), STALLED), np.zeros(ignored.shape)
     points = np.zeros(objectives.shape)
+    most = HIGHS_ITERATIONS * (sum(A.shape) + 10)
+    # Presolve can call an unbounded program infeasible.
+    options, work_left = {"presolve": False, "maxiter": most}, max(HIGHS_WORK, most * A.size)
     for q, (objective, used) in enumerate(zip(objectives, ~ignored, strict=True)):
-        # Presolve can call an unbounded program infeasible.
+        if work_left <= 0:
+            break
         result = optimize.linprog(
-            -objective, A[used], b[used], bounds=(None, None), options={"presolve": False}
+            -objective, A[used], b[used], bounds=(None, None), options=options
         )
+        # A solve that ends without a verdict may not report its iterations.
+        work_left -= HIGHS_CALL + A.size * (result.nit if result.status in (0, 2, 3) else most)
         if result.status == 0:
             status[q], points[q] = SOLVED, result.x
             weights[q, used] = np.maximum(-result.ineqlin.marginals, 0.0)
@@ -102,7 +109,7 @@ def _find_vertex(tableau: Floats, basic: Ints, nonbasic: Ints) -> tuple[int, int
     costs = tableau[-1]
     for column in range(n_columns):
         costs[column] = 1.0
-    for _ in range(50 * (n_rows + 1)):
+    for _ in range(STEPS_IN_RESERVE * (n_rows + 1)):
         row, lowest = -1, -_PIVOT
         for i in range(n_rows):
             if basic[i] >= 0 and tableau[i, n_columns] < lowest:
@@ -134,7 +141,7 @@ def _maximise_each(
     """`moves[q, place[label]]` gets the value of each variable that is nonbasic at the vertex."""
     n_rows, n_columns = len(vertex_basic), len(vertex_nonbasic)
     tableau = np.empty((n_rows + 1, n_columns + 1))
-    gains = tableau[n_rows]
+    gains, steps_left = tableau[n_rows], STEPS_IN_RESERVE * (n_rows + 1)
     for q in range(len(objectives)):
         basic, nonbasic, free = vertex_basic.copy(), vertex_nonbasic.copy(), ignored[q]
         for i in range(n_rows + 1):
@@ -142,7 +149,9 @@ def _maximise_each(
             for j in range(n_columns + 1):
                 row_of[j] = source[j]
         status[q], column, sign = STALLED, -1, 1.0
-        for _ in range(50 * (n_rows + 1)):
+        steps_left += STEPS_AN_OBJECTIVE * (n_rows + 1)
+        for _ in range(min(steps_left, STEPS_IN_RESERVE * (n_rows + 1))):
+            steps_left -= 1
             column, best = -1, 1e-13
             for j in range(n_columns):
                 gain = abs(gains[j]) if nonbasic[j] < 0 or free[nonbasic[j]] else gains[j]

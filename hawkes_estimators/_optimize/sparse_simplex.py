@@ -13,6 +13,7 @@ import numpy as np
 from .._support.compile import compiled
 from .._support.typing import Bools, Floats, Ints
 from .simplex import INFEASIBLE, SOLVED, STALLED, Proposal
+from .work import STEPS_AN_OBJECTIVE, STEPS_IN_RESERVE
 
 _PIVOT = 1e-9
 _GAIN = 1e-12
@@ -39,9 +40,8 @@ def sparse_simplex(A: Floats, b: Floats, objectives: Floats, ignored: Bools) -> 
         start.size[0], start.variables[0], start.rows[0] = 1, size, worst
         start.values[0], start.inverse[0, 0] = -b[worst], -1.0
         start.slack[:] -= b[worst]
-        outcome = _climb(
-            *both, start, -np.eye(1, size + 1, size)[0], np.zeros(size, bool), weights[0]
-        )
+        lessen, free = -np.eye(1, size + 1, size)[0], np.zeros(size, bool)
+        outcome, _ = _climb(*both, start, lessen, free, weights[0], STEPS_IN_RESERVE * n_rows)
         if outcome != SOLVED or size in start.variables[: start.size[0]]:
             status[:], weights[1:] = INFEASIBLE if outcome == SOLVED else STALLED, weights[0]
             return Proposal(status, weights, points)
@@ -76,6 +76,7 @@ def _maximise_each(
     points: Floats,
 ) -> None:
     objective = np.full(A.shape[1], -1e300)  # the artificial variable never returns
+    steps_left = reserve = STEPS_IN_RESERVE * len(A)
     for q in range(len(objectives)):
         k = vertex.size[0] = start.size[0]
         for s in range(k):
@@ -87,20 +88,30 @@ def _maximise_each(
             vertex.slack[i] = start.slack[i]
         for j in range(objectives.shape[1]):
             objective[j] = objectives[q, j]
-        status[q] = _climb(A, columns, vertex, objective, free[q], weights[q])
+        steps_left += STEPS_AN_OBJECTIVE * len(A)
+        most = min(steps_left, reserve)
+        status[q], steps = _climb(A, columns, vertex, objective, free[q], weights[q], most)
+        steps_left -= steps
         for s in range(vertex.size[0]):
             points[q, vertex.variables[s]] = vertex.values[s]
 
 
 @compiled
 def _climb(
-    A: Floats, columns: Floats, vertex: _Vertex, objective: Floats, free: Bools, weights: Floats
-) -> int:
+    A: Floats,
+    columns: Floats,
+    vertex: _Vertex,
+    objective: Floats,
+    free: Bools,
+    weights: Floats,
+    most: int,
+) -> tuple[int, int]:
+    """Return the status, and how many of its `most` steps it took."""
     size, variables, rows, values, inverse, slack = vertex
     n_rows, n_columns = A.shape
     duals, moves, gains = np.empty(n_columns + 1), np.empty(n_columns + 1), np.empty(n_columns)
     rates, freed = np.empty(n_rows), [j for j in range(len(free)) if free[j]]
-    for _ in range(20 * n_rows):
+    for steps in range(most):
         k = size[0]
         for r in range(k):
             duals[r] = 0.0
@@ -127,7 +138,7 @@ def _climb(
                 weights[i] = 0.0
             for r in range(k):
                 weights[rows[r]] = max(duals[r], 0.0)
-            return SOLVED
+            return SOLVED, steps
 
         for r in range(k if entering >= 0 else 0):
             duals[r] = sign * columns[entering, rows[r]]
@@ -151,7 +162,7 @@ def _climb(
             if bounded and -moves[s] > _PIVOT and abs(values[s]) <= -length * moves[s]:
                 blocking, leaving, length = -1, s, -abs(values[s]) / moves[s]
         if blocking < 0 and leaving < 0:
-            return STALLED  # perhaps unbounded, which the dense method can show
+            return STALLED, steps  # perhaps unbounded, which the dense method can show
         if blocking >= 0:
             length = abs(slack[blocking]) / rates[blocking]
         for i in range(n_rows):
@@ -160,7 +171,7 @@ def _climb(
         for s in range(k + 1):
             values[s] += length * moves[s]
         _exchange(A, vertex, moves, sign, loosened, blocking, leaving, duals)
-    return STALLED
+    return STALLED, most
 
 
 @compiled

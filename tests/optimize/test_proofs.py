@@ -169,7 +169,7 @@ def test_no_solver_is_trusted(fault, liars, monkeypatch):
 
 
 def test_a_large_program_that_nothing_solves_is_widened_with_a_warning(monkeypatch):
-    monkeypatch.setattr(programs, "_EXACT_SIZE", 0)
+    monkeypatch.setattr(programs, "EXACT_SIZE", 0)
     for name in ("simplex", "highs"):
         solver = getattr(programs, name)
         monkeypatch.setattr(
