@@ -28,9 +28,14 @@ def end_of_step(times: Floats, step: float) -> Floats:
     return (np.floor(times / step + NEAR) + 1) * step if step else times
 
 
+def rounding_of(magnitude: float) -> float:
+    """The error that a few operations leave in times of this size."""
+    return 8 * float(np.spacing(magnitude))
+
+
 def find_step(gaps: Floats, magnitude: float) -> float | None:
     """The step that divides the gaps between events, whose times reach `magnitude`."""
-    noise = 8 * float(np.spacing(magnitude))
+    noise = rounding_of(magnitude)
     sample = gaps[:: 1 + len(gaps) // _SAMPLE]
     if np.count_nonzero(sample > noise) < _SAMPLE / 4:  # mostly ties
         sample = gaps[gaps > noise][: 50 * _SAMPLE]

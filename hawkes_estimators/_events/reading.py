@@ -64,7 +64,8 @@ def read_recording(X: Any, params: dict[str, Any]) -> Reading:
     else:
         observed = read_observed(params["observed"], "observed", schema, step)
         # What precedes the window is history, and need not have been recorded in full.
-        early = table.times - step < starts[table.sequences]
+        opens = starts[table.sequences]
+        early = table.times <= opens if step else table.times < opens
         if problem := name_unobserved(table, schema, observed, step, "observed", early):
             raise ValueError(f"{problem} Drop such events, or correct the intervals.")
     events, _ = sort_events(table.times, table.nodes, table.sequences, table.marks)

@@ -9,6 +9,7 @@ from .._input.intervals import cut_to, join
 from .._support.compile import compiled
 from .._support.typing import Bools, Floats, Ints
 from .bins import Timeline
+from .grid import NEAR, rounding_of
 from .observed import Observed, inside
 
 _MANY_NODES = 64  # with more, one sort is quicker than a search for each
@@ -132,6 +133,10 @@ class Recording:
         counted = self.counted & inside(intervals, self.times, self.step)
         return replace(self, spans=spans, counted=counted, observed=None, _counted_on={}, _views={})
 
+    def counting(self, counted: Bools) -> "Recording":
+        """With only these events in the likelihood, and the others as history."""
+        return replace(self, counted=counted, _counted_on={}, _views={})
+
     def counted_on(self, node: int) -> Ints:
         """Kept, because a search over decays asks again for each one."""
         if node not in self._counted_on and self.n_nodes > _MANY_NODES:
@@ -195,7 +200,10 @@ def observe(
     sequence: Ints = np.flatnonzero(windows.end > windows.start).astype(np.int32)
     starts, ends, closed = windows.start[sequence], windows.end[sequence], windows.closed[sequence]
     if max_gap is not None:
-        sequence, starts, ends, closed = _cut_holes(events, sequence, starts, ends, closed, max_gap)
+        # A silence of just `max_gap` is no hole, however its ends were rounded.
+        largest = np.abs(np.r_[starts, ends]).max(initial=0.0)
+        longest = max_gap + max(NEAR * timeline.step, rounding_of(largest))
+        sequence, starts, ends, closed = _cut_holes(events, sequence, starts, ends, closed, longest)
 
     opens = np.where(
         closed,

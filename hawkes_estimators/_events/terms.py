@@ -10,6 +10,7 @@ from .._baseline import CovariateBaseline, PiecewiseBaseline, _Term
 from .._input import Schema
 from .._support.checks import check_count, check_numbers
 from .bins import Bins, Timeline
+from .grid import round_up, rounding_of
 
 
 def has_terms(baseline: Any) -> bool:
@@ -24,9 +25,9 @@ def read_timeline(terms: Any, schema: Schema, start: float, end: float, step: fl
     resolved = []
     for term in terms if isinstance(terms, list | tuple) else [terms]:
         if isinstance(term, PiecewiseBaseline):
-            resolved.append(_bins(term, schema, start, end))
+            resolved.append(_bins(term, schema, start, end, step))
         elif isinstance(term, CovariateBaseline):
-            resolved.append(_covariates(term.frame, schema, start))
+            resolved.append(_covariates(term.frame, schema, start, step))
         else:
             raise ValueError(
                 f"A baseline's terms must be PiecewiseBaseline or CovariateBaseline; got {term!r}."
@@ -34,7 +35,9 @@ def read_timeline(terms: Any, schema: Schema, start: float, end: float, step: fl
     return Timeline(tuple(resolved) or (Bins(),), step)
 
 
-def _bins(baseline: PiecewiseBaseline, schema: Schema, start: float, end: float) -> Bins:
+def _bins(
+    baseline: PiecewiseBaseline, schema: Schema, start: float, end: float, step: float
+) -> Bins:
     period = None
     if baseline.period is not None:
         period = schema.duration(baseline.period, "period")
@@ -59,11 +62,15 @@ def _bins(baseline: PiecewiseBaseline, schema: Schema, start: float, end: float)
             raise ValueError(f"With a period, breaks must lie between 0 and {baseline.period!r}.")
     if (np.diff(breaks) <= 0).any():
         raise ValueError("breaks must be strictly increasing.")
-    interior = breaks[(breaks > start) & (breaks < end)]
+    listed = not isinstance(baseline.breaks, Integral)
+    # The window is on the grid, so a break at one of its ends must go there too.
+    places = round_up(breaks, step) if listed and period is None else breaks
+    noise = _noise(schema, start, end) if period is None else rounding_of(period)
+    interior = breaks[(places > start + noise) & (places < end - noise)]
     return Bins(interior) if period is None else Bins(interior, period, schema.phase(period))
 
 
-def _covariates(frame: Any, schema: Schema, start: float) -> Bins:
+def _covariates(frame: Any, schema: Schema, start: float, step: float) -> Bins:
     if not isinstance(frame, pd.DataFrame | pd.Series) or frame.empty:
         raise ValueError("CovariateBaseline needs a pandas data frame, with times as its index.")
     columns = [
@@ -75,12 +82,18 @@ def _covariates(frame: Any, schema: Schema, start: float) -> Bins:
     if (repeated := np.diff(times[order]) == 0).any():
         time = schema.clock.show(times[order][np.argmax(repeated)])
         raise ValueError(f"The covariates have two rows at {time}.")
-    if schema.roles is not None and times.min() > start:
+    if schema.roles is not None and round_up(times.min(), step) > start + _noise(schema, start):
         raise ValueError(
             f"The covariates begin at {schema.clock.show(times.min())}, after the window does at "
             f"{schema.clock.show(start)}. Index them by time, and add a row or move start_time."
         )
     return Bins(times[order][1:], values=np.column_stack(columns)[order])
+
+
+def _noise(schema: Schema, *times: float) -> float:
+    """How far apart two of the user's times may be, and still be meant as one."""
+    largest = max((abs(time) for time in times if np.isfinite(time)), default=0.0)
+    return rounding_of(largest + abs(schema.clock.since_zero(1.0)))
 
 
 def _numbers(column: pd.Series) -> np.ndarray:
