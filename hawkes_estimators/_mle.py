@@ -472,7 +472,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         """Give each row's share of the log-likelihood.
 
         That is its log intensity, less the expected count on all nodes since the event before.
-        A row that opens a window, or is on a node unseen at fit, scores 0.
+        A row that opens a window, or is history only, scores 0. A row on a node unseen at fit has
+        the least intensity: half an event over the fitted window.
 
         Parameters
         ----------
@@ -484,8 +485,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         ndarray of shape (n,)
             Always finite.
         """
-        placed = place(self._checked(), X, scored=True)
-        return _restore_rows(placed, evaluate.row_scores(self._fitted, placed), 0.0)
+        placed = place(self._checked(), X, scored=True, unseen=True)
+        scores, _ = evaluate.row_scores(self._fitted, placed)
+        return _restore_rows(placed, scores, 0.0)
 
     def score(self, X: EventTable, y: object = None) -> float:
         """Give the log-likelihood per event, over the span of the rows. Higher is better.
@@ -500,11 +502,12 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         Returns
         -------
         float
-            The mean of :meth:`score_samples`.
+            The mean of :meth:`score_samples` over the rows that are scored, which leaves out
+            those that open a window or are history only; 0 if there are none.
         """
-        return float(
-            evaluate.row_scores(self._checked(), place(self._fitted, X, scored=True)).mean()
-        )
+        placed = place(self._checked(), X, scored=True, unseen=True)
+        scores, scored = evaluate.row_scores(self._fitted, placed)
+        return float(scores[scored].mean()) if scored.any() else 0.0
 
     def intensity(
         self, times: Times, X: EventTable | None = None, *, sequence: Hashable | None = None

@@ -18,6 +18,11 @@ class Observed(NamedTuple):
     def of(self, node: int) -> Floats:
         return self.intervals[self.group_of[node]]
 
+    def with_another_node(self) -> "Observed":
+        """One that was recorded whenever any of these was."""
+        ever = join(np.vstack(self.intervals))
+        return Observed(np.r_[self.group_of, len(self.intervals)], (*self.intervals, ever))
+
     def holds(self, times: Floats, nodes: Ints, step: float) -> Bools:
         """Whether each event lies in its node's intervals."""
         if len(self.intervals) == 1:

@@ -198,8 +198,9 @@ def _known_nodes(column: Column, known: np.ndarray) -> Ints:
         warn_of_data(
             f"{column.title} has labels unseen at fit ({some(unknown.tolist())}) in "
             f"{np.count_nonzero(codes < 0):,} row(s), first at row "
-            f"{caller_row(int(np.argmax(codes < 0)), column.kept)}. They add no excitation and no "
-            f"likelihood. {_near_miss(unknown, known) or 'To include them, list them in nodes.'}"
+            f"{caller_row(int(np.argmax(codes < 0)), column.kept)}. They excite nothing, and score "
+            "at the least intensity. "
+            f"{_near_miss(unknown, known) or 'To include them, list them in nodes.'}"
         )
     return codes
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from .._events.recording import Events, Recording
+from .._events.recording import Events, Recording, Spans, window_marks
 from .._features.network import Network
 from .._features.pair_kernels import resolve_kernels
 from .._input import Table
-from .._support.typing import Floats, Ints
+from .._support.typing import Bools, Floats, Ints
 from ..kernels import Exponential
 from .history import Placed
 from .state import Fitted
@@ -53,25 +53,43 @@ def excitation_names(fitted: Fitted) -> list[str]:
     return [f"excitation_{s}{t}{k}" for t in targets for s in labels for k in kernels]
 
 
-def row_scores(fitted: Fitted, placed: Placed) -> Floats:
-    """Each row's log intensity, less the expected count since the event before it."""
-    recording, network = placed.recording, fitted.network
-    events, n_events = recording.events, len(recording.times)
-    if not recording.counted.any():
-        return np.zeros(len(placed.position))
-    expected, sequence_of = np.zeros(n_events + 1), np.r_[events.sequences, -1]
+def row_scores(fitted: Fitted, placed: Placed) -> tuple[Floats, Bools]:
+    """Each row's log intensity, less the expected count since the event before it.
+
+    Also which rows are scored; the others get 0. `placed` keeps the rows on unseen nodes.
+    """
+    whole, network = placed.recording, fitted.network
+    if not whole.counted.any():
+        return np.zeros(len(placed.position)), whole.counted[placed.position]
+    seen = whole.nodes < fitted.design.n_nodes
+    recording = whole if seen.all() else _without_unseen(whole, seen)
+    expected, sequence_of = np.zeros(len(seen) + 1), np.r_[whole.sequences, -1]
     for pieces, _, values in network.compensators(recording):
-        before_a_row = sequence_of[pieces.known] == pieces.sequence
-        np.add.at(expected, pieces.known, values.sum(axis=1) * before_a_row)
-    tie = np.cumsum(events.opens_tie()) - 1
+        row = whole.events.locate(pieces.sequence, pieces.start, after=True)
+        np.add.at(expected, row, values.sum(axis=1) * (sequence_of[row] == pieces.sequence))
+    tie = np.cumsum(whole.events.opens_tie()) - 1
     scores = -(np.bincount(tie, expected[:-1]) / np.bincount(tie))[tie]
 
-    counted = np.flatnonzero(recording.counted)
-    own, nodes = own_intensities(network, events, events.take(counted)), events.nodes[counted]
-    scores[counted] += np.log(np.maximum(own, _least_intensity(fitted, recording)[nodes]))
-    if recording.step:
+    counted, rates = whole.counted & seen, _least_intensity(fitted, whole)[whole.nodes]
+    own = own_intensities(network, recording.events, whole.events.take(counted))
+    rates[counted] = np.maximum(own, rates[counted])
+    scores += np.log(rates)
+    if whole.step:
         scores[counted] += count_terms(recording)
-    return np.where(placed.position >= 0, (scores * recording.counted)[placed.position], 0.0)
+        scores[~seen] += np.log(whole.step)
+    return np.where(whole.counted, scores, 0.0)[placed.position], whole.counted[placed.position]
+
+
+def _without_unseen(whole: Recording, seen: Bools) -> Recording:
+    """The fitted nodes alone, with the spans cut at the other rows so that each has its charge."""
+    span, marks = window_marks(whole.events.take(~seen), *whole.spans)
+    opens = np.flatnonzero((np.diff(span) == 0) & (np.diff(marks) > 0))
+    spans = Spans(whole.spans.sequence[span[opens]], marks[opens], marks[opens + 1])
+    observed = whole.observed and whole.observed._replace(
+        group_of=whole.observed.group_of[:-1], intervals=whole.observed.intervals[:-1]
+    )
+    events, counted = whole.events.take(seen), whole.counted[seen]
+    return Recording(*events, whole.n_nodes - 1, spans, counted, whole.step, observed)
 
 
 def count_terms(recording: Recording) -> Floats:
@@ -115,11 +133,12 @@ def attributions(network: Network, events: Events, table: Table) -> Floats:
 def _least_intensity(fitted: Fitted, scored: Recording) -> Floats:
     """Half an event over the fitted window: a fit cannot tell lower rates from 0.
 
-    At the optimum no fitted event has an intensity below twice this, so none is affected.
+    At the optimum no fitted event has an intensity below twice this, so none is affected. The
+    last entry is for nodes unseen at fit.
     """
-    least = np.full(fitted.design.n_nodes, 0.5 / (fitted.recording.exposure or scored.exposure))
+    least = np.full(fitted.design.n_nodes + 1, 0.5 / (fitted.recording.exposure or scored.exposure))
     if fitted.design.known_baseline is not None or not fitted.recording.exposure:
-        given = fitted.network.baseline.min(axis=1) * fitted.design.positive
+        given = np.r_[fitted.network.baseline.min(axis=1) * fitted.design.positive, 0.0]
         return np.where(given > 0, given, least)
     return least
 

@@ -15,7 +15,7 @@ from .._events.reading import carried_observed, name_unobserved, on_grid
 from .._events.recording import Events, Recording, Windows, observe, sort_events
 from .._features.marks import check_exponents
 from .._input import Table, read_table
-from .._support.typing import Ints
+from .._support.typing import Floats, Ints
 from .._support.warn import warn_of_data
 from .state import Fitted
 
@@ -25,11 +25,14 @@ class Placed(NamedTuple):
 
     table: Table
     recording: Recording
-    position: Ints  # of each row in the recording; -1 for a node unseen at fit
+    position: Ints  # of each row in the recording; -1 for one that was left out
 
 
-def place(fitted: Fitted, X: Any, *, scored: bool = False) -> Placed:
-    """Unless the rows are to be `scored`, the recording's spans ignore what was observed."""
+def place(fitted: Fitted, X: Any, *, scored: bool = False, unseen: bool = False) -> Placed:
+    """Unless the rows are to be `scored`, the recording's spans ignore what was observed.
+
+    With `unseen`, rows on nodes unseen at fit are kept, on one more node after the fitted ones.
+    """
     table = on_grid(read_table(X, fitted.schema), fitted.schema, fitted.recording.step)
     n_sequences = 1 if table.sequence_labels is None else len(table.sequence_labels)
     seen = table.nodes >= 0
@@ -39,6 +42,7 @@ def place(fitted: Fitted, X: Any, *, scored: bool = False) -> Placed:
     np.maximum.at(last, rows.sequences, rows.times)
     windows = Windows(first, last, np.zeros(n_sequences, dtype=bool))
     parts, is_fitted = [], np.zeros(n_sequences, dtype=bool)
+    soonest = np.full(n_sequences, -np.inf)  # that a row on an unseen node may open the window
 
     if fitted.has_events:
         past, twin = fitted.recording.events, _fitted_sequences(fitted, table)
@@ -58,16 +62,39 @@ def place(fitted: Fitted, X: Any, *, scored: bool = False) -> Placed:
         parts.append(past.take(past.sequences >= 0))
         for ours, theirs in zip(windows, fitted.windows, strict=True):
             ours[is_fitted] = theirs[twin[is_fitted]]
+        soonest[inherits] = fitted.windows.end[twin[inherits]]
+        soonest[is_fitted] = _given_starts(fitted)[twin[is_fitted]]
 
-    events, _ = sort_events(*Events.join([*parts, rows.take(~is_fitted[rows.sequences])]))
-    position = np.full(len(seen), -1)
-    position[seen] = _find(events, rows)
-    design = fitted.design
+    design, n_nodes = fitted.design, fitted.design.n_nodes
     if rows.marks is not None:
         check_exponents(rows.marks, design.mark_effect or 0.0)
     observed = _observed(fitted, X, table, bool(is_fitted.all())) if scored else None
-    recording = observe(events, design.n_nodes, windows, fitted.max_gap, design.timeline, observed)
+    parts.append(rows.take(~is_fitted[rows.sequences]))
+    if unseen and not seen.all():
+        rows = Events(
+            table.times, np.where(seen, table.nodes, n_nodes), table.sequences, table.marks
+        )
+        extra = rows.take(~seen)
+        parts.append(extra)
+        np.minimum.at(
+            windows.start, extra.sequences, np.maximum(extra.times, soonest[extra.sequences])
+        )
+        np.maximum.at(windows.end, extra.sequences, extra.times)
+        n_nodes, seen = n_nodes + 1, np.ones_like(seen)
+        observed = observed and observed.with_another_node()
+    events, _ = sort_events(*Events.join(parts))
+    position = np.full(len(seen), -1)
+    position[seen] = _find(events, rows)
+    recording = observe(events, n_nodes, windows, fitted.max_gap, design.timeline, observed)
     return Placed(table, recording, position)
+
+
+def _given_starts(fitted: Fitted) -> Floats:
+    """The start of each fitted window; minus infinity where its first event stood in for one."""
+    windows, events = fitted.windows, fitted.recording.events
+    numbers = np.arange(len(windows.start))
+    before, through = (events.locate(numbers, windows.start, after=side) for side in (False, True))
+    return np.where(~windows.closed & (through > before), -np.inf, windows.start)
 
 
 def _observed(fitted: Fitted, X: Any, table: Table, is_fitted: bool) -> Observed | None:
@@ -77,7 +104,7 @@ def _observed(fitted: Fitted, X: Any, table: Table, is_fitted: bool) -> Observed
     if observed is None or not fitted.observed_given:
         return carried_observed(X, table, fitted.schema, step)
     if problem := name_unobserved(table, fitted.schema, observed, step, "observed"):
-        warn_of_data(f"{problem} Such events are history only, and score 0.")
+        warn_of_data(f"{problem} Such events are history only, and are not scored.")
     return observed
 
 

@@ -44,7 +44,7 @@ def test_each_history_rule_matches_brute_force(model, rows, history):
     )
     assert_allclose(model.predict(rows[order]), intensity[order])
     assert_allclose(model.score_samples(rows[order]), scores[order])
-    assert model.score(rows) == pytest.approx(scores.mean())
+    assert model.score(rows) == pytest.approx(scores[1:].mean())  # the first opens the span
 
 
 @given(st.lists(st.integers(0, 399), min_size=1, max_size=30))
@@ -94,14 +94,62 @@ def test_the_rules_apply_to_each_sequence():
     assert_allclose(features, np.vstack(expected), atol=1e-12)
 
 
-def test_a_node_unseen_at_fit_warns_and_adds_nothing(model):
+def test_a_node_unseen_at_fit_warns_and_excites_nothing(model):
     rows = np.vstack([TAIL, [TAIL[20, 0] + 1e-3, 9]])
     with pytest.warns(UserWarning, match="9"):
         assert_allclose(model.predict(rows)[:-1], model.predict(TAIL))
     with pytest.warns(UserWarning, match="9"):
-        assert_allclose(model.score_samples(rows), np.r_[model.score_samples(TAIL), 0])
-    with pytest.warns(UserWarning, match="9"):
         assert model.score(rows[-1:]) == 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("history", [X, TAIL - [1000, 0]], ids=["continued", "separate"])
+def test_unseen_rows_score_at_the_floor_and_extend_the_span(model, history):
+    known = history[-len(TAIL) :]
+    times = known[[0, 0, 20, -1], 0] + [-2e-3, -1e-3, 1e-3, 50]
+    rows = np.vstack([known, np.column_stack([times, [9, 8, 9, 9]])])
+    rows = rows[np.argsort(rows[:, 0])]
+    unseen = rows[:, 1] > 2
+    intensity, scores = brute_force_scores(
+        model, history, np.where(unseen[:, None], rows * [1, 0], rows)
+    )
+    scores[unseen] += np.log(0.5 / np.ptp(TRAIN[:, 0]) / intensity[unseen, 0])
+    assert_allclose(model.score_samples(rows), np.r_[0, scores[1:]])
+    assert model.score(rows) == pytest.approx(scores[1:].mean())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "arguments",
+    [{}, {"max_gap": 2.0}, {"resolution": 2.0**-10}, {"observed": [[0, 250], [260, 400]]}],
+)
+def test_an_unseen_node_scores_like_one_that_was_listed_but_silent(arguments):
+    rows = np.column_stack([np.round(X[:, 0] * 1024) / 1024, X[:, 1]])
+    train, test = rows[:400][rows[:400, 1] == 0], rows[400:]
+    train = train[(train[:, 0] < 250)]
+    unseen, listed = (HawkesMLE(1.0, **arguments, nodes=n).fit(train) for n in (None, range(3)))
+    assert_allclose(unseen.score_samples(test), listed.score_samples(test))
+    assert unseen.score(test) < HawkesMLE(1.0, **arguments).fit(rows[rows[:, 0] < 150]).score(test)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_unseen_rows_among_the_fitted_ones_are_scored_from_the_first_on():
+    own = TRAIN[5:-5][TRAIN[5:-5, 1] == 0]
+    model = HawkesMLE(1.0).fit(own)
+    rows = TRAIN[(TRAIN[:, 1] > 0) | np.isin(TRAIN[:, 0], own[:, 0])]
+    unseen = rows[:, 1] > 0
+    rates = model.intercept_ + excitation(own, 1, LAW, rows[:, 0]) @ model.coef_[0]
+    rates[unseen] = 0.5 / np.ptp(own[:, 0])
+    expected = model.intercept_ * np.ptp(rows[:, 0])
+    expected += model.coef_[0] @ excitation_integral(own, 1, LAW, *rows[[0, -1], 0])
+    total = np.log(rates[1:]).sum() - expected[0]
+    assert model.score(rows) == pytest.approx(total / (len(rows) - 1))
+
+
+def test_rows_that_open_short_sequences_do_not_dilute_the_score():
+    poisson = HawkesMLE.from_params([2.0], [[0.0]], 1.0, sequence_col=2)
+    pairs = np.array([[time, 0, trial] for trial in range(50) for time in (0.0, 1.5)])
+    assert poisson.score(pairs) == pytest.approx(np.log(2) - 2 * 1.5)
 
 
 def test_an_event_on_a_node_that_was_silent_scores_finitely():
