@@ -14,18 +14,20 @@ from .._lags.profiles import Profile
 from .._support.typing import Floats
 from .._support.warn import warn_of_data, warn_of_model
 from ..kernels import PowerLaw
-from .missed import short_of_input
+from .missed import short_of_history, short_of_input
+from .repeats import check_repeats
 from .rounding import check_dispersion, check_rounding
 from .silences import check_silences
 from .state import Fitted
 
 
 def review(fitted: Fitted, doubt: str, *, searched: bool, n_open_ends: int) -> None:
-    """`doubt` is what a search for the kernel has to say, unless rounding explains it."""
+    """`doubt` is what a search for the kernel has to say, unless rounding or repeats explain it."""
     recording, gaps = fitted.recording, fitted.recording.events.gaps()
     if recording.step:
         check_dispersion(fitted)
-    if recording.step or not check_rounding(fitted, gaps, doubted=bool(doubt)):
+    rounded = not recording.step and check_rounding(fitted, gaps, doubted=bool(doubt))
+    if not rounded and not check_repeats(fitted, searched=searched):
         if doubt:
             warn_of_model(doubt)
         if not searched:
@@ -116,21 +118,23 @@ def _check_seeds(fitted: Fitted) -> None:
 
 
 def _check_missing_history(fitted: Fitted) -> None:
-    recording, design, short = fitted.recording, fitted.design, short_of_input(fitted)
-    if not short:
-        return
-    unsafe = [node for node in short if not design.trusted_time(recording, node).complete]
-    advice = "Their intervals use only times whose history is complete, and still hold."
-    if unsafe:
-        advice = (
-            f"For node(s) {fitted.schema.name_nodes(unsafe)} too little time has a complete "
-            "history, so the intervals lose their guarantee too. Fit nodes that were recorded "
-            "together, or use jitter_edges."
+    short, unsafe, name = short_of_input(fitted), short_of_history(fitted), fitted.schema.name_nodes
+    problems = []
+    if short:
+        problems.append(
+            f"Node(s) {name(short)} were observed while, or just after, nodes that drive them were "
+            "not. The missing input biases their estimates."
         )
-    warn_of_model(
-        f"Node(s) {fitted.schema.name_nodes(short)} were observed while, or just after, nodes that "
-        f"drive them were not. The missing input biases their estimates. {advice}"
-    )
+    if unsafe:
+        problems.append(
+            f"For node(s) {name(unsafe)} too little time has a complete history, so the intervals "
+            "lose their guarantee: a source that went unobserved can make false edges. Fit nodes "
+            "that were recorded together, rule such sources out with mask, or use jitter_edges."
+        )
+    elif short:
+        problems.append("Their intervals use only times whose history is complete, and still hold.")
+    if problems:
+        warn_of_model(" ".join(problems))
 
 
 def _check_scale(recording: Recording, gaps: Floats, profiles: list[Profile]) -> None:

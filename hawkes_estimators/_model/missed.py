@@ -1,4 +1,4 @@
-"""The nodes whose fit lacks enough input, from sources that were not observed, to be biased."""
+"""The nodes that suffer from sources that were not observed."""
 
 import numpy as np
 
@@ -6,7 +6,21 @@ from .._events.missing import unseen_time
 from .state import Fitted
 
 
+def short_of_history(fitted: Fitted) -> list[int]:
+    """Those whose intervals must use times with an incomplete history.
+
+    The estimates have no say: a source never observed along with its target gets an effect of 0.
+    """
+    recording, design = fitted.recording, fitted.design
+    alike = design.target_groups(recording)
+    if design.mask is not None:
+        alike = list(np.arange(design.n_nodes)[:, None])
+    unsafe = [nodes for nodes in alike if not design.trusted_time(recording, nodes[0]).complete]
+    return sorted(node for nodes in unsafe for node in nodes.tolist())
+
+
 def short_of_input(fitted: Fitted) -> list[int]:
+    """Those whose fit lacks enough input to be biased."""
     if fitted.recording.observed is None:
         return []
     recording, design = fitted.recording, fitted.design

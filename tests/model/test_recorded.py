@@ -97,6 +97,17 @@ def test_bets_sit_out_the_time_in_which_a_source_was_not_recorded():
         HawkesMLE(5.0, observed=observed).fit(censor(X, observed))
 
 
+@pytest.mark.parametrize("decay", [5.0, "auto"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_driver_never_observed_with_its_targets_voids_their_guarantee(seed, decay):
+    coef = [[0, 0, 0], [0.6, 0, 0], [0.6, 0, 0]]
+    observed = {0: [[0, 1000]], 1: [[1000, 2000]], 2: [[1000, 2000]]}
+    X = censor(simulate_hawkes(1.0, coef, 5.0, end_time=2000, random_state=seed), observed)
+    with pytest.warns(ModelWarning, match=r"node\(s\) 0, 1, 2 too little.*lose their guarantee"):
+        HawkesMLE(decay, observed=observed).fit(X)
+    HawkesMLE(decay, observed=observed, mask=[[1, 0, 0], [0, 1, 1], [0, 1, 1]]).fit(X)
+
+
 @pytest.mark.parametrize(
     ("observed", "message"),
     [
@@ -112,7 +123,8 @@ def test_bad_intervals_are_named(observed, message):
 
 
 def test_a_node_that_was_never_observed_has_no_bounds():
-    model = HawkesMLE(1.0, nodes=range(4), observed={3: []}).fit(simulated("short"))
+    with pytest.warns(ModelWarning, match="0, 1, 2 too little time"):  # it may drive the others
+        model = HawkesMLE(1.0, nodes=range(4), observed={3: []}).fit(simulated("short"))
     bounds = model.confidence_intervals()
     assert_array_equal(bounds[3], [[0, np.inf]] * 4)
     assert np.isfinite(bounds[:3, :3]).all()
