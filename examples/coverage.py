@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+from examples import levels
 from examples.uneven import uneven_network
 from hawkes_estimators import CovariateBaseline, HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators.kernels import Exponential, Gamma, Gaussian, Histogram, PowerLaw
@@ -73,16 +74,28 @@ RICHER: dict[str, dict[str, Any]] = {
         "coef": np.multiply.outer(_LONGER["coef"], _PEAKS),
     },
 }
+# These are drawn by a simulator that shares no code with the package.
+_KEYS = ("baseline", "coef", "decay", "end_time")
+_LATE = dict(zip(_KEYS, (1.0, [[0, 0], [0.5, 0]], 5.0, 1000.0), strict=True)) | {"lags": (0.6, 2)}
+HARD: dict[str, dict[str, Any]] = {
+    **{k: dict(zip(_KEYS, v, strict=True), positive=False) for k, v in levels.INHIBITED.items()},
+    **{k: dict(zip(_KEYS, v, strict=True)) for k, v in levels.WEAK_AND_SLOW.items()},
+    "late lags": _LATE,
+    "late lags, gamma": _LATE | {"auto": {"kernel": Gamma("auto", "auto")}},
+}
+HARD_RUNS = 200
 _PASSED_ON = ("kernel", "positive", "observed", "resolution", "mark_effect")
 
 
 def network(case: str, seed: int) -> dict[str, Any]:
     if case == "uneven":
         return uneven_network(np.random.default_rng(seed))
-    return (SCENARIOS | EXTENSIONS | RICHER)[case]
+    return (SCENARIOS | EXTENSIONS | RICHER | HARD)[case]
 
 
 def draw(truth: dict[str, Any], seed: int) -> np.ndarray:
+    if any(truth is each for each in HARD.values()):
+        return levels.thinned(np.random.default_rng(seed), *(truth[key] for key in _KEYS))
     arguments = {name: value for name, value in truth.items() if name not in ("observed", "auto")}
     X, observed = simulate_hawkes(**arguments, random_state=seed), truth.get("observed", {})
     by_node = (
@@ -117,13 +130,18 @@ def replicate(case: str, seed: int, auto: bool) -> tuple[np.ndarray, np.ndarray,
     truth = network(case, seed)
     by_kernel, model = np.atleast_3d(truth["coef"]), make_model(truth, auto)
     coef = by_kernel.sum(axis=2)
-    theta = np.column_stack([truth["baseline"], by_kernel.reshape(len(coef), -1)])
+    baseline = truth["baseline"] if np.ndim(truth["baseline"]) else [truth["baseline"]] * len(coef)
+    theta, lags = np.column_stack([baseline, by_kernel.reshape(len(coef), -1)]), truth.get("lags")
+    if lags:
+        coef = coef * -np.diff(np.exp(-truth["decay"] * np.array(lags)))
     # The bins of a drifting baseline are parts of the window, so that must be the true one.
     window = {"start_time": 0, "end_time": truth["end_time"]}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # a row with NaN bounds counts as a miss
         model.fit(draw(truth, seed), **({} if auto and "baseline_terms" not in truth else window))
-        bounds = np.array([model.confidence_intervals(m) for m in ("concentration", "asymptotic")])
+        bounds = np.array(
+            [model.confidence_intervals(m, lags=lags) for m in ("concentration", "asymptotic")]
+        )
         lower, upper = np.moveaxis(bounds, -1, 0)
         covered = ((lower <= coef) & (coef <= upper)).all(axis=2)
         if case == "histogram":  # every bin must be held too
@@ -134,7 +152,9 @@ def replicate(case: str, seed: int, auto: bool) -> tuple[np.ndarray, np.ndarray,
                 low, high = np.moveaxis(ends[:, : theta.shape[1]], -1, 0)
                 held &= ((low <= theta) & (theta <= high)).all(axis=1)
         sets = model.confidence_polyhedron_
-        cut = [not held and sets[i].contains(theta[i]) for i, held in enumerate(covered[0])]
+        cut = [
+            not (held or lags) and sets[i].contains(theta[i]) for i, held in enumerate(covered[0])
+        ]
         found = model.edges().upper[coef.ravel() < 0] < 0 if coef.min() < 0 else []
     widths = (upper - lower)[:, coef != 0]
     widths = widths[:, np.isfinite(widths[1])]
@@ -159,20 +179,27 @@ def study(case: str, n_rows: int, auto: bool = False, n_jobs: int = 1) -> dict[s
     }
 
 
+def settings(case: str, n_rows: int) -> dict[bool, int]:
+    """The rows to draw with the kernel and window given, and with them taken from the data."""
+    if case in HARD:
+        n_rows = HARD_RUNS * len(HARD[case]["coef"])
+        return {case not in levels.INHIBITED: n_rows}
+    if case in NETWORKS or (case in RICHER and case != "histogram"):
+        # Fitted shapes take ten times as long.
+        return {False: n_rows, True: n_rows // (5 if "auto" in network(case, 0) else 2)}
+    return {False: n_rows * (2 if case == "uneven" else 1)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=[*NETWORKS, "uneven", *EXTENSIONS, *RICHER])
-    parser.add_argument("--rows", type=int, default=1000, help="twice as many for uneven")
+    every = [*NETWORKS, "uneven", *EXTENSIONS, *RICHER, *HARD]
+    parser.add_argument("cases", nargs="*", default=every)
+    parser.add_argument("--rows", type=int, default=1000, help="for most cases")
     arguments = parser.parse_args()
     print("| Case | Decay and window | Rows | Concentration | Asymptotic | Width ratio | Cut |")
     print("|---|---|---|---|---|---|---|")
     for case in arguments.cases:
-        for auto in (
-            (False, True)
-            if case in NETWORKS or (case in RICHER and case != "histogram")
-            else (False,)
-        ):
-            n_rows = arguments.rows * (2 if case == "uneven" else 1)
+        for auto, n_rows in settings(case, arguments.rows).items():
             result = study(case, n_rows, auto, n_jobs=-1)
             shares = [result["concentration"], result["asymptotic"]]
             cells = [f"{p:.3f} ± {np.sqrt(p * (1 - p) / result['rows']):.3f}" for p in shares]

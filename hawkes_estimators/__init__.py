@@ -9,7 +9,7 @@ from ._mle import HawkesMLE
 from ._polyhedron import Polyhedron
 from ._simulation.known import simulate_hawkes
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CovariateBaseline",

@@ -74,7 +74,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         target.
     kernel : kernel or list of kernels, optional
         From :mod:`hawkes_estimators.kernels`. The effects of a list add up. Parameters given as
-        "auto" are fitted, and the intervals allow for their error.
+        "auto" are fitted, and the intervals allow for every value that the data cannot rule out.
     baseline : float, array-like of shape (D,), baseline term or list of terms, optional
         Known baseline rates; or :class:`PiecewiseBaseline` and :class:`CovariateBaseline` terms,
         whose sum is estimated. By default one rate a node is estimated.
@@ -305,8 +305,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             Bound only the effect at lags above the first and up to the second. With slow kernels
             in the model, the fast part of an effect is often known far better than its total.
         misfit : {"nan", "widen"}, default="nan"
-            "widen" gives finite, wider bounds for rows where the data reject the model, or nearly
-            do. Where the model is wrong they carry no guarantee. Other rows do not change.
+            "widen" gives finite bounds for rows where the data reject the model; rows that nearly
+            do are widened anyway. Where the model is wrong they carry no guarantee.
 
         Returns
         -------
@@ -377,8 +377,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         Returns
         -------
         DataFrame
-            One row a node. ``n_events``; ``confidence_set``, which "fits", needs a "negative"
-            parameter, or is "rejected"; ``residual_p_value``, from :meth:`goodness_of_fit`;
+            One row a node. ``n_events``; ``confidence_set``, which "fits", is "strained" (barely
+            non-empty, or without the estimate), needs a "negative" parameter, or is "rejected";
+            ``residual_p_value``, from :meth:`goodness_of_fit`;
             ``n_edges`` from :meth:`edges`, and ``n_confirmed`` among them; and ``confounded``,
             whether they look like shared or drifting rates.
         """
@@ -745,7 +746,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         state = thaw(state)
         self.__dict__.update(default_arguments(HawkesMLE) | state["attributes"])
         if state["fitted"] is not None:
-            self._publish(Fitted.from_state(state["fitted"]))
+            self._publish(Fitted.from_state(state["fitted"], dict(vars(self))))
 
 
 def _restore_rows(placed: Placed, values: Floats, filler: float) -> Floats:

@@ -71,6 +71,10 @@ class _Kernel(Parameterised):
         """Parameters at which effects come after about `lag`, for a search to start from."""
         raise ValueError(f'{type(self).__name__} has no parameter that can be "auto".')
 
+    def _peaked(self, lag: float, width: float) -> dict[str, float]:
+        """The same for a sharp effect, given the parameters that are known; if it can have one."""
+        return {}
+
     def _parts(self) -> "list[_Kernel]":
         """The kernels that each get a coefficient."""
         return [self]
@@ -152,6 +156,14 @@ class Gamma(_Kernel):
     def _typical(self, lag: float) -> dict[str, float]:
         return {"shape": 2.0, "decay": 2 / lag}
 
+    def _peaked(self, lag: float, width: float) -> dict[str, float]:
+        shape = (lag / width) ** 2
+        if not isinstance(self.shape, str):
+            shape = check_numbers("The shape of Gamma", self.shape, above=0).mean()
+        elif not isinstance(self.decay, str):
+            shape = lag * check_numbers("The decay of Gamma", self.decay, above=0).mean()
+        return {"shape": shape, "decay": shape / lag}
+
 
 class Gaussian(_Kernel):
     """A normal density, cut off at lag 0 and scaled to integrate to 1.
@@ -176,6 +188,9 @@ class Gaussian(_Kernel):
 
     def _typical(self, lag: float) -> dict[str, float]:
         return {"delay": lag, "width": lag / 2}
+
+    def _peaked(self, lag: float, width: float) -> dict[str, float]:
+        return {"delay": lag, "width": width}
 
 
 class PowerLaw(_Kernel):

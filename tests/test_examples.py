@@ -5,7 +5,9 @@ import pytest
 from examples import demo, earthquakes, fit_csv, next_spike, synapses
 from hawkes_estimators import HawkesMLE
 
-pytestmark = pytest.mark.filterwarnings("ignore:No nonnegative parameters", "ignore:Node .* has no")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:No nonnegative parameters", "ignore:Node .* has no", "ignore:The data reject or nearly"
+)
 
 
 def test_the_demo_prints_edges_and_draws_them(tmp_path, capsys):
@@ -40,7 +42,7 @@ def test_from_an_earthquake_catalogue_to_a_forecast(data_folder):
     assert forecast["mean"].idxmax() == "34,-118"  # Ridgecrest, four months on
 
 
-@pytest.mark.filterwarnings("ignore:No node has an event")
+@pytest.mark.filterwarnings("ignore:No node has an event", "ignore:.*too few distinct times")
 def test_intervals_stay_narrow_on_bursty_data(data_folder):
     quakes = earthquakes.to_cells(pd.read_csv(data_folder / "earthquakes" / "comcat.csv.gz"))
     spikes = pd.read_csv(data_folder / "hippocampus" / "events.csv")

@@ -81,6 +81,13 @@ class Version:
         self._process.communicate()
 
 
+def beside(commit: str, folder: Path) -> list[Version]:
+    """That commit, unpacked in `folder`, and this tree."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return [Version(folder), Version(ROOT)]
+
+
 def load(versions: list[Version], truth: dict[str, Any], path: Path) -> None:
     np.save(path, simulate_hawkes(**truth, random_state=0))
     for version in versions:
@@ -134,9 +141,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder, seconds = Path(name), {}
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        old, new = versions = [Version(folder), Version(ROOT)]
+        old, new = versions = beside(RELEASE, folder)
         if "spikes" in arguments.cases:
             load(versions, spiking(np.random.default_rng(0)), folder / "X.npy")
             spikes(old, new)

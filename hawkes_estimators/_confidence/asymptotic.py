@@ -11,6 +11,7 @@ from .._support.typing import Bools, Floats
 from .concentration import RowBounds
 
 _BLOCK_ROWS = 8192
+_TIMES_A_PARAMETER = 5  # with more, a singular information means sources that cannot be told apart
 
 
 def information(row: Row, theta: Floats) -> Floats:
@@ -24,15 +25,19 @@ def _scores(row: Row, theta: Floats) -> Iterator[Floats]:
         yield features / (row.offset + features @ theta)[:, None]
 
 
-def standard_errors(row: Row, theta: Floats, wanted: Floats) -> Floats:
-    """The error of each `wanted[q] @ theta`: infinite if it leans on an uninformed direction."""
-    matrix = information(row, theta)
+def standard_errors(row: Row, theta: Floats, wanted: Floats, walls: Floats | None = None) -> Floats:
+    """The error of each `wanted[q] @ theta`: infinite if it leans on an uninformed direction.
+
+    The squares of `walls` are added to the information's diagonal.
+    """
+    walls = np.zeros(len(theta)) if walls is None else walls
+    matrix = information(row, theta) + np.diag(walls**2)
     informed = matrix.diagonal() > 0
     scale = np.sqrt(matrix.diagonal()[informed])
     values, vectors = np.linalg.eigh(matrix[informed][:, informed] / scale / scale[:, None])
     if values.min(initial=1.0) < 1e-8:
         # Forming the information squares the condition number, so go back to the features.
-        factor: Any = np.zeros((len(scale), len(scale)))
+        factor: Any = np.diag(walls[informed] / scale)
         for block in _scores(row, theta):
             factor = np.linalg.qr(np.vstack([factor, block[:, informed] / scale]), mode="r")
         _, singular, directions = np.linalg.svd(factor)
@@ -55,17 +60,45 @@ def wald_bounds(
     *,
     nonnegative: Bools,
     shifts: Floats,
+    tolerated: float,
+    drop: float,
 ) -> RowBounds:
-    """`shifts` are one standard error's worth of moves in `theta`, from a fitted kernel."""
+    """`shifts` are one standard error's worth of moves in `theta`, from a fitted kernel; they are
+    ignored if they widen no interval by the share `tolerated`. A kernel whose log-likelihood is
+    `drop` below the best has that much less left for its bounds.
+    """
     n_tails = 2 * (max(len(wanted), 1) if jointly else 1)
     estimates, errors = wanted @ theta, standard_errors(row, theta, wanted)
+    z, singular = -special.ndtri(eps / n_tails), False
+    if len(row.features) and np.isinf(errors[np.abs(wanted) @ row.integrals > 0]).any():
+        n_times = np.diff(row.features, axis=0).any(axis=1).sum() + 1
+        few = n_times < _TIMES_A_PARAMETER * len(theta)
+        walls = _walls(row, theta, nonnegative) * z / -np.log(eps / n_tails)
+        held = standard_errors(row, theta, wanted, walls * (few | ~row.features.any(axis=0)))
+        singular = bool(few and (np.isinf(errors) & np.isfinite(held)).any())
+        errors = np.where(np.isinf(errors), held, errors)
     below, above = (
         np.hypot(errors, np.linalg.norm(np.maximum(sign * wanted @ shifts.T, 0.0), axis=1))
         for sign in (-1, 1)
     )
-    z = -special.ndtri(eps / n_tails)
-    p_values = n_tails * special.ndtr(-np.abs(estimates) / np.where(estimates < 0, above, below))
-    floor = np.where(wanted[:, ~nonnegative].any(axis=1), -np.inf, 0.0)
-    return RowBounds(
-        np.maximum(estimates - z * below, floor), estimates + z * above, np.minimum(p_values, 1.0)
+    if (below + above <= 2 * (1 + tolerated) * errors).all():
+        below = above = errors
+    if 2 * drop >= z**2:
+        unknown = np.full(len(wanted), np.nan)
+        return RowBounds(unknown, unknown, unknown)
+    scores = np.hypot(
+        estimates / np.where(estimates < 0, above, below).clip(1e-300), np.sqrt(2 * drop)
     )
+    p_values, z = n_tails * special.ndtr(-scores), np.sqrt(z**2 - 2 * drop)
+    floor = np.where(wanted[:, ~nonnegative].any(axis=1), -np.inf, 0.0)
+    lower, upper = np.maximum(estimates - z * below, floor), estimates + z * above
+    return RowBounds(lower, upper, np.minimum(p_values, 1.0), singular=singular)
+
+
+def _walls(row: Row, theta: Floats, nonnegative: Bools) -> Floats:
+    """From an estimate at 0 the log-likelihood falls with this slope, which the information misses.
+
+    Scaled to a curvature, it gives the bound of a Poisson count of 0.
+    """
+    slopes = row.integrals - (1 / (row.offset + row.features @ theta)) @ row.features
+    return np.where(nonnegative & (theta == 0) & (slopes > 1e-6 * row.integrals), slopes, 0.0)

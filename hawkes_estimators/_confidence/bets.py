@@ -1,4 +1,4 @@
-"""The exact polyhedron of each target: bet through time, and collect one constraint a bet.
+"""Bet through time for each target, and collect one constraint a bet.
 
 For a predictable bet `h(t) > -1` the wealth
 
@@ -8,69 +8,28 @@ has mean at most 1 at the true `theta`, and its logarithm is linear in `theta`.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .._events.recording import Recording, Spans
 from .._features.design import Design, Row
 from .._features.pieces import Pieces, split_into_blocks
-from .._support.typing import Bools, Floats, Ints
+from .._support.typing import Floats, Ints
 from .calendar import Calendar
+from .constraints import FIRST_SHARE, Constraints
 from .guess import Guesser, SignedGuesser
+from .ladder import Ladder, Rungs, plan_ladders
 from .runs import Runs, is_crowded
 from .settle import Plan
-from .strategy import History, Strategy, make_plans
+from .strategy import History, Player, Strategy, make_plans
 
 _NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
-_CONSTANT_BET = -0.5  # caps the total intensity, which keeps the set bounded
+CONSTANT_BET = -0.5  # caps the total intensity, which keeps the set bounded
 
 
-class Constraints(NamedTuple):
-    """`A @ theta + log_wealth <= -log(eps * shares)`, over a row's free columns.
-
-    Rows `q` and `Q + q` are the bets that bound `contrasts[q] @ theta` from below and above.
-    """
-
-    A: Floats
-    log_wealth: Floats
-    shares: Floats
-    contrasts: Floats
-    nonnegative: Bools | None = None  # by default all parameters are
-
-
-class _Bettor:
-    def __init__(
-        self,
-        recording: Recording,
-        design: Design,
-        calendar: Calendar,
-        target: int,
-        row: Row,
-        eps: float,
-        wanted: Floats | None,
-    ) -> None:
-        self.target, self.row, self.own = target, row, recording.counted_on(target)
-        self.contrasts, self.shares = _aims(design, target, wanted)
-        self._nonnegative = None if design.positive else design.nonnegative(target)
-        guesser = (
-            Guesser(row, calendar)
-            if design.positive
-            else SignedGuesser(row, calendar, design, recording.events, target)
-        )
-        sums = self.contrasts[len(row.columns) :]
-        thresholds = -np.log(eps * self.shares[: len(self.contrasts)])
-        self.strategy = Strategy(design, target, row, guesser, sums, thresholds, wanted is not None)
-
-    def constraints(self, exposure: float) -> Constraints:
-        row, ledger = self.row, self.strategy.ledger
-        normals = np.vstack([ledger.normals[row.columns].T, _CONSTANT_BET * row.integrals])
-        normals[np.abs(normals) < 1e-20 * row.integrals] = 0.0  # far below their rounding error
-        wins = np.r_[ledger.wins, len(row.features) * np.log1p(_CONSTANT_BET)]
-        stakes = np.r_[ledger.stakes, _CONSTANT_BET * exposure]
-        log_wealth = wins - row.offset * stakes
-        return Constraints(-normals, log_wealth, self.shares, self.contrasts, self._nonnegative)
+Plans = dict[int, Plan | None]  # by target
+Watch = Callable[[Pieces, Plans], None]
 
 
 class _Schedule:
@@ -109,47 +68,107 @@ def pass_key(recording: Recording, design: Design, target: int) -> tuple[object,
     return groups[target], frozenset(groups[design.sources(target)].tolist())
 
 
-def exact_constraints(
-    recording: Recording,
-    design: Design,
-    targets: list[int],
-    eps: float,
-    watch: Callable[[Pieces, list[Plan | None]], None] | None = None,
-    wanted: Callable[[int], Floats] | None = None,
-) -> list[Constraints]:
-    """Bet on targets that have one `pass_key`, with stakes suited to the error rate `eps`.
+class Game:
+    """Passes through time for targets that have one `pass_key`."""
 
-    `watch` sees each run of pieces, with the plans in force, before it is settled. `wanted` gives
-    the contrasts that a target's bets should aim at, in place of its edges.
-    """
-    first, crowded = targets[0], is_crowded(design, targets[0])
-    recording = design.trusted_time(recording, first).recording
-    calendar, runs = Calendar(design, recording.spans), Runs(design, recording.events, first)
-    everyone, users = [], defaultdict(list)
-    # In a crowded network each target has blocks of its own, most of which others have too.
-    for group in [[target] for target in targets] if crowded else [targets]:
-        schedule = _Schedule(recording, design, group)
-        rows = design.rows(recording, group, schedule.before[-1])
-        for target, row in zip(group, rows, strict=True):
-            aims = wanted and wanted(target)
-            bettor = _Bettor(recording, design, calendar, target, row, eps, aims)
-            everyone.append(bettor)
-            for block, limits in enumerate(schedule.limits):
-                users[limits].append((bettor, schedule, block))
-    for limits in sorted(users):
-        date, bettors = calendar.date(*limits[:2]), [bettor for bettor, *_ in users[limits]]
-        histories = [own.history(bettor.target, block) for bettor, own, block in users[limits]]
-        plans = make_plans([bettor.strategy for bettor in bettors], calendar, date, histories)
-        _, schedule, block = users[limits][0]
-        if not ((known := schedule.opening[block]) and date.elapsed.time):
-            continue
-        for pieces, run in runs.through(schedule.spans(block), date.elapsed.time, known):
-            if watch is not None:
-                watch(pieces, plans)
-            for bettor, plan in zip(bettors, plans, strict=True):
-                if plan is not None:
-                    run.settle(plan, pieces.hits(bettor.own), bettor.strategy.ledger)
-    return [bettor.constraints(recording.exposure) for bettor in everyone]
+    def __init__(self, recording: Recording, design: Design, targets: list[int]) -> None:
+        self.design, self.targets = design, targets
+        self.recording = recording = design.trusted_time(recording, targets[0]).recording
+        self._calendar = Calendar(design, recording.spans)
+        self._schedules: dict[int, _Schedule] = {}
+        self.rows: dict[int, Row] = {}
+        # In a crowded network each target has blocks of its own, most of which others have too.
+        for group in [[t] for t in targets] if is_crowded(design, targets[0]) else [targets]:
+            schedule = _Schedule(recording, design, group)
+            self._schedules.update(dict.fromkeys(group, schedule))
+            rows = design.rows(recording, group, schedule.before[-1])
+            self.rows.update(zip(group, rows, strict=True))
+        self.strategies: dict[int, Strategy] = {}
+
+    def first_bets(
+        self, eps: float, watch: Watch | None = None, wanted: Callable[[int], Floats] | None = None
+    ) -> list[Constraints]:
+        """Bet with stakes suited to the error rate `eps`.
+
+        `watch` sees each run of pieces, with the plans in force, before it is settled. `wanted`
+        gives the contrasts that a target's bets should aim at, in place of its edges.
+        """
+        design, aims = self.design, {}
+        for target, row in self.rows.items():
+            contrasts, shares = aims[target] = _aims(design, target, wanted and wanted(target))
+            sums = contrasts[len(row.columns) :]
+            thresholds = -np.log(eps * shares[: len(contrasts)])
+            self.strategies[target] = Strategy(
+                design, target, row, self._guesser(target, False), sums, thresholds, bool(wanted)
+            )
+        self._play(self.strategies, make_plans, watch)
+        found = []
+        for target, (contrasts, shares) in aims.items():
+            row, (A, log_wealth) = self.rows[target], self._settled(target, self.strategies[target])
+            constant = len(row.features) * np.log1p(CONSTANT_BET)
+            constant -= CONSTANT_BET * row.offset * self.recording.exposure
+            found.append(
+                Constraints(
+                    np.vstack([A, -CONSTANT_BET * row.integrals]),
+                    np.r_[log_wealth, constant],
+                    shares,
+                    contrasts,
+                    None if design.positive else design.nonnegative(target),
+                )
+            )
+        return found
+
+    def play_ladders(
+        self, chosen: dict[int, Rungs], watch: Watch | None = None
+    ) -> dict[int, tuple[Floats, Floats, Floats]]:
+        """More rows for the constraints of these targets."""
+        ladders = {
+            target: Ladder(
+                self.design, target, self.rows[target], self._guesser(target, True), rungs
+            )
+            for target, rungs in chosen.items()
+        }
+        self._play(ladders, plan_ladders, watch)
+        return {t: (*self._settled(t, each), chosen[t].shares) for t, each in ladders.items()}
+
+    def _play(
+        self,
+        players: Mapping[int, Player],
+        planner: Callable[..., list[Plan | None]],
+        watch: Watch | None,
+    ) -> None:
+        runs, users = Runs(self.design, self.recording.events, self.targets[0]), defaultdict(list)
+        for target in players:
+            for block, limits in enumerate(self._schedules[target].limits):
+                users[limits].append((target, block))
+        for limits in sorted(users):
+            date, targets = self._calendar.date(*limits[:2]), [t for t, _ in users[limits]]
+            histories = [self._schedules[t].history(t, block) for t, block in users[limits]]
+            planned = planner([players[t] for t in targets], self._calendar, date, histories)
+            plans = dict(zip(targets, planned, strict=True))
+            schedule, block = self._schedules[targets[0]], users[limits][0][1]
+            if not ((known := schedule.opening[block]) and date.elapsed.time):
+                continue
+            for pieces, run in runs.through(schedule.spans(block), date.elapsed.time, known):
+                if watch is not None:
+                    watch(pieces, plans)
+                for target, plan in plans.items():
+                    if plan is not None:
+                        hits = pieces.hits(self.recording.counted_on(target))
+                        run.settle(plan, hits, players[target].ledger)
+
+    def _guesser(self, target: int, alert: bool) -> Guesser:
+        arguments = self.rows[target], self._calendar, alert
+        if self.design.positive:
+            return Guesser(*arguments)
+        return SignedGuesser(*arguments, self.design, self.recording.events, target)
+
+    def _settled(self, target: int, player: Player) -> tuple[Floats, Floats]:
+        """The log-wealth of each bet is `A @ theta + log_wealth`."""
+        row, ledger = self.rows[target], player.ledger
+        A = -ledger.normals[row.columns].T
+        A[np.abs(A) < 1e-20 * row.integrals] = 0.0  # far below their rounding error
+        return A, ledger.wins - row.offset * ledger.stakes
 
 
 def _running_moments(weights: Floats | None, counts: Ints) -> list[tuple[float, float]]:
@@ -179,7 +198,7 @@ def _aims(design: Design, target: int, wanted: Floats | None = None) -> tuple[Fl
     priority = np.r_[priority, priority, 0.0]
     is_nuisance = priority == 0
     if is_nuisance.all():
-        return contrasts, np.full(len(priority), 1 / len(priority))
+        return contrasts, np.full(len(priority), FIRST_SHARE / len(priority))
     nuisance = min(is_nuisance.mean(), _NUISANCE_SHARE)
     shares = (1 - nuisance) * priority / priority.sum() + nuisance * is_nuisance / is_nuisance.sum()
-    return contrasts, shares
+    return contrasts, FIRST_SHARE * shares

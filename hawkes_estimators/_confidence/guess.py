@@ -13,7 +13,7 @@ from .._support.typing import Floats
 from .calendar import Calendar, Date
 
 PRIOR_EVENTS = 3.0  # the weight of what is assumed of a source or a bin before it is seen
-_REFIT_GROWTH = 1.3
+_REFIT_GROWTH = 1.3001  # no ratio of small counts, at which rounding would decide
 _DOUBT_PER_PARAMETER = 2.0  # in events, against the fit so far
 _DOUBT_EXCITED = 0.8  # doubt assumes this share of events is triggered, which damps early stakes
 _CLEARANCE = 0.08  # of the baseline: no bet is placed at a lower intensity...
@@ -42,10 +42,12 @@ class Guess(NamedTuple):
 
 
 class Guesser:
-    def __init__(self, row: Row, calendar: Calendar) -> None:
+    """It refits as the target's events grow; if `alert`, also when any source's have."""
+
+    def __init__(self, row: Row, calendar: Calendar, alert: bool) -> None:
         self._row, self._calendar, self._n_bins = row, calendar, len(calendar.one)
         self._theta: Floats | None = None
-        self._fitted_on = 0
+        self._alert, self._fitted_on = alert, np.zeros(1)
 
     def guess(self, past: Past) -> Guess:
         """The fit so far, mixed with an even spread of effects while events are few."""
@@ -56,8 +58,10 @@ class Guesser:
         return Guess(theta, offset, np.zeros(len(theta)), 1.0)
 
     def _shrunk_fit(self, past: Past) -> tuple[Floats, float]:
-        if self._theta is None or past.n_events > _REFIT_GROWTH * self._fitted_on:
-            self._theta, self._fitted_on = self._refit(past), past.n_events
+        sources = past.integrals[self._n_bins :] + PRIOR_EVENTS * past.size
+        seen = np.r_[past.n_events, sources if self._alert else []]
+        if self._theta is None or (seen > _REFIT_GROWTH * self._fitted_on).any():
+            self._theta, self._fitted_on = self._refit(past), seen
         theta, calendar, n_bins = self._theta.copy(), self._calendar, self._n_bins
         if n_bins > 1:
             usual = theta[:n_bins] @ past.integrals[:n_bins] / past.date.elapsed.time
@@ -82,9 +86,9 @@ class SignedGuesser(Guesser):
     """A positive bet is unfair where the true intensity is clipped, so keep clear of such times."""
 
     def __init__(
-        self, row: Row, calendar: Calendar, design: Design, events: Events, target: int
+        self, row: Row, calendar: Calendar, alert: bool, design: Design, events: Events, target: int
     ) -> None:
-        super().__init__(row, calendar)
+        super().__init__(row, calendar, alert)
         self._design, self._events, self._target = design, events, target
         self._errors = np.zeros(len(row.columns))
 
@@ -106,7 +110,9 @@ class SignedGuesser(Guesser):
         row = row._replace(offset=row.offset or 1e-6 * past.rate)
         clipper = make_clipper(self._design, self._events, past.date.past, self._target)
         prior = np.r_[np.zeros(self._n_bins), past.energy / past.rate]  # as if from one event
-        problem = SignedProblem(self._design, row, clipper, past.date.elapsed.time, prior)
+        problem = SignedProblem(
+            self._design, row, clipper, past.date.elapsed.time, prior, barrier=1.0
+        )
         theta = problem.maximise(np.full(len(prior), -np.inf), 0.5, 4, self._theta).theta
         self._errors = (problem.information(theta).diagonal() + prior + 1e-300) ** -0.5
         return theta

@@ -41,6 +41,7 @@ class Runs:
             _RECURSION_ROWS if recursive else design.chunk_rows,
             attrgetter("cut_lags" if design.positive else "close_lags"),
             design.timeline.step,
+            smooth=not design.positive,
         )
         self._counts, self._counted = np.zeros(design.n_nodes), 0
 

@@ -57,6 +57,16 @@ class _Sparse(NamedTuple):
     averages: Floats
 
 
+def place_bets(averages: Floats, plan: Plan) -> tuple[Floats, Floats]:
+    """(n, K) bets, and the (n,) guessed intensities: infinite where the gate is shut."""
+    guessed = averages @ plan.guess + plan.guess_offset
+    if plan.gate.any():
+        guessed[averages @ plan.gate + plan.gate_offset <= 0] = np.inf
+    bets = averages @ plan.directions
+    _squash(bets, guessed)
+    return bets, guessed
+
+
 class DenseRun:
     """Pieces with their features written out, which serves every design."""
 
@@ -71,13 +81,7 @@ class DenseRun:
             self._sparse = _compress(self._masses, self._averages, self._length)
 
     def bets(self, plan: Plan) -> tuple[Floats, Floats]:
-        """(n, K) bets, and the (n,) guessed intensities: infinite where the gate is shut."""
-        guessed = self._averages @ plan.guess + plan.guess_offset
-        if plan.gate.any():
-            guessed[self._averages @ plan.gate + plan.gate_offset <= 0] = np.inf
-        bets = self._averages @ plan.directions
-        _squash(bets, guessed)
-        return bets, guessed
+        return place_bets(self._averages, plan)
 
     def settle(self, plan: Plan, hits: Ints, ledger: Ledger) -> None:
         if self._sparse is not None:

@@ -13,13 +13,13 @@ from scipy.linalg import lapack
 from .._features.design import Design, Row
 from .._support.typing import Floats
 from .calendar import Calendar, Date, Period
-from .guess import PRIOR_EVENTS, Guesser, Past
+from .guess import PRIOR_EVENTS, Guess, Guesser, Past
 from .runs import is_crowded
 from .settle import Ledger, Plan
 
 _SMALL = 128  # parameters
 _TOGETHER = 50_000  # entries of the small information matrices that are planned at once
-_FIRST_BET = 3  # events of the target to wait for
+FIRST_BET = 3  # events of the target to wait for
 _CORRECTION_CAP = 0.5  # relative to the bet that it corrects
 _CROWDED_CAP = 0.3  # where each source is seen too seldom for a correction to be foreseeable
 _AIMED_CAP = 0.1  # at chosen lags, where most drift is along kernels that hardly count
@@ -33,8 +33,58 @@ class History(NamedTuple):
     moments: tuple[float, float]  # of events' weights
 
 
-class Strategy:
-    """What is particular to one target. `sums` are its contrasts beyond the free parameters."""
+class Player:
+    """One target's ledger, and what it knows of the past."""
+
+    def __init__(
+        self, design: Design, target: int, row: Row, guesser: Guesser, n_bets: int
+    ) -> None:
+        self.guesser, self.ledger = guesser, Ledger.empty(design.n_columns, n_bets)
+        self.n_baseline = design.n_baseline
+        self.masked = len(row.columns) < design.n_columns
+        self.columns = row.columns if self.masked else slice(None)
+        self.waited: Period | None = None  # the time before the first bet, which `gram` lacks
+        self.units = np.ones(len(row.columns))  # a usual size of each parameter, at the first bet
+        self.last: tuple[Past, Guess] | None = None
+        energy = np.zeros(design.n_columns)
+        for term in design.terms(target):
+            energy[term.columns] = term.profile.energy
+        self._energy = energy[row.columns[design.n_baseline :]]
+        self._first_rate = 0.0
+
+    def look_back(self, calendar: Calendar, date: Date, history: History) -> tuple[Past, Guess]:
+        count, integrals, (mean, square) = history
+        past = Past(date, count, integrals[self.columns], self._energy * square, mean)
+        if self.waited is None:
+            self.waited, self._first_rate = date.elapsed, past.rate
+            self.units = np.r_[past.rate / calendar.peaks, np.full(len(self._energy), 1 / mean)]
+        self.last = past, self.guesser.guess(past)
+        return self.last
+
+    def information(self) -> Floats:
+        """The integral of `x x' / guess` so far, with a few events assumed of every source."""
+        gram = self.ledger.gram[self.columns][:, self.columns].copy()
+        if self.last is not None and self.waited is not None:
+            (past, guess), n_bins = self.last, self.n_baseline
+            effects = np.maximum(guess.theta[n_bins:], 0) * past.energy / past.size
+            gram[:n_bins, :n_bins] += self.waited.gram / self._first_rate
+            np.einsum("pp->p", gram)[n_bins:] += PRIOR_EVENTS * past.energy / (past.rate + effects)
+        return gram
+
+    def to_plan(self, directions: Floats, guess: Guess) -> Plan:
+        theta, offset, gate, room = guess
+        return Plan(self._unmask(directions), self._unmask(theta), offset, self._unmask(gate), room)
+
+    def _unmask(self, values: Floats) -> Floats:
+        if not self.masked:
+            return values
+        full = np.zeros((len(self.ledger.gram), *values.shape[1:]))
+        full[self.columns] = values
+        return full
+
+
+class Strategy(Player):
+    """`sums` are the target's contrasts beyond its free parameters."""
 
     def __init__(
         self,
@@ -46,24 +96,10 @@ class Strategy:
         thresholds: Floats,
         aimed: bool,
     ) -> None:
-        self.guesser, self.sums, self.sizes = guesser, sums, np.sqrt(2 * thresholds)
+        super().__init__(design, target, row, guesser, 2 * len(thresholds))
+        self.sums, self.sizes = sums, np.sqrt(2 * thresholds)
         self.cap = _CROWDED_CAP if is_crowded(design, target) else _CORRECTION_CAP
         self.cap = _AIMED_CAP if aimed else self.cap
-        self.masked = len(row.columns) < design.n_columns
-        self.columns = row.columns if self.masked else slice(None)
-        self.ledger = Ledger.empty(design.n_columns, 2 * len(thresholds))
-        self.waited: Period | None = None  # the time before the first bet, which `gram` lacks
-        energy = np.zeros(design.n_columns)
-        for term in design.terms(target):
-            energy[term.columns] = term.profile.energy
-        self.energy = energy[row.columns[design.n_baseline :]]
-
-    def unmask(self, values: Floats) -> Floats:
-        if not self.masked:
-            return values
-        full = np.zeros((len(self.ledger.gram), *values.shape[1:]))
-        full[self.columns] = values
-        return full
 
 
 def make_plans(
@@ -76,29 +112,25 @@ def make_plans(
     ready = [
         k
         for k, each in enumerate(strategies)
-        if histories[k].n_events >= _FIRST_BET and len(each.sizes)
+        if histories[k].n_events >= FIRST_BET and len(each.sizes)
     ]
     n_columns = len(histories[0].integrals)
     alone = n_columns > _SMALL or any(each.masked for each in strategies)
     size = 1 if alone else 1 + _TOGETHER // (n_columns**2 + 1)
     for first in range(0, len(ready) if date.elapsed.time else 0, size):
         chosen = ready[first : first + size]
-        group, pasts, waits = [strategies[k] for k in chosen], [], []
-        for k, each in zip(chosen, group, strict=True):
-            each.waited = each.waited or date.elapsed
-            waits.append(each.waited)
-            count, integrals, (mean, square) = histories[k]
-            pasts.append(Past(date, count, integrals[each.columns], each.energy * square, mean))
-        guesses = [each.guesser.guess(past) for each, past in zip(group, pasts, strict=True)]
+        group = [strategies[k] for k in chosen]
+        pasts, guesses = zip(
+            *(strategies[k].look_back(calendar, date, histories[k]) for k in chosen), strict=True
+        )
         gram = np.array([each.ledger.gram[each.columns][:, each.columns] for each in group])
+        waits = [each.waited or date.elapsed for each in group]
         information = _information(
-            calendar, gram, np.array([g.theta for g in guesses]), pasts, waits
+            calendar, gram, np.array([g.theta for g in guesses]), list(pasts), waits
         )
         directions = _directions(calendar, date, information, group)
-        for k, each, own, (theta, offset, gate, room) in zip(
-            chosen, group, directions, guesses, strict=True
-        ):
-            plans[k] = Plan(each.unmask(own), each.unmask(theta), offset, each.unmask(gate), room)
+        for k, own, guess in zip(chosen, directions, guesses, strict=True):
+            plans[k] = strategies[k].to_plan(own, guess)
     return plans
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.typing import Floats
-from .bets import Constraints
+from .constraints import Constraints
 from .quadrature import Block, Path
 
 INFORMATION = ("stable", "paper")

@@ -64,7 +64,7 @@ class Clipper:
             parts = np.repeat(cells.sequence, count), edges[:, :-1].ravel(), edges[:, 1:].ravel()
             return Spans(*parts), u[:, :-1].ravel(), u[:, 1:].ravel()
 
-        cutter = Cutter(events, design.terms(target), 2**15, fine_lags)
+        cutter = Cutter(events, design.terms(target), 2**15, fine_lags, smooth=True)
         for pieces in cutter.cut(self._spans) if (theta < 0).any() else ():
             ends = np.minimum(pieces.start + pieces.length, self._spans.end[pieces.span])
             cells = Spans(pieces.sequence, pieces.start, ends)

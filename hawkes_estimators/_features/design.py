@@ -25,6 +25,7 @@ from .pair_kernels import PairKernels
 
 _LONGEST_STEP = 20.0  # in decay times; beyond it too little is left at the end of a step
 _SPARSE_NODES = 64
+_INSIDE = 1e-9  # of a piece: its ends are read this far in, clear of any jump
 _CHUNK_CELLS = 2**18  # entries in the feature blocks that are streamed over time
 
 
@@ -339,6 +340,22 @@ class Reader:
             columns, values = self._design.timeline.during(starts, starts + lengths[0])
             masses[:, np.arange(len(starts))[:, None], columns] = ahead[1:, :, None] * values
         return masses
+
+    def outline(
+        self, sequences: Ints, starts: Floats, lengths: Floats, reaches: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """For pieces with no event inside: the features' integrals, their averages over `reaches`,
+        and (3, m, P) corners of a triangle that holds the parabola with their ends and their mean.
+        """
+        masses, averages = self.masses(sequences, starts, lengths, reaches)
+        ahead = np.outer([_INSIDE, 1 - _INSIDE], lengths)
+        ends, means = (
+            self._read(self._densities, sequences, starts, ahead, True),
+            masses / lengths[:, None],
+        )
+        ends[..., : self._design.n_baseline] = means[:, : self._design.n_baseline]
+        corner = np.maximum(3 * means - ends[0] - ends[1], 0.0)
+        return masses, averages / reaches[:, None], np.stack([*ends, corner])
 
     def _read(
         self,

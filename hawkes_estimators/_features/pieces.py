@@ -33,6 +33,8 @@ _BURST_EVENTS = 4
 _BURST_GROWTH = 0.1
 _BURST_SPACING = 0.03  # of the window: how soon after an edge an unwatched node's burst may add one
 _MAX_LAGS = 40
+_PASSING = 0.2001  # of a bin's time in one visit; five equal visits must not tie with it
+_ROUNDING = 1e-10  # relative; it settles ties, so that the unit of time does not
 
 
 class Pieces(NamedTuple):
@@ -66,7 +68,7 @@ def split_into_blocks(
         return spans, np.zeros(0, dtype=np.int64)
     passed = np.r_[0.0, np.cumsum(spans.lengths)]
     within = [_within_passing_bins(spans, passed, term) for term in timeline.terms]
-    due = np.unique(np.concatenate([_BLOCK_FRACTIONS * passed[-1], *within]))
+    due = _without_slivers(np.concatenate([_BLOCK_FRACTIONS * passed[-1], *within]), passed)
     due_span = np.searchsorted(passed, due, side="right") - 1
     due_time = round_up(spans.start[due_span] + (due - passed[due_span]), timeline.step)
     due_time = np.minimum(due_time, spans.end[due_span])
@@ -93,6 +95,14 @@ def split_into_blocks(
     return parts.take(lasting), np.unique(block[lasting], return_inverse=True)[1]
 
 
+def _without_slivers(due: Floats, passed: Floats) -> Floats:
+    """Edges that only rounding sets apart, from each other or from a span's start, become one."""
+    slack, due = _ROUNDING * passed[-1], np.sort(due)
+    nearest = passed[np.searchsorted(passed, due + slack) - 1]
+    due = np.where(due - nearest < slack, nearest, due)
+    return due[(np.diff(due, prepend=-np.inf) > slack) & (due < passed[-1])]
+
+
 def each_block(spans: Spans, blocks: Ints) -> Iterator[Spans]:
     for first, stop in pairwise(np.searchsorted(blocks, np.arange(blocks.max(initial=-1) + 2))):
         yield spans.take(slice(first, stop))
@@ -106,7 +116,7 @@ def _within_passing_bins(spans: Spans, passed: Floats, term: Bins) -> Floats:
     visits = np.flatnonzero(np.diff(bins, prepend=-1))
     bins, passed = bins[visits], np.r_[passed[visits], passed[-1]]
     lengths = np.diff(passed)
-    passing = lengths > 0.2 * np.bincount(bins, lengths)[bins]
+    passing = lengths > _PASSING * np.bincount(bins, lengths)[bins]
     fractions = _BIN_FRACTIONS[: _MAX_BIN_EDGES // max(passing.sum(), 1)]
     edges = (passed[:-1][passing] + np.outer(fractions, lengths[passing])).ravel()
     return edges[edges < passed[-1]]
@@ -122,12 +132,15 @@ class Cutter:
         chunk_rows: int,
         lags_of: Callable[[Profile], Floats] = attrgetter("cut_lags"),
         step: float = 0.0,
+        smooth: bool = False,
     ) -> None:
+        """If `smooth`, no feature jumps within a piece."""
         self._events = events
         self._chunk_rows = chunk_rows
         # A fading effect is dominated by the last event; a delayed one peaks after every event.
         fading = _thin([lags_of(t.profile) for t in terms if not t.profile.delayed])
         delayed = _thin([lags_of(t.profile) for t in terms if t.profile.delayed])
+        delayed = np.concatenate([delayed, *(t.profile.jump_lags for t in terms if smooth)])
         self._after_last, self._after_each = (
             np.unique(round_up(x, step)) for x in (fading, delayed)
         )
@@ -198,17 +211,17 @@ def _mark_bursts(
     for span in range(len(first)):
         for event in range(first[span], stop[span]):
             now, node = times[event] + shift[span], nodes[event]
-            while next_due < len(due) and due[next_due] < now:
+            while next_due < len(due) and due[next_due] < now * (1 - _ROUNDING):
                 edge, next_due, settled = due[next_due], next_due + 1, False
             if not settled:
                 for each in range(n_nodes):
                     at_edge[each] = total[each]
             total[node] += 1
             usual = at_edge[node] * (now - edge) / edge if edge > 0 else 0.0
-            surplus = total[node] - at_edge[node] - 2 * usual
+            surplus = total[node] - at_edge[node] - 2 * usual * (1 - _ROUNDING)
             bursts[event] = surplus >= _BURST_EVENTS + _BURST_GROWTH * at_edge[node]
             if watched >= 0 and node != watched:
-                bursts[event] &= now - edge > _BURST_SPACING * due[-1]
+                bursts[event] &= now - edge > _BURST_SPACING * due[-1] * (1 + _ROUNDING)
             settled = not bursts[event]
             if bursts[event]:
                 edge = now

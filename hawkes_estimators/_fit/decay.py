@@ -10,35 +10,40 @@ from .._events.recording import Recording
 from .._events.workers import Workers
 from .._features.design import Design
 from .._features.pair_kernels import resolve_kernels
-from .._support.typing import Floats
-from .nodes import Estimate, NodeFit, Settings, fit_network, fit_networks, fit_nodes, gather
+from .._support.typing import Floats, Ints
+from .nodes import Estimate, NodeFit, Settings, fit_alone, fit_network, fit_networks, gather
 from .screen import landmarks, likely_positions
 
-SHIFT_ERRORS = 3.0  # standard errors of a kernel's parameters, at which their shifts are taken
+FAR = 1.0  # in the log of a time scale; a kernel this far off has lost a fifth of a weak effect
 
 _GRID_RATIO = 7.0
+_LONGEST_SILENCE = 15.0  # in decay times, after the deepest inhibition
 _CLOSE = 0.05  # as a tolerance it leaves a far smaller error, since convergence is quadratic
 _WORTH_SCREENING = 1_000_000  # events times nodes; below it the scan is quick enough
 _MAX_CLIMBS = 30
 # In the log of the decay: the step at which to stop, and the reach of a trustworthy parabola.
 _PRECISION = 0.02
 _LOCAL = 0.4
+_TIE = 1e-6  # even steps make ties, which rounding, and so the unit of time, must not settle
+_CLEAR_LEAD, _CLOSER_LOOKS = 15.0, 2  # a rough fit that promises to come nearer is finished
 _WORTH_REFITTING = 0.02  # in log-likelihood
 
 
-def decay_range(recording: Recording) -> tuple[float, float]:
+def decay_range(recording: Recording, positive: bool = True) -> tuple[float, float]:
     """From the longest sequence to the shortest gaps, so it scales with the unit of time."""
     spans, gaps = recording.spans, recording.events.gaps()
     slowest = 1 / np.bincount(spans.sequence, spans.end - spans.start).max()
     gaps = gaps[gaps > 0]
     fastest = 2 / np.quantile(gaps, 0.002) if len(gaps) else 0.0
+    if not positive:  # the shortest gaps may be those that inhibition has lengthened
+        fastest *= _LONGEST_SILENCE
     if recording.step:  # within a step no lag can be told from another
         fastest = max(fastest, 8 / recording.step)
     return float(slowest), float(max(fastest, 30 * slowest))
 
 
 def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Estimate:
-    low, high = decay_range(workers.recording)
+    low, high = decay_range(workers.recording, design.positive)
     search = _Search(design, settings, low, high, partial(fit_network, workers))
     recording = workers.recording
     large = len(recording.times) * design.n_nodes > _WORTH_SCREENING
@@ -46,6 +51,7 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
     starts = likely_positions(workers, low, search.width) if screened else []
     workers.expect("fit", design.n_nodes * (5 if starts else 16))
     position, final = search.run(partial(fit_networks, workers), starts, landmarks(recording))
+    final = final._replace(leads=np.array([search.lead(position, final)]))
     if min(position, search.width - position) >= 0.05:
         return final
     slow = position < search.width / 2
@@ -62,13 +68,13 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
 
 
 def fit_decay_by_node(workers: Workers, design: Design, settings: Settings) -> Estimate:
-    task = partial(_search_nodes, design, settings, *decay_range(workers.recording))
-    jobs = workers.split(list(range(design.n_nodes)))
-    decays, shifts, rows = zip(*workers.map(task, jobs, "decay by node"), strict=True)
-    kernels = resolve_kernels(np.tile(decays, (design.n_nodes, 1)).T, None, design.n_nodes)
-    return gather(replace(design, kernels=kernels), list(rows))._replace(
-        shifts=np.stack(shifts, axis=1)
+    task = partial(
+        _search_nodes, design, settings, *decay_range(workers.recording, design.positive)
     )
+    jobs = workers.split(list(range(design.n_nodes)))
+    decays, leads, rows = zip(*workers.map(task, jobs, "decay by node"), strict=True)
+    kernels = resolve_kernels(np.tile(decays, (design.n_nodes, 1)).T, None, design.n_nodes)
+    return gather(replace(design, kernels=kernels), list(rows))._replace(leads=np.array(leads))
 
 
 def _search_nodes(
@@ -78,17 +84,13 @@ def _search_nodes(
     high: float,
     recording: Recording,
     nodes: list[int],
-) -> list[tuple[float, Floats, NodeFit]]:
-    def fit(node: int, design: Design, settings: Settings, start: Floats | None = None) -> Estimate:
-        job = [(node, None if start is None else start[0])]
-        return gather(design, fit_nodes(design, None, settings, recording, job))
-
+) -> list[tuple[float, float, NodeFit]]:
     results = []
     for node in nodes:
-        search = _Search(design, settings, low, high, partial(fit, node))
+        search = _Search(design, settings, low, high, partial(fit_alone, recording, node))
         position, best = search.run()
         row = best.theta[0], best.log_likelihood, best.n_iter, best.promised[0]
-        results.append((low * np.exp(position), search.shifts(position, best)[:, 0], row))
+        results.append((low * np.exp(position), search.lead(position, best), row))
     return results
 
 
@@ -147,9 +149,9 @@ class _Search:
         """Fit in full. That point sharpens the parabola, which may then promise one more gain."""
         final = self._fit_at(position, self._settings)
         others = np.array([p for p in self._tried if abs(p - position) > 1e-3])
-        nearest = others[np.argsort(np.abs(others - position))[:2]]
+        nearest = others[_nearest(others, position)[:2]]
         offsets = nearest - position
-        if len(offsets) < 2 or np.abs(offsets).max() > _LOCAL:
+        if len(offsets) < 2 or np.abs(offsets).max() > _LOCAL - _TIE:
             return position, final
         value = final.objective(self._settings)
         rises = [self._value(p) - value for p in nearest]
@@ -186,29 +188,38 @@ class _Search:
             if here != start:
                 return
 
-    def shifts(self, position: float, best: Estimate) -> Floats:
-        """How the estimates move at either end of the decay's likelihood interval."""
-        ends = []
-        for sign in (-1, 1):
-            step = 0.3
-            for _ in range(3):
-                there = self._fit_at(np.clip(position + sign * step, 0, self.width), self._close)
-                drop = best.objective(self._settings) - there.objective(self._settings)
-                step = min(step * SHIFT_ERRORS / np.sqrt(2 * np.clip(drop, 1e-3, 1e3)), 3.0)
-            ends.append(there.theta - best.theta)
-        return np.array(ends)
+    def lead(self, position: float, best: Estimate) -> float:
+        """Of its log-likelihood over the most that any far decay promised."""
+        far, top = (
+            [p for p in self._tried if abs(p - position) > FAR + _TIE],
+            best.objective(self._settings),
+        )
+
+        def hope(position: float) -> float:
+            return self._value(position) + self._tried[position].promised.sum()
+
+        for other in sorted(far, key=hope, reverse=True)[:_CLOSER_LOOKS]:
+            if top - hope(other) < _CLEAR_LEAD and hope(other) > self._value(other) + 1:
+                self._tried[other] = self._fit_at(other, self._close)
+        return top - max(map(hope, far), default=-np.inf)
 
     def _design_at(self, position: float) -> Design:
         kernels = resolve_kernels(self._low * np.exp(position), None, self._design.n_nodes)
         return replace(self._design, kernels=kernels)
 
     def _fit_at(self, position: float, settings: Settings) -> Estimate:
-        nearest = min(self._tried, key=lambda other: abs(other - position), default=np.inf)
-        start = self._tried[nearest].theta if abs(nearest - position) < 1 else None
+        nearest = min(
+            self._tried, key=lambda other: round(abs(other - position) / _TIE), default=np.inf
+        )
+        start = self._tried[nearest].theta if abs(nearest - position) < 1 - _TIE else None
         return self._fit(self._design_at(position), settings, start)
 
     def _value(self, position: float) -> float:
         return self._tried[position].objective(self._settings)
+
+
+def _nearest(positions: Floats, position: float) -> Ints:
+    return np.argsort(np.rint(np.abs(positions - position) / _TIE), kind="stable")
 
 
 def _parabola(offsets: Floats, rises: Floats) -> tuple[float, float]:
@@ -222,14 +233,14 @@ def _next_position(positions: Floats, values: Floats) -> tuple[float, bool]:
 
     SciPy's scalar minimisers cannot use the points already known, and take twice the fits.
     """
-    best = int(np.argmax(values))
+    best = int(np.argmax(values > values.max() - _TIE))
     here = positions[best]
     below, above = positions[max(best - 1, 0)], positions[min(best + 1, len(positions) - 1)]
-    three = np.argsort(np.abs(positions - here))[:3]
+    three = _nearest(positions, here)[:3]
     offsets = positions[three] - here
     bend, slope = _parabola(offsets, values[three] - values[best])
     peak = here - slope / (2 * bend) if bend < 0 else np.nan
-    local = np.abs(offsets).max() < _LOCAL
+    local = np.abs(offsets).max() < _LOCAL - _TIE
     if (
         below < peak < above
         and local
@@ -241,5 +252,5 @@ def _next_position(positions: Floats, values: Floats) -> tuple[float, bool]:
     if above - below < 2 * _PRECISION:
         return float(here), True
     # The parabola is of no help: probe the wider side.
-    side = above - here if above - here > here - below else below - here
+    side = above - here if above - here > here - below + _TIE else below - here
     return float(here + np.clip(0.38 * side, -_LOCAL / 2, _LOCAL / 2)), False

@@ -13,12 +13,9 @@ from .._features.design import Design, Row
 from .._features.filters import DROPPED
 from .._optimize.newton import UnexplainedEventError, maximise
 from .._support.typing import Floats
-from .signed import SignedProblem
+from .signed import SignedProblem, deepest
 
 NodeFit = tuple[Floats, float, int, float]  # theta, log-likelihood, steps, last promise
-# An inhibition that no event ever follows has no finite optimum, so it stops at this many times
-# the target's mean rate.
-_DEEPEST = 1e6
 
 
 class Settings(NamedTuple):
@@ -34,7 +31,7 @@ class Estimate(NamedTuple):
     log_likelihood: float
     n_iter: int
     promised: Floats  # by each node's last step
-    shifts: Floats | None = None  # (S, D, P): how `theta` moves with the error of a fitted kernel
+    leads: Floats | None = None  # of a search's log-likelihood over that of any far time scale
     doubt: str = ""  # of a search that ended at the edge of its range
 
     def objective(self, settings: Settings) -> float:
@@ -43,13 +40,26 @@ class Estimate(NamedTuple):
 
 
 def fit_network(
-    workers: Workers, design: Design, settings: Settings, start: Floats | None = None
+    workers: Workers,
+    design: Design,
+    settings: Settings,
+    start: Floats | None = None,
+    *,
+    counted: bool = True,
 ) -> Estimate:
     shared = design.shared and workers.recording.uniform
     integrals = design.integrals(workers.recording, 0) if shared else None
     nodes = [(node, None if start is None else start[node]) for node in range(design.n_nodes)]
     task = partial(fit_nodes, design, integrals, settings)
-    return gather(design, workers.map(task, workers.split(nodes), "fit"))
+    return gather(design, workers.map(task, workers.split(nodes), "fit", counted=counted))
+
+
+def fit_alone(
+    recording: Recording, node: int, design: Design, settings: Settings, start: Floats | None = None
+) -> Estimate:
+    """As `fit_network`, for a network of this one target."""
+    job = [(node, None if start is None else start[0])]
+    return gather(design, fit_nodes(design, None, settings, recording, job))
 
 
 def fit_networks(workers: Workers, designs: list[Design], settings: Settings) -> list[Estimate]:
@@ -105,8 +115,8 @@ def fit_nodes(
                     solution = _fit_positive(design, row, exposure, settings, None)
             else:
                 problem = SignedProblem(design, row, next(clippers), exposure)
-                lowest = _lowest(design, recording, node, row)
-                solution = problem.maximise(lowest, settings.tol, settings.max_iter, start)
+                lowest = deepest(design, recording, node, row)
+                solution = problem.solve(lowest, *settings[:2], start, wary=not settings.searching)
         except UnexplainedEventError:
             if not settings.searching:
                 raise
@@ -145,11 +155,3 @@ def _clippers(design: Design, recording: Recording, nodes: list[int]) -> Iterato
         if key != (key := _group(design, recording, node)):
             clipper = make_clipper(design, recording.events, recording.of(node).spans, node)
         yield clipper
-
-
-def _lowest(design: Design, recording: Recording, node: int, row: Row) -> Floats:
-    heights, weights = np.ones(design.n_columns), design.weighted(recording.events).marks
-    for term in design.terms(node):
-        heights[term.columns] = term.profile.energy * (1.0 if weights is None else weights.mean())
-    rate = (len(row.features) + 1) / (recording.of(node).exposure or 1.0)
-    return -_DEEPEST * rate / heights[row.columns]

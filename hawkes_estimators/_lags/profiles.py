@@ -85,6 +85,12 @@ class Profile:
         onset = 1 - np.geomspace(1e-4, 0.25, 10) if self.delayed else np.zeros(0)
         return self.lags_at(np.r_[onset, np.exp(-np.r_[0.15 * np.arange(1, 37), 6, 7, 8])])
 
+    @cached_property
+    def jump_lags(self) -> Floats:
+        """The ends of its support, where the density may jump."""
+        ends = np.array(self.distribution.support(), dtype=float)
+        return ends[(ends > 0) & np.isfinite(ends)]
+
     def lags_at(self, survivals: Floats) -> Floats:
         lags = np.unique(self.distribution.isf(survivals))
         return lags[lags > 0]
@@ -127,6 +133,9 @@ class _ExponentialLags:
     """Stands in for a frozen SciPy distribution, which takes longer to make than a small fit."""
 
     decay: float
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, np.inf
 
     def pdf(self, lags: Floats) -> Floats:
         return np.where(lags < 0, 0.0, self.decay * self.sf(lags))

@@ -1,5 +1,6 @@
 """From the estimator's parameters and the user's table to a finished fit."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from .._features.network import Network
 from .._features.pair_kernels import list_kernels, resolve_kernels
 from .._fit.decay import fit_best_decay, fit_decay_by_node
 from .._fit.nodes import Estimate, Settings, fit_network
+from .._fit.plausible import Search
 from .._fit.shapes import fit_shapes
 from .._input import Schema
 from .._input.labels import label_array
@@ -60,6 +62,10 @@ def fit(params: dict[str, Any], X: Any, y: Any, start_time: Any, end_time: Any) 
     recording = reading.recording(design.timeline)
     with Workers(recording, params["n_jobs"], params["verbose"]) as workers:
         estimate = _estimate(workers, params, design, kernels, settings)
+    search = None
+    if estimate.leads is not None:
+        by_node = _is(params["decay"], "per-node")
+        search = Search(copy.deepcopy(kernels), _chooses_marks(params), by_node, estimate.leads)
     fitted = Fitted(
         schema,
         reading.sequence_labels,
@@ -72,7 +78,7 @@ def fit(params: dict[str, Any], X: Any, y: Any, start_time: Any, end_time: Any) 
         level,
         polyhedron,
         settings.l1_penalty,
-        estimate.shifts,
+        search,
         params["observed"] is not None,
     )
     if (unfinished := ~(estimate.promised <= settings.tol)).any():

@@ -1,5 +1,8 @@
 """The linear combinations of a node's parameters that a user asks to bound."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,22 +20,37 @@ class Contrasts(NamedTuple):
     matrix: Floats  # (Q, P)
     scales: Floats  # (D, P), or one row for all
     aimed: bool = False  # whether they need bets of their own
+    remake: "Callable[[Design], Contrasts] | None" = None  # if they move with a fitted kernel
 
     @classmethod
     def alike(cls, matrix: Floats) -> "Contrasts":
         return cls(matrix, np.ones((1, matrix.shape[1])))
 
     def on_free_columns(self, design: Design, target: int) -> Floats:
-        """Without those that the mask leaves nothing of."""
-        own = (self.matrix * self.scales[target % len(self.scales)])[:, design.free_columns(target)]
-        return np.ascontiguousarray(own[own.any(axis=1)])
+        """Under this design's kernel, without those that the mask leaves nothing of."""
+        moved, columns = (
+            self if self.remake is None else self.remake(design),
+            design.free_columns(target),
+        )
+        own = moved.matrix * moved.scales[target % len(moved.scales)]
+        uses, scaled = self._pattern()
+        free = (uses * scaled[target % len(scaled)])[:, columns].any(axis=1)
+        return np.ascontiguousarray(own[free][:, columns])
 
     def free(self, design: Design) -> Bools:
         """(D, Q): whether each involves a parameter that the mask leaves free."""
-        allowed = np.zeros((design.n_nodes, design.n_columns))
+        allowed, (uses, scaled) = np.zeros((design.n_nodes, design.n_columns)), self._pattern()
         for target, row in enumerate(allowed):
             row[design.free_columns(target)] = 1.0
-        return (allowed * self.scales != 0) @ (self.matrix != 0).T.astype(float) > 0
+        return (allowed * scaled) @ uses.T.astype(float) > 0
+
+    def _pattern(self) -> tuple[Bools, Bools]:
+        """Where `matrix` and `scales` count. Another kernel may have mass where this has none."""
+        uses = self.matrix != 0
+        if self.remake is None:
+            return uses, self.scales != 0
+        uses[~uses.any(axis=1)] = uses.any(axis=0)
+        return uses, np.ones(self.scales.shape, dtype=bool)
 
     def estimates(self, theta: Floats, nodes: Ints) -> Floats:
         return (theta * self.scales)[nodes] @ self.matrix.T
@@ -53,15 +71,40 @@ def edge_contrasts(fitted: Fitted, component: Any = None, lags: Any = None) -> C
     matrix[:, design.coef_columns] = np.kron(np.eye(n_nodes), weights)
     if lags is None:
         return Contrasts.alike(matrix)
-    masses = kernel_masses(design, *fitted.schema.lag_range(lags))
-    if not (masses * weights).any():
+    remake = partial(_at_lags, matrix, weights, fitted.schema.lag_range(lags))
+    wanted = remake(design)._replace(remake=fitted.search and remake)
+    if not wanted.free(replace(design, mask=None)).any():
         raise ValueError(f"The kernel has no effect at lags={lags!r}.")
+    return wanted
+
+
+def _at_lags(
+    matrix: Floats, weights: Floats, lags: tuple[float, float], design: Design
+) -> Contrasts:
+    masses = kernel_masses(design, *lags)
     scales = np.zeros((len(masses), design.n_columns))
     scales[:, design.coef_columns] = masses.reshape(len(masses), -1)
     # Bets on each kernel and on their sum exist anyway.
     used = (masses * weights).reshape(-1, len(weights))
     covered = (np.count_nonzero(used, axis=1) <= 1).all() or (used == used[:, :1]).all()
     return Contrasts(matrix, scales, aimed=not covered)
+
+
+def band_contrasts(fitted: Fitted, source: int, target: int, edges: Floats) -> Contrasts:
+    """One pair's mean effect between each two of these lags."""
+    remake = partial(_between_lags, source, target, edges)
+    return remake(fitted.design)._replace(remake=fitted.search and remake)
+
+
+def _between_lags(source: int, target: int, edges: Floats, design: Design) -> Contrasts:
+    laws = [each.profile(each.index[target, source]).distribution for each in design.kernels]
+    masses = np.column_stack([-np.diff(law.sf(edges)) for law in laws])
+    matrix, first = (
+        np.zeros((len(masses), design.n_columns)),
+        design.n_baseline + source * len(laws),
+    )
+    matrix[:, first : first + len(laws)] = masses / np.diff(edges)[:, None]
+    return Contrasts.alike(matrix)
 
 
 def kernel_masses(design: Design, shortest: float, longest: float) -> Floats:

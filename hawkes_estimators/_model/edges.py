@@ -15,8 +15,7 @@ from .confounding import all_linked, check_confounding, check_shared_input, look
 from .contrasts import Contrasts, edge_contrasts
 from .intervals import Bounds, Request, bound, bound_quietly
 from .state import Fitted
-
-_STATES = {Verdict.FITS: "fits", Verdict.NEGATIVE: "negative", Verdict.REJECTED: "rejected"}
+from .verdicts import warn_of_shrinkage
 
 
 def edge_table(
@@ -31,7 +30,10 @@ def edge_table(
     scope = "network" if check_choice("correction", correction, CORRECTIONS) == "fwer" else "none"
     eps, width = request.eps, None if confirm is None else read_width(fitted, confirm)
     bounds = bound(workers, fitted, wanted, nodes, request._replace(simultaneous=scope, test=True))
-    free = wanted.free(fitted.design)
+    free, estimates = wanted.free(fitted.design), wanted.estimates(fitted.theta, nodes)
+    warn_of_shrinkage(fitted, nodes, estimates, bounds.lower, bounds.upper)
+    removed = (estimates == 0) & (bounds.lower > 0)  # by a penalty, or by missing input
+    bounds.lower[removed], bounds.p_values[removed] = 0.0, 1.0
     p_model, tested = bounds.p_values.copy(), free[nodes]
     if correction == "fdr" and tested.any():
         e_values = request.method == "concentration" and fitted.polyhedron == "exact"
@@ -39,7 +41,7 @@ def edge_table(
     columns = (
         fitted.schema.nodes,
         nodes,
-        wanted.estimates(fitted.theta, nodes),
+        estimates,
         bounds.lower,
         bounds.upper,
     )
@@ -107,4 +109,4 @@ def _jitter(
 
 
 def _state(row: RowBounds | None) -> str:
-    return _STATES[Verdict.FITS if row is None else row.verdict]
+    return (Verdict.FITS if row is None else row.verdict).name.lower()

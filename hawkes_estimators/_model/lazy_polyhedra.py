@@ -1,16 +1,21 @@
 """`confidence_polyhedron_`: each node's set, built when first asked for."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._confidence.concentration import Verdict, inequalities, verdict_on
+from .._confidence.concentration import Verdict, inequalities
+from .._confidence.kernel_error import enclose
 from .._events.workers import Workers
 from .._polyhedron import Polyhedron
-from .intervals import build, warn_of_empty_sets
+from .fitted_kernels import allowances, warn_of_kernel
+from .intervals import build, list_targets, make_builder
+from .rows import Judged, judged_sets
 from .state import Fitted
 from .tables import parameter_names
+from .verdicts import warn_of_penalty, warn_of_sets, warn_of_steep_tangents
 
 
 class LazyPolyhedra(Sequence[Polyhedron]):
@@ -44,18 +49,36 @@ class LazyPolyhedra(Sequence[Polyhedron]):
     def _get(self, nodes: Sequence[int]) -> list[Polyhedron]:
         fitted = self._fitted
         fitted.require_events("confidence sets")
-        if missing := [node for node in nodes if node not in fitted.built]:
+        if new := [node for node in nodes if node not in self._rows]:
             with Workers(fitted.recording, *self._worker_options) as workers:
-                fitted.built.update(zip(missing, build(workers, fitted, missing), strict=True))
-        new = [node for node in nodes if node not in self._rows]
-        verdicts = {node: verdict_on(fitted.built[node], 1 - fitted.level) for node in new}
-        warn_of_empty_sets(fitted, verdicts)
-        self._rows.update({node: self._assemble(node, verdicts[node]) for node in new})
+                self._rows.update(self._build(workers, new))
         return [self._rows[node] for node in nodes]
 
-    def _assemble(self, node: int, verdict: Verdict) -> Polyhedron:
-        fitted = self._fitted
-        A, b = inequalities(fitted.built[node], 1 - fitted.level, verdict is Verdict.FITS)
+    def _build(self, workers: Workers, nodes: list[int]) -> dict[int, Polyhedron]:
+        fitted, eps = self._fitted, 1 - self._fitted.level
+        if fitted.polyhedron != "exact":
+            warn_of_penalty(fitted)
+        rates = dict.fromkeys(nodes, eps)
+        allowed = allowances(workers, fitted, rates, eps, moving=False)
+        targets = list_targets(fitted, rates, allowed, borrow=True)
+        targets = [t for t in targets if t.drop is None or t.node not in fitted.hulls]
+        sets: dict[int, list[Judged]] = defaultdict(list)
+        steep, builder = [], make_builder(workers, fitted)
+        for target, built in zip(targets, build(workers, fitted, targets), strict=True):
+            sets[target.node] += judged_sets(target, built, eps, eps)
+            if target.drop is None:
+                fitted.built[target.node] = built
+                steep += [target.node] * builder.is_steep(target, built)
+        warn_of_steep_tangents(fitted, steep)
+        warn_of_sets(fitted, {node: (own.verdict, own.widened) for node, (own, *_) in sets.items()})
+        warn_of_kernel(fitted, allowed)
+        return {node: self._assemble(node, each) for node, each in sets.items()}
+
+    def _assemble(self, node: int, sets: list[Judged]) -> Polyhedron:
+        fitted, eps, own = self._fitted, 1 - self._fitted.level, sets[0]
+        if sets[1:] and own.verdict is not Verdict.REJECTED and node not in fitted.hulls:
+            fitted.hulls[node] = enclose([(each.constraints, each.verdict) for each in sets], eps)
+        A, b = fitted.hulls.get(node) or inequalities(own.constraints, eps, own.verdict.keeps_signs)
         identity, free = np.eye(fitted.design.n_columns), fitted.design.free_columns(node)
         masked = np.delete(identity, free, axis=0)
         return Polyhedron(

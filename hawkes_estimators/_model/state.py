@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._confidence.bets import Constraints
+from .._confidence.constraints import Constraints
+from .._confidence.kernel_error import allow_for
 from .._events.bins import Bins, Timeline
 from .._events.grid import round_up
 from .._events.observed import Observed
@@ -14,8 +15,10 @@ from .._features.design import Design
 from .._features.marks import MarkLaw
 from .._features.network import Network
 from .._features.pair_kernels import resolve_kernels
+from .._fit.plausible import Search
 from .._input import Schema
 from .._support.typing import Floats
+from ..kernels import Exponential
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +34,17 @@ class Fitted:
     level: float
     polyhedron: str
     l1_penalty: float
-    shifts: Floats | None = None  # (S, D, P): how `theta` moves with the error of a fitted kernel
+    search: Search | None = None  # None if the kernels and the effect of marks were given
     observed_given: bool = False  # as an argument, and so for later tables too
-    built: dict[int, Constraints] = field(default_factory=dict)  # the polyhedra asked for so far
-    remembered: dict[int, Constraints] = field(default_factory=dict)  # others; these are not stored
+    built: dict[int, Constraints] = field(default_factory=dict)  # the polyhedra asked for so far...
+    hulls: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)  # ...over several kernels
+    # Of a model from before format 3, which does not tell what was searched: whether its intervals
+    # may be too narrow, and (S, D, P) how `theta` moves with the error of a fitted shape.
+    outdated: bool = False
+    shifts: Floats | None = None
+    # Kept between calls, and not stored.
+    remembered: dict[tuple[Design, int], Constraints] = field(default_factory=dict)
+    allowances: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def design(self) -> Design:
@@ -84,6 +94,8 @@ class Fitted:
             "mark_effect": design.mark_effect,
             "mark_law": None if law is None else law._asdict(),
             "positive": design.positive,
+            "search": self.search and self.search._asdict(),
+            "outdated": self.outdated,
             "shifts": self.shifts,
             "population_decay": design.population_decay,
             "mask": design.mask,
@@ -93,11 +105,13 @@ class Fitted:
             "level": self.level,
             "polyhedron": self.polyhedron,
             "l1_penalty": self.l1_penalty,
-            "built": {target: row._asdict() for target, row in self.built.items()},
+            "built": {target: row.to_state() for target, row in self.built.items()},
+            "hulls": self.hulls,
         }
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Fitted":
+    def from_state(cls, state: dict[str, Any], arguments: dict[str, Any]) -> "Fitted":
+        """`arguments` are the estimator's."""
         schema = Schema.from_state(state["schema"])
         state = state if "terms" in state else _from_format_1(state)
         n_nodes, windows, law = len(schema.nodes), Windows(**state["windows"]), state["mark_law"]
@@ -113,6 +127,7 @@ class Fitted:
             state["mark_effect"],
             state["positive"],
         )
+        state = state if "search" in state else _from_format_2(state, arguments, design)
         return cls(
             schema,
             state["sequence_labels"],
@@ -127,9 +142,12 @@ class Fitted:
             state["level"],
             state["polyhedron"],
             state["l1_penalty"],
-            state["shifts"],
+            state["search"] and Search(**state["search"]),
             state["observed_given"],
-            {target: Constraints(**row) for target, row in state["built"].items()},
+            {target: Constraints.from_state(row) for target, row in state["built"].items()},
+            dict(state["hulls"]),
+            state["outdated"],
+            state["shifts"],
         )
 
 
@@ -140,3 +158,19 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         | absent
         | {"terms": [state["bins"]], "step": 0.0, "observed_given": False, "positive": True}
     )
+
+
+def _from_format_2(
+    state: dict[str, Any], arguments: dict[str, Any], design: Design
+) -> dict[str, Any]:
+    """Its polyhedra had the shifts folded in, which are now applied when they are read."""
+    built, shifts = {}, state["shifts"]
+    for node, row in state["built"].items():
+        own = None if shifts is None else shifts[:, node, design.free_columns(node)]
+        twice = allow_for(Constraints(**row), own, 1 - state["level"]).log_wealth
+        built[node] = row | {"log_wealth": 2 * row["log_wealth"] - twice}
+    kernel = arguments["kernel"] or Exponential(arguments["decay"])
+    kernels = kernel if isinstance(kernel, list | tuple) else [kernel]
+    searched = shifts is not None or any(getattr(each, "_automatic", False) for each in kernels)
+    outdated = searched or (bool(built) and not design.positive)
+    return state | {"search": None, "built": built, "hulls": {}, "outdated": outdated}

@@ -11,6 +11,7 @@ from .._support.typing import Floats, Ints
 from .contrasts import Contrasts, edge_contrasts
 from .intervals import Request, bound
 from .state import Fitted
+from .verdicts import warn_of_shrinkage
 
 
 def summary_table(workers: Workers, fitted: Fitted, nodes: Ints, request: Request) -> pd.DataFrame:
@@ -21,6 +22,7 @@ def summary_table(workers: Workers, fitted: Fitted, nodes: Ints, request: Reques
         wanted = np.vstack([wanted, edge_contrasts(fitted).matrix])
     lower, upper, *_ = bound(workers, fitted, Contrasts.alike(wanted), nodes, request)
     values = {"estimate": fitted.theta[nodes] @ wanted.T, "lower": lower, "upper": upper}
+    warn_of_shrinkage(fitted, nodes, *values.values())
     if design.known_baseline is not None:
         terms.insert(0, ("baseline", None))
         values = {k: np.column_stack([design.known_baseline[nodes], v]) for k, v in values.items()}

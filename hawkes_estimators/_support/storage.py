@@ -10,7 +10,7 @@ import pandas as pd
 
 from .checks import check_choice
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TAG = "__stored_as__"
 
 

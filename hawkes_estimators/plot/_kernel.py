@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
-from .._model.contrasts import Contrasts
+from .._model.contrasts import band_contrasts
 from .._model.intervals import Request, bound, error_rate
 from .._support.typing import Duration
 from ..kernels import Histogram
@@ -28,7 +28,8 @@ def kernel(
 ) -> Bunch:
     """Draw the rate that one event on `source` adds to `target`, with its confidence band.
 
-    The band is read from the target's confidence set, so it holds at all lags together.
+    The band is read from the target's confidence set, so it holds at all lags together. It takes
+    in every kernel that the data cannot rule out.
 
     Parameters
     ----------
@@ -66,12 +67,7 @@ def kernel(
     )
     edges = edges[edges <= longest]
 
-    matrix = np.zeros((len(edges) - 1, design.n_columns))
-    first = design.n_baseline + j * len(laws)
-    matrix[:, first : first + len(laws)] = np.column_stack(
-        [-np.diff(law.sf(edges)) / np.diff(edges) for law in laws]
-    )
-    wanted, band = Contrasts.alike(matrix), None
+    wanted, band = band_contrasts(fitted, j, nodes[0], edges), None
     ax = get_axes(ax, (6.5, 3.8))
     ax.axhline(0, color=GREY, linewidth=0.7)
     (heights,) = wanted.estimates(fitted.theta, nodes)

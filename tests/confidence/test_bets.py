@@ -9,6 +9,8 @@ from scipy import stats
 from hawkes_estimators import CovariateBaseline, HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators._confidence import bets as bets_module
 from hawkes_estimators._confidence import runs, settle, strategy
+from hawkes_estimators._confidence.bets import Game
+from hawkes_estimators._confidence.constraints import LADDER_SHARE, LIKELIHOOD_SHARE
 from hawkes_estimators._confidence.settle import DenseRun
 from hawkes_estimators._features import design as design_module
 from hawkes_estimators.kernels import Exponential, Gamma, Gaussian, PowerLaw
@@ -47,14 +49,12 @@ def played(model, target):
     reader = fitted.design.reader(fitted.recording, target)
 
     def watch(pieces, plans):
-        if plans[0] is None:
+        if plans[target] is None:
             return
-        bets, _ = DenseRun(pieces, reader).bets(plans[0])
+        bets, _ = DenseRun(pieces, reader).bets(plans[target])
         log.append((pieces.sequence, pieces.start + fitted.schema.origin, pieces.length, bets))
 
-    (constraints,) = bets_module.exact_constraints(
-        fitted.recording, fitted.design, [target], 0.05, watch
-    )
+    (constraints,) = Game(fitted.recording, fitted.design, [target]).first_bets(0.05, watch)
     return *(np.concatenate(column) for column in zip(*log, strict=True)), constraints
 
 
@@ -147,11 +147,11 @@ def test_the_exponential_recursion_equals_written_out_features(
     X = simulated(name)
     X = np.column_stack([X, np.sin(X[:, 0])])[np.abs(X[:, 0] - 35) > 5]
     fitted = HawkesMLE(**{"decay": SCENARIOS[name]["decay"]} | arguments).fit(X)._fitted
-    quick = bets_module.exact_constraints(fitted.recording, fitted.design, [0, 2], 0.05)
+    quick = Game(fitted.recording, fitted.design, [0, 2]).first_bets(0.05)
     monkeypatch.setattr(runs, "_WORTH_COMPILING", np.inf)
     for ours, theirs in zip(
         quick,
-        bets_module.exact_constraints(fitted.recording, fitted.design, [0, 2], 0.05),
+        Game(fitted.recording, fitted.design, [0, 2]).first_bets(0.05),
         strict=True,
     ):
         assert_allclose(ours.A, theirs.A, atol=1e-7)
@@ -163,7 +163,7 @@ def test_each_bets_wealth_has_mean_one_at_the_truth(kernel, monkeypatch):
     # At full stakes the mean is carried by rare paths, which no small simulation sees.
     directions = strategy._directions
     monkeypatch.setattr(strategy, "_directions", lambda *a: 0.05 * directions(*a))
-    monkeypatch.setattr(bets_module, "_CONSTANT_BET", -0.05)
+    monkeypatch.setattr(bets_module, "CONSTANT_BET", -0.05)
     truth = np.r_[SMALL["baseline"][0], SMALL["coef"][0]]
     wealth = {1.0: [], 1.25: []}
     for seed in range(400):
@@ -171,7 +171,7 @@ def test_each_bets_wealth_has_mean_one_at_the_truth(kernel, monkeypatch):
             SMALL["baseline"], SMALL["coef"], kernel=kernel, end_time=60, random_state=seed
         )
         fitted = HawkesMLE(kernel=kernel, nodes=range(3)).fit(X, start_time=0, end_time=60)._fitted
-        (row,) = bets_module.exact_constraints(fitted.recording, fitted.design, [0], 0.05)
+        (row,) = Game(fitted.recording, fitted.design, [0]).first_bets(0.05)
         for factor, draws in wealth.items():
             draws.append(np.exp(row.A @ (factor * truth) + row.log_wealth))
     at_truth, off_truth = (np.abs(np.mean(w, 0) - 1) / stats.sem(w) for w in wealth.values())
@@ -184,4 +184,5 @@ def test_the_error_rate_is_spent_exactly():
     for arguments in MODELS.values():
         fitted = HawkesMLE(**arguments).fit(reference.simulated("short"))._fitted
         for target in range(3):
-            assert bets_module._aims(fitted.design, target)[1].sum() == pytest.approx(1)
+            first = bets_module._aims(fitted.design, target)[1].sum()
+            assert first + LIKELIHOOD_SHARE + LADDER_SHARE == pytest.approx(1)

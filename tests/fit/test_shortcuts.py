@@ -9,7 +9,7 @@ from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators._confidence import bets, runs
 from hawkes_estimators._features import design
 from hawkes_estimators._fit import decay
-from hawkes_estimators._model import intervals
+from hawkes_estimators._model import intervals, rows
 from hawkes_estimators._optimize import newton
 from hawkes_estimators.kernels import Exponential
 from tests.reference import simulated
@@ -68,16 +68,16 @@ def test_damped_bets_hold_the_truth_and_never_look_ahead(monkeypatch):
     for events in (X, X[X[:, 0] < 700]):
         seen.append([])
         fitted = HawkesMLE(10.0, nodes=range(50)).fit(events, start_time=0, end_time=1500)._fitted
-        bets.exact_constraints(fitted.recording, fitted.design, [0], 0.05)
+        bets.Game(fitted.recording, fitted.design, [0]).first_bets(0.05)
     whole, early = map(np.concatenate, seen)
     assert early.min() < 0.5
     assert_array_equal(whole[: len(early)], early)
 
 
 def test_a_second_call_reuses_the_bets_that_fit_the_budget(monkeypatch):
-    built, original = [], intervals.exact_constraints
+    built, original = [], rows.exact_constraints
     monkeypatch.setattr(
-        intervals, "exact_constraints", lambda *a: built.extend(a[2]) or original(*a)
+        rows, "exact_constraints", lambda *a, **k: built.extend(a[2]) or original(*a, **k)
     )
     monkeypatch.setattr(intervals, "_MEMORY_BYTES", 2 * 24 * 4 * 4)
     model = HawkesMLE(1.0).fit(simulated())
@@ -98,9 +98,9 @@ def test_crowded_targets_share_a_pass_without_touching_each_others_bets(baseline
     limits = [set(bets._Schedule(*arguments, [target]).limits) for target in targets]
     assert set() < set.intersection(*limits) < set.union(*limits)
     for target, shared in zip(
-        targets, bets.exact_constraints(*arguments, targets, 0.05), strict=True
+        targets, bets.Game(*arguments, targets).first_bets(0.05), strict=True
     ):
-        (alone,) = bets.exact_constraints(*arguments, [target], 0.05)
+        (alone,) = bets.Game(*arguments, [target]).first_bets(0.05)
         assert_array_equal(shared.A, alone.A)
         assert_array_equal(shared.log_wealth, alone.log_wealth)
 

@@ -22,6 +22,7 @@ from hawkes_estimators import (
     simulate_hawkes,
 )
 from hawkes_estimators._support.storage import FORMAT_VERSION
+from hawkes_estimators.exceptions import ModelWarning
 from tests.reference import SMALL, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_estimators.exceptions.ModelWarning")
@@ -66,8 +67,11 @@ def example_models():
         observed={0: [[0, 70]]},
         resolution=1,
     ).fit(marked, start_time=0, end_time=70)
+    signed = HawkesMLE(1.0, positive=False).fit(simulated("short"))
+    assert signed.confidence_polyhedron_[0].names
     return {
         "plain": plain,
+        "signed and built": signed,
         "recorded": recorded,
         "signed": HawkesMLE(kernel=kernels.PowerLaw(1, 1, 3), positive=False).fit(
             simulated("short")
@@ -93,10 +97,10 @@ def assert_behaves(model, expected, rtol):
     for name, value in behaviour(model).items():
         if name == "intervals" and rtol:
             # Rows that were not built when stored are bet on anew, with today's strategy.
-            assert np.median(np.diff(value)) == pytest.approx(
-                np.median(np.diff(expected[name])), 0.05
-            )
-            value, expected = (value[built], expected | {name: expected[name][built]})
+            now, then = (np.median(np.diff(each)) for each in (value, expected[name]))
+            assert 0.8 * then <= now <= (1.05 if model.positive else 1.25) * then
+            rows = [] if model._fitted.search else built  # rival kernels are always bet on anew
+            value, expected = (value[rows], expected | {name: expected[name][rows]})
         if name != "polyhedron" or not rtol or built:
             assert_allclose(value, expected[name], rtol=rtol, atol=rtol, err_msg=name)
 
@@ -124,6 +128,14 @@ def test_every_released_format_opens(version, models):
         assert model.get_params(deep=False).keys() == models[name].get_params(deep=False).keys()
     assert list(stored["plain"][0]._fitted.built) == [0]
     assert str(stored["rich"][0].sample("2020-01-01T00:01+01:00", 0).time.dt.tz) == "Europe/Paris"
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_fitted_kernel_from_before_format_3_asks_to_be_fitted_again(version):
+    stored = pickle.loads((FIXTURES / f"format{version}.pickle").read_bytes())
+    with pytest.warns(ModelWarning, match="earlier release.*Fit it again"):
+        pickle.loads(pickle.dumps(stored["plain"][0])).edges()
+    assert not stored["known baseline"][0]._fitted.outdated
 
 
 def modules_named_by(value):

@@ -9,7 +9,7 @@ from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 
 from examples.confounded import poisson
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline, jitter_edges, simulate_hawkes
-from hawkes_estimators._confidence.bets import exact_constraints
+from hawkes_estimators._confidence.bets import Game
 from hawkes_estimators.exceptions import DataWarning, ModelWarning
 from hawkes_estimators.kernels import Exponential, Gamma, Gaussian, PowerLaw
 from tests import reference
@@ -178,7 +178,7 @@ def test_discrete_bets_change_only_on_the_grid(kernel):
     def watch(pieces, _):
         edges.extend([pieces.start, pieces.start + pieces.length])
 
-    exact_constraints(fitted.recording, fitted.design, [0], 0.05, watch)
+    Game(fitted.recording, fitted.design, [0]).first_bets(0.05, watch)
     steps = np.concatenate(edges) / 0.1
     assert_allclose(steps, np.rint(steps), atol=1e-8)
 

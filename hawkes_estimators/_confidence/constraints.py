@@ -1,0 +1,98 @@
+"""One node's confidence set, as linear constraints whose limits follow the error rate."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support.typing import Bools, Floats
+
+# Of the error rate. Together they widen the bounds of the first bets by under 3%.
+LIKELIHOOD_SHARE, LADDER_SHARE = 0.22, 0.03
+FIRST_SHARE = 1 - LIKELIHOOD_SHARE - LADDER_SHARE
+
+
+class Region(NamedTuple):
+    """`A @ theta <= b`, which holds the truth at error rates of `least_eps` and above."""
+
+    A: Floats
+    b: Floats
+    least_eps: float
+    lowest: Floats  # (P,): where the model's range ends, so that a bound there proves nothing
+
+
+class Constraints(NamedTuple):
+    """`A @ theta + log_wealth <= -log(eps * shares)`, over a row's free columns.
+
+    Rows `q` and `Q + q` are the bets that bound `contrasts[q] @ theta` from below and above. The
+    constant bet ends these *first* bets. Others follow only where those did badly.
+    """
+
+    A: Floats
+    log_wealth: Floats
+    shares: Floats
+    contrasts: Floats
+    nonnegative: Bools | None = None  # by default all parameters are
+    estimate: Floats | None = None  # the maximum of the likelihood of the time that was bet on
+    region: Region | None = None  # over which clipping was allowed for
+    fallback: "Constraints | None" = None  # wider ones, for error rates below the region's
+
+    def thresholds(self, eps: float) -> Floats:
+        return -np.log(eps * self.shares)
+
+    def slack(self, eps: float) -> Floats:
+        """Of each constraint, at the estimate."""
+        assert self.estimate is not None
+        return self.thresholds(eps) - self.log_wealth - self.A @ self.estimate
+
+    def with_rows(self, A: Floats, log_wealth: Floats, shares: Floats) -> "Constraints":
+        return self._replace(
+            A=np.vstack([self.A, A]),
+            log_wealth=np.r_[self.log_wealth, log_wealth],
+            shares=np.r_[self.shares, shares],
+        )
+
+    def first_bets(self) -> "Constraints":
+        rows = slice(2 * len(self.contrasts) + 1)
+        return self._replace(
+            A=self.A[rows], log_wealth=self.log_wealth[rows], shares=self.shares[rows]
+        )
+
+    def rough_widths(self, eps: float, *, with_drift: bool) -> Floats:
+        """Each contrast's half-width, with no linear program: its first bets' slack over
+        their slope. Their slopes along other parameters, the *drift*, can add to it.
+        """
+        contrasts, (count, size) = self.contrasts, self.contrasts.shape
+        slack = np.abs(self.slack(eps))[: 2 * count].reshape(2, count)
+        normals = self.A[: 2 * count].reshape(2, count, size)
+        slopes = np.einsum("sqp,qp->sq", normals, contrasts) / (contrasts**2).sum(axis=1)
+        outward = np.maximum(slopes * [[-1], [1]], 0.0)
+        with np.errstate(all="ignore"):
+            widths = (slack / outward).mean(axis=0)
+            if with_drift:
+                drift = np.abs(normals - slopes[..., None] * contrasts)
+                widths += (drift @ np.fmin(widths[:size], 1e100) / outward).mean(axis=0)
+        return np.where(np.isnan(widths), np.inf, widths)
+
+    def valid_at(self, eps: float) -> "Constraints":
+        too_small = self.region is not None and eps < self.region.least_eps
+        return self.fallback if too_small and self.fallback is not None else self
+
+    def to_state(self) -> dict[str, Any]:
+        return self._asdict() | {
+            "region": self.region and self.region._asdict(),
+            "fallback": self.fallback and self.fallback.to_state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Constraints":
+        region, fallback = state.get("region"), state.get("fallback")
+        return cls(**state)._replace(
+            region=region and Region(**region), fallback=fallback and cls.from_state(fallback)
+        )
+
+
+def invert(information: Floats) -> Floats:
+    """With a trace of ridge, since added baseline terms share a constant."""
+    units = np.where(information.diagonal() > 1e-200, information.diagonal(), np.inf) ** -0.5
+    scale = np.outer(units, units)
+    return np.linalg.inv(information * scale + 1e-7 * np.eye(len(scale))) * scale

@@ -1,0 +1,82 @@
+"""The exact confidence set of each target, from all the bets that help it."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._events.recording import Recording
+from .._events.workers import Signal
+from .._features.design import Design
+from .._features.pieces import Pieces
+from .._support.typing import Floats
+from .bets import Game, Plans
+from .concentration import distances
+from .constraints import Constraints
+from .inhibition import Clipping, Played
+from .ladder import choose_rungs
+from .likelihood import LikelihoodBet
+
+
+def exact_constraints(
+    recording: Recording,
+    design: Design,
+    estimates: dict[int, Floats],
+    eps: float,
+    *,
+    refit: bool = False,
+    rival: bool = False,
+    wanted: Callable[[int], Floats] | None = None,
+    signal: Signal | None = None,
+    work: float = 0.0,
+) -> list[Constraints]:
+    """For targets that have one `pass_key`, with stakes suited to the error rate `eps`.
+
+    The `estimates`, over each one's free columns, only steer what is computed. They maximise the
+    likelihood of the time that is bet on, unless they are to be `refit`. A `rival` kernel is one of
+    many, and gets less effort. Each target reports this much `work` to `signal`.
+    """
+    game, signal = Game(recording, design, list(estimates)), signal or Signal()
+    played: dict[int, list[Played]] = defaultdict(list)
+
+    def watch(work: float, first_rows: dict[int, int], pieces: Pieces, plans: Plans) -> None:
+        signal.report(work * len(plans) * pieces.length.sum() / game.recording.exposure)
+        if not design.positive:
+            kept = Pieces._make(map(np.copy, pieces))  # and not their larger buffers
+            for target, plan in plans.items():
+                if plan is not None:
+                    played[target].append(Played.of(kept, plan, first_rows.get(target, 0)))
+
+    found, bets, rungs = {}, {}, {}
+    first_bets = game.first_bets(eps, partial(watch, work, {}), wanted)
+    for (target, row), first in zip(game.rows.items(), first_bets, strict=True):
+        signal.check()
+        bet = LikelihoodBet(design, game.recording, target, row, estimates[target], refit)
+        found[target], bets[target] = first._replace(estimate=bet.best.theta), bet
+        widths = found[target].rough_widths(eps, with_drift=False)
+        widths = np.minimum(widths, bet.promise(first.contrasts, eps))
+        if chosen := choose_rungs(first, widths, game.strategies[target], row, eps):
+            rungs[target] = chosen
+    first_rows = {target: len(found[target].A) for target in rungs}
+    for target, rows in game.play_ladders(rungs, partial(watch, 0.0, first_rows)).items():
+        found[target] = found[target].with_rows(*rows)
+
+    for target, bet in bets.items():
+        signal.check()
+        if design.positive:
+            found[target] = _with_tangents(found[target], bet, eps)
+        else:
+            own = target, game.rows[target], bet, played.pop(target, [])
+            clipping = Clipping(design, recording.events, *own, signal.check)
+            found[target] = clipping.allow_for(found[target], eps, quickly=rival)
+    return list(found.values())
+
+
+def _with_tangents(constraints: Constraints, bet: LikelihoodBet, eps: float) -> Constraints:
+    """Only the contrasts that look wide are measured, and only those that are get tangents."""
+    contrasts, widths = constraints.contrasts, np.zeros((2, len(constraints.contrasts)))
+    doubtful = constraints.rough_widths(eps, with_drift=True) > bet.promise(contrasts, eps)
+    if doubtful.any():
+        widths[:, doubtful] = distances(constraints, eps, contrasts[doubtful])
+    return bet.tighten(constraints, bet.worth_adding(contrasts, widths, eps), eps)

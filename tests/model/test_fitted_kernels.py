@@ -1,0 +1,139 @@
+"""Intervals allow for every kernel that the data cannot rule out."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from examples import coverage, levels
+from hawkes_estimators import HawkesMLE, plot, simulate_hawkes
+from hawkes_estimators._model import rows
+from hawkes_estimators.exceptions import ModelWarning
+from hawkes_estimators.kernels import Gamma, Gaussian
+from tests.reference import simulated
+
+loosely = pytest.mark.filterwarnings("ignore:The time scale", "ignore:.*edge of")
+
+
+def weak_and_slow(seed=0):
+    return levels.thinned(np.random.default_rng(seed), *levels.WEAK_AND_SLOW["slow"])
+
+
+def one_edge(seed=0, end_time=1000):
+    return levels.thinned(np.random.default_rng(seed), 1.0, [[0, 0], [0.5, 0]], 5.0, end_time)
+
+
+@pytest.mark.parametrize(
+    ("case", "n_rows"),
+    [*((case, 20) for case in levels.WEAK_AND_SLOW), ("late lags", 40), ("late lags, gamma", 8)],
+)
+def test_hard_cases_are_covered(case, n_rows):
+    assert coverage.study(case, n_rows, auto=True)["concentration"] >= 0.95
+
+
+@pytest.mark.filterwarnings("ignore:.*edge of")
+@pytest.mark.parametrize("decay", ["auto", "per-node"])
+@pytest.mark.parametrize("method", ["concentration", "asymptotic"])
+def test_a_time_scale_that_is_not_identified_is_named_and_the_advice_works(decay, method):
+    with pytest.warns(ModelWarning, match="time scale.* is not identified.*give the decay"):
+        wide = HawkesMLE(decay).fit(weak_and_slow()).edges(method)
+    assert (HawkesMLE(0.1).fit(weak_and_slow()).edges(method).upper < wide.upper).all()
+
+
+def test_the_allowance_is_that_of_the_profile_likelihood():
+    """The full information, with the decay as a parameter, by differences of the likelihood."""
+    X = one_edge()
+    model = HawkesMLE().fit(X)
+    best, sides = (
+        HawkesMLE(model.decay_).fit(X),
+        [HawkesMLE(model.decay_ * k).fit(X) for k in np.exp([-0.1, 0.1])],
+    )
+    error = 0.1 / np.sqrt(2 * best.log_likelihood_ - sum(each.log_likelihood_ for each in sides))
+    shift = error * (sides[1].coef_ - sides[0].coef_)[1, 0] / 0.2
+    known, fitted = (
+        np.diff(each.confidence_intervals("asymptotic", simultaneous="none"))[1, 0, 0] / 3.92
+        for each in (best, model)
+    )
+    assert fitted == pytest.approx(np.hypot(known, shift), rel=0.02)
+    assert fitted > 1.1 * known
+
+
+def test_ample_data_need_no_second_pass_and_little_width(monkeypatch):
+    built, original = [], rows.exact_constraints
+    monkeypatch.setattr(
+        rows, "exact_constraints", lambda *a, **k: built.extend(a[2]) or original(*a, **k)
+    )
+    model = HawkesMLE().fit(simulated("medium"))
+    ours = np.diff(model.confidence_intervals())
+    model.confidence_intervals(lags=(0.2, 1))
+    assert built == list(range(10))
+    known = np.diff(HawkesMLE(model.decay_).fit(simulated("medium")).confidence_intervals())
+    assert 1 <= (ours / known).min() <= np.median(ours / known) < 1.02
+
+
+@pytest.mark.parametrize("kernel", [None, Gamma("auto", "auto")])
+def test_the_band_holds_the_true_kernel_in_its_tail(kernel):
+    for seed in range(4):
+        drawn = plot.kernel(HawkesMLE(kernel=kernel).fit(one_edge(seed)), 0, 1, max_lag=1.5)
+        high, edges, low = drawn.band.get_data()
+        truth = -0.5 * np.diff(np.exp(-5 * edges)) / np.diff(edges)
+        assert ((low <= truth) & (truth <= high)).all()
+
+
+@loosely
+def test_lags_beyond_the_fitted_kernel_are_bounded_by_its_rivals():
+    X = simulate_hawkes(1.0, [[0.02]], 1000.0, end_time=100, random_state=0)
+    model = HawkesMLE().fit(X)
+    lower, upper = model.confidence_intervals(lags=(40 / model.decay_, 100))[0, 0]
+    assert lower == 0 < upper
+
+
+@loosely
+@pytest.mark.parametrize("decay", ["auto", "per-node"])
+def test_rivals_give_one_answer_by_every_route(decay):
+    X = simulated("short")
+    model = HawkesMLE(decay).fit(X)
+    bounds = model.confidence_intervals()
+    assert_array_equal(
+        HawkesMLE(decay, n_jobs=2).fit(X).confidence_intervals(targets=[2]), bounds[2:]
+    )
+    assert_allclose(model.confidence_polyhedron_[1].bounds()[1:], bounds[1], rtol=1e-6, atol=1e-9)
+    assert_array_equal(pickle.loads(pickle.dumps(model)).confidence_intervals(), bounds)
+    surer = model.confidence_intervals(level=0.999)
+    assert ((surer - bounds) * [-1, 1] >= 0).all()
+
+
+@loosely
+@pytest.mark.parametrize("seed", range(4))
+def test_the_unit_of_time_changes_nothing(seed):
+    X = weak_and_slow(seed)
+    bounds = [HawkesMLE().fit(X * [k, 1]).confidence_intervals() for k in (1, 1 + 1e-9, 1e-6)]
+    assert_allclose(bounds[1:], [bounds[0]] * 2, rtol=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+@pytest.mark.parametrize(
+    ("truth", "free"),
+    [
+        (lambda u: Gaussian(u, 0.01 * u), lambda u: Gaussian("auto", 0.01 * u)),
+        (lambda u: Gaussian(10 * u, 0.05 * u), lambda u: Gaussian("auto", "auto")),
+        (lambda u: Gamma(60, 100 / u), lambda u: Gamma("auto", 100 / u)),
+        (lambda u: Gamma(400, 100 / u), lambda u: Gamma(400, "auto")),
+    ],
+)
+def test_the_search_finds_a_sharp_peak_at_a_long_lag(truth, free, unit):
+    coef, end = [[0, 0], [0.5, 0]], 400 * unit
+    X = simulate_hawkes(1 / unit, coef, kernel=truth(unit), end_time=end, random_state=0)
+    found, known = (HawkesMLE(kernel=each(unit)).fit(X) for each in (free, truth))
+    assert found.log_likelihood_ >= known.log_likelihood_ - 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:.*edge of", "ignore:.*spectral radius")
+def test_a_clear_effect_that_outlasts_every_trial_is_followed_past_the_range_searched():
+    X = simulate_hawkes(1.0, [[0, 0], [10, 0]], 0.1, end_time=1, n_sequences=300, random_state=0)
+    ends = dict.fromkeys(np.arange(300.0), 1.0)
+    model = HawkesMLE(sequence_col=2).fit(X, start_time=0, end_time=ends)
+    with pytest.warns(ModelWarning, match="not identified.*longer than"):
+        lower, upper = model.confidence_intervals()[1, 0]
+    assert 0 < lower < 10 < upper
