@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-minimum docs benchmark
+.PHONY: demo test test-minimum audit docs benchmark
 
 demo: $(VENV)/plot.installed
 	$(BIN)/python examples/demo.py build/network.png
@@ -22,6 +22,9 @@ test-minimum:
 	echo "pyparsing<3.3" >> build/minimum/pins.txt  # later ones warn about that matplotlib
 	build/minimum/bin/python -m pip install --quiet -c build/minimum/pins.txt --editable ".[test]"
 	build/minimum/bin/pytest -n auto --maxprocesses 4
+
+audit: $(VENV)/test.installed
+	$(BIN)/python -m examples.audit
 
 docs: $(VENV)/docs.installed
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/docs

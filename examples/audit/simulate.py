@@ -1,0 +1,128 @@
+"""A plain simulator, which shares no code with the package."""
+
+import heapq
+
+import numpy as np
+
+from .case import Case, Events, Marks, Network
+from .lags import Floats, Ints
+
+# Cascades near or above a radius of 1 have no typical size, and brute force is quadratic in it.
+MOST_EVENTS = 12_000
+
+
+class TooManyEvents(Exception):
+    pass
+
+
+def record(case: Case) -> list[Events]:
+    """Simulate each sequence, and lose the events that nobody observed."""
+    rng, recording, sequences = np.random.default_rng(case.seed), case.recording, []
+    for end in recording.ends:
+        events = simulate(rng, case.truth, end, recording.marks, recording.active)
+        middles = events.times + case.truth.step / 2
+        seen = np.ones(len(middles), bool)
+        for node, intervals in recording.observed.items():
+            inside = np.searchsorted(intervals.ravel(), middles) % 2 == 1
+            seen &= inside | (events.nodes != node)
+        sequences.append(events.where(seen))
+    if sum(len(events.times) for events in sequences) > MOST_EVENTS:
+        raise TooManyEvents
+    return sequences
+
+
+def simulate(
+    rng: np.random.Generator,
+    network: Network,
+    end: float,
+    marks: Marks | None = None,
+    active: tuple[float, float] | None = None,
+) -> Events:
+    times, nodes = _background(rng, network, end)
+    if active:
+        times[nodes == 0] = _on_grid(network, rng.uniform(*active, np.sum(nodes == 0)))
+    grow = _thinned if (network.coef < 0).any() else _by_generation
+    events = grow(rng, network, end, marks, _marked(rng, marks, times, nodes))
+    return events.where(np.argsort(events.times, kind="stable"))
+
+
+def _on_grid(network: Network, times: Floats) -> Floats:
+    return np.floor(times / network.step) * network.step if network.step else times
+
+
+def _marked(rng: np.random.Generator, marks: Marks | None, times: Floats, nodes: Ints) -> Events:
+    if marks is None:
+        return Events(times, nodes, np.zeros(len(times)))
+    return Events(times, nodes, marks.offset + rng.exponential(marks.spread, len(times)))
+
+
+def _poisson_cells(rng: np.random.Generator, means: Floats) -> tuple[Ints, ...]:
+    """The row and column of each event, given a table of expected counts."""
+    cells = np.repeat(np.arange(means.size), rng.poisson(means).ravel())
+    return np.divmod(cells, means.shape[1])
+
+
+def _background(rng: np.random.Generator, network: Network, end: float) -> tuple[Floats, Ints]:
+    edges, rates = network.baseline_pieces(end)
+    pieces, nodes = _poisson_cells(rng, rates * np.diff(edges)[:, None])
+    return _on_grid(network, rng.uniform(edges[pieces], edges[pieces + 1])), nodes
+
+
+def _children(
+    rng: np.random.Generator, network: Network, end: float, marks: Marks | None, parents: Events
+) -> Events:
+    """The direct offspring through the positive coefficients."""
+    weights, step = np.exp(network.mark_effect * parents.marks), network.step
+    all_times, all_nodes = [], []
+    for kernel, coef in network.routes:
+        targets, which = _poisson_cells(rng, coef[:, parents.nodes].clip(0) * weights)
+        lags = kernel.between(targets, parents.nodes[which]).quantile(rng.random(len(which)))
+        lags = np.minimum(lags, 2 * end)
+        times = parents.times[which] + lags
+        if step:
+            times = (np.round(parents.times[which] / step) + np.floor(lags / step) + 1) * step
+        inside = times < end - step / 2
+        all_times.append(times[inside])
+        all_nodes.append(targets[inside])
+    return _marked(rng, marks, np.concatenate(all_times), np.concatenate(all_nodes))
+
+
+def _by_generation(
+    rng: np.random.Generator, network: Network, end: float, marks: Marks | None, first: Events
+) -> Events:
+    generations, total = [first], 0
+    while len(generations[-1].times):
+        if (total := total + len(generations[-1].times)) > MOST_EVENTS:
+            raise TooManyEvents
+        generations.append(_children(rng, network, end, marks, generations[-1]))
+    return Events(*map(np.concatenate, zip(*generations, strict=True)))
+
+
+def _thinned(
+    rng: np.random.Generator, network: Network, end: float, marks: Marks | None, first: Events
+) -> Events:
+    """Propose events as if nothing inhibited, and keep the share that inhibition leaves.
+
+    Unlike thinning under a constant ceiling, this is exact for kernels with a pole too.
+    """
+    proposals = sorted(zip(*first, strict=True))
+    kept = Events(np.empty(MOST_EVENTS), np.empty(MOST_EVENTS, np.intp), np.empty(MOST_EVENTS))
+    count, routes = 0, network.routes
+    while proposals:
+        time, node, mark = heapq.heappop(proposals)
+        past = kept.where(slice(count))
+        effects = np.exp(network.mark_effect * past.marks) * [
+            coef[node, past.nodes] * kernel.between(node, past.nodes).density(time - past.times)
+            for kernel, coef in routes
+        ]
+        excited = network.baseline(np.array([time]))[0, node] + effects[effects > 0].sum()
+        if rng.random() * excited < -effects[effects < 0].sum():
+            continue
+        if count == MOST_EVENTS:
+            raise TooManyEvents
+        kept.times[count], kept.nodes[count], kept.marks[count] = time, node, mark
+        count += 1
+        children = _children(rng, network, end, marks, kept.where(slice(count - 1, count)))
+        for child in zip(*children, strict=True):
+            heapq.heappush(proposals, child)
+    return kept.where(slice(count))

@@ -1,0 +1,211 @@
+import ast
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from examples.audit import brute_force, excuses, kinds, simulate
+from examples.audit.__main__ import audit, find_seeds, main
+from examples.audit.case import Events, Network, Recording
+from examples.audit.draw import draw_case
+from examples.audit.lags import FAMILIES, Kernel
+from examples.audit.options import OPTIONS, choose, tags
+from examples.audit.report import Report
+from examples.audit.trial import Outcome
+from hawkes_estimators import HawkesMLE
+from hawkes_estimators._confidence.settle import DenseRun
+from hawkes_estimators._lags.profiles import ExponentialProfile
+
+PLAIN = "fit=given & inhibition=none & marks=none & edges=strong & events=300-1000 & nodes=2"
+LAWS = [
+    (Kernel("exponential", (3.0,)), stats.expon(scale=1 / 3)),
+    (Kernel("gamma", (0.5, 2.0)), stats.gamma(0.5, scale=0.5)),
+    (Kernel("gaussian", (1.0, 0.8)), stats.truncnorm(-1.25, np.inf, 1.0, 0.8)),
+    (Kernel("power law", (1.3, 0.1)), stats.lomax(0.3, scale=0.1)),
+    (Kernel("cut power law", (1.5, 0.1, 2.0)), stats.truncpareto(0.5, 21, -0.1, 0.1)),
+    (Kernel("cut power law", (1.0, 0.1, 2.0)), stats.loguniform(0.1, 2.1, loc=-0.1)),
+    (Kernel("bin", (0.5, 2.0)), stats.uniform(0.5, 2.0)),
+    (Kernel("uniform", (0.0, 2.0)), stats.uniform(0, 2.0)),
+    (Kernel("lognormal", (0.7, 2.0)), stats.lognorm(0.7, scale=2.0)),
+    (Kernel("weibull", (0.7, 2.0)), stats.weibull_min(0.7, scale=2.0)),
+    (Kernel("ramp", (2.5, 2.0)), stats.powerlaw(2.5, scale=2.0)),
+]
+
+
+def test_a_slice_of_the_audit_passes():
+    report = audit(find_seeds(50))
+    assert not report.problems, str(report)
+
+
+def test_only_the_calls_to_the_package_import_it():
+    folder = Path(simulate.__file__).parent
+    for name in "lags", "case", "options", "draw", "simulate", "brute_force":
+        for node in ast.walk(ast.parse((folder / f"{name}.py").read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert "hawkes_estimators" not in ast.unparse(node)
+                assert "package" not in ast.unparse(node)
+
+
+def test_every_value_of_every_option_is_drawn():
+    drawn = {tag for seed in range(2000) for tag in tags(choose(seed))}
+    assert drawn == {f"{name}={value}" for name, values in OPTIONS.items() for value in values}
+    assert {kernel.family for kernel, _ in LAWS} == set(FAMILIES)
+
+
+@pytest.mark.parametrize(("kernel", "law"), LAWS, ids=[kernel.family for kernel, _ in LAWS])
+def test_kernels_match_scipy(kernel, law):
+    lags, quantiles = np.r_[-1, np.geomspace(1e-3, 30, 40)], np.linspace(0.01, 0.99, 9)
+    np.testing.assert_allclose(kernel.density(lags), law.pdf(lags), atol=1e-12)
+    np.testing.assert_allclose(kernel.mass(lags), law.cdf(lags), atol=1e-12)
+    np.testing.assert_allclose(kernel.quantile(quantiles), law.ppf(quantiles))
+    np.testing.assert_allclose(kernel.stretched(7).mass(7 * lags), law.cdf(lags), atol=1e-12)
+
+
+def one_node(coef, kernel, times, **others):
+    events = Events(np.array(times), np.zeros(len(times), int), np.zeros(len(times)))
+    return Network(np.array([[2.0]]), [kernel], np.array([[[coef]]]), **others), events
+
+
+def test_likelihoods_match_closed_forms():
+    window, kernel = Recording(np.array([5.0])), Kernel("exponential", (3.0,))
+    network, events = one_node(0.5, kernel, [1.0, 2.0])
+    expected = np.log(2 * (2 + 1.5 * np.exp(-3))) - 10 - 0.5 * (2 - np.exp(-12) - np.exp(-9))
+    assert brute_force.log_likelihood(network, window, [events]) == pytest.approx(expected)
+
+    network, events = one_node(-4.0, kernel, [1.0])
+    silence = np.log(6) / 3
+    expected = np.log(2) - 2 * (5 - silence) + 4 * (1 / 6 - np.exp(-12))
+    assert brute_force.log_likelihood(network, window, [events]) == pytest.approx(expected)
+
+    network, events = one_node(0.5, Kernel("bin", (0.0, 2.0)), [1.0, 1.0, 3.0], step=1.0)
+    expected = stats.poisson.logpmf([0, 2, 0, 1, 0], [2, 2, 2.5, 2.5, 2.25]).sum()
+    assert brute_force.log_likelihood(network, window, [events]) == pytest.approx(expected)
+
+
+def test_a_clipped_integral_matches_quadrature():
+    network, events = one_node(-3.0, Kernel("gamma", (3.0, 6.0)), [0.5, 0.6, 2.0, 3.5])
+    times = np.linspace(0, 5, 50_001)
+    area = integrate.trapezoid(brute_force.drive(network, events, 0, times).clip(0), times)
+    assert brute_force.expected_counts(network, events, 0, times[-1:]) == pytest.approx(area)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "inhibition=none & kernel=list & pooled=yes",
+        "inhibition=none & kernel=per pair & marks=uncentred",
+        "inhibition=none & edges=growth & baseline=summed",
+        "inhibition=none & kernel=cut flat power law & baseline=periodic",
+        "inhibition=refractory & kernel=exponential",
+        "inhibition=strong & kernel=gamma with a pole",
+        "inhibition=mild & marks=centred",
+    ],
+)
+def test_simulated_events_rescale_to_unit_exponential_gaps(kind):
+    # Nodes and sequences are laid end to end, so that no unfinished gap is lost.
+    points, elapsed = [], 0.0
+    for seed in find_seeds(8, kind=f"{kind} & grid=no & events=80-300"):
+        case = draw_case(seed)
+        end, rng = case.recording.ends[0], np.random.default_rng(seed)
+        events = simulate.simulate(rng, case.truth, end, case.recording.marks)
+        for node in range(case.truth.n_nodes):
+            times = np.r_[events.times[events.nodes == node], end]
+            rescaled = elapsed + brute_force.expected_counts(case.truth, events, node, times)
+            points.append(rescaled[:-1])
+            elapsed = rescaled[-1]
+    assert stats.kstest(np.diff(np.concatenate(points)), "expon").pvalue > 1e-3
+
+
+def test_simulated_counts_on_a_grid_have_the_means_of_the_likelihood():
+    network, _ = one_node(0.7, Kernel("gamma", (2.0, 4.0)), [], step=0.25)
+    events = simulate.simulate(np.random.default_rng(0), network, 1000.0)
+    steps = np.arange(4000) * 0.25
+    means = 0.25 * brute_force.drive(network, events, 0, steps)
+    counts = np.bincount(np.round(events.times / 0.25).astype(int), minlength=len(steps))
+    for weights in np.ones(len(steps)), np.r_[0, counts[:-1]], np.r_[0, 0, counts[:-2]]:
+        assert abs(weights @ (counts - means)) < 4 * np.sqrt(weights**2 @ means)
+
+
+@pytest.mark.parametrize(
+    ("message", "excused"),
+    [
+        ("The time scale is not identified, so the estimates may not hold.", []),
+        ("The network has spectral radius 1.2, so it is not stationary.", []),
+        ("The kernel is far too slow: it hardly fades within the window.", []),
+        ("Node(s) 1 lack input. Their intervals use only complete times, and still hold.", []),
+        ("Node(s) 0, 2 lack input. For node(s) 2 the intervals lose their guarantee.", [2]),
+        ("Node 0 has no event for 12 units of time. The same goes for 2.", [0, 2]),
+        ("The counts are not Poisson. That voids the intervals.", [0, 1, 2]),
+    ],
+)
+def test_a_warning_excuses_only_what_it_disclaims(message, excused):
+    found = excuses.concerned(filter(excuses.disclaims, [message]), np.arange(3))
+    assert np.flatnonzero(found).tolist() == excused
+
+
+def invented(n_models, n_wrong, tag, n_rows=1, ratio=1.5):
+    right = Outcome(0, (tag,), 0.95, True, missed=[0.0] * n_rows, width_ratio=ratio)
+    return [
+        replace(right, seed=seed, errors={"misses": float(seed < n_wrong)})
+        for seed in range(n_models)
+    ]
+
+
+def test_one_bad_kind_fails_among_many_good_cases():
+    report = Report(invented(1900, 10, "usual") + invented(100, 20, "rare"))
+    assert [failure.kind.name for failure in report.failures] == ["rare"]
+    report = Report(invented(1900, 10, "usual") + invented(30, 0, "rare", ratio=4.0))
+    assert [(each.kind.name, each.what) for each in report.failures] == [("rare", "too wide")]
+
+
+def test_rows_that_miss_together_count_as_one_trial():
+    assert not Report(invented(20, 3, "wide", n_rows=50)).problems
+    assert kinds.chance_of(3, 20, 0.05) == pytest.approx(stats.binom.sf(2, 20, 0.05))
+
+
+def test_the_audit_finds_a_bet_that_wins_too_much(monkeypatch):
+    seeds = find_seeds(20, kind=f"{PLAIN} & kernel=exponential & holes=none")
+    wrong_levels, settle = {"misses with no warning", "right models rejected"}, DenseRun.settle
+
+    def inflated(self, plan, hits, ledger):
+        before = ledger.wins.copy()
+        settle(self, plan, hits, ledger)
+        ledger.wins += 0.5 * np.abs(ledger.wins - before)
+
+    assert not audit(seeds).problems & wrong_levels
+    monkeypatch.setattr(DenseRun, "settle", inflated)
+    assert audit(seeds).problems & wrong_levels
+
+
+def test_the_audit_finds_a_decay_that_is_off_by_a_tenth(monkeypatch):
+    seeds, build = find_seeds(3, kind=f"{PLAIN} & kernel=exponential"), ExponentialProfile.__init__
+    assert not audit(seeds).problems & {"intensity", "likelihood"}
+    monkeypatch.setattr(ExponentialProfile, "__init__", lambda self, rate: build(self, 1.1 * rate))
+    assert audit(seeds).problems >= {"intensity", "likelihood"}
+
+
+def test_the_audit_finds_bounds_that_depend_on_the_unit(monkeypatch):
+    seeds = find_seeds(3, kind=f"{PLAIN} & kernel=exponential & change=unit by 1e3")
+    intervals = HawkesMLE.confidence_intervals
+
+    def unit_dependent(self, *arguments, **options):
+        return intervals(self, *arguments, **options) + 0.01 * np.log(self.decay_)
+
+    assert "change of unit" not in audit(seeds).problems
+    monkeypatch.setattr(HawkesMLE, "confidence_intervals", unit_dependent)
+    assert "change of unit" in audit(seeds).problems
+
+
+def test_the_command_saves_outcomes_and_fails_on_an_exception(monkeypatch, tmp_path, capsys):
+    saved = tmp_path / "audit.jsonl"
+    command = ["--models", "2", "--jobs", "1", "--kind", PLAIN, "--save", str(saved)]
+    monkeypatch.setattr(HawkesMLE, "fit", lambda *_, **__: 1 / 0)
+    assert main(command) == 1
+    seeds = [json.loads(line)["seed"] for line in saved.read_text().splitlines()]
+    assert f"seed {seeds[1]}: ZeroDivisionError" in capsys.readouterr().out
+    assert main(["--only", str(seeds[0])]) == 1
+    with pytest.raises(SystemExit):
+        main(["--kind", "kernel=unknown"])
