@@ -101,6 +101,8 @@ class _Search:
         )
         # A cutoff makes the likelihood jump as it passes each lag.
         rough = any(knob.name == "cutoff" for knob in self._knobs.knobs)
+        # Of the differences. On a ridge between knobs a shorter one lets rounding steer the search.
+        step = 1e-4 if len(start) > 1 else 1e-5
         for _ in range(_MAX_CLIMBS):
             # Short moves keep the search away from kernels that are slow to evaluate.
             near = np.clip(start[:, None] + [-1.5, 1.5], bounds[:, :1], bounds[:, 1:])
@@ -108,7 +110,7 @@ class _Search:
             options = (
                 {"xatol": 1e-3, "fatol": 1e-2, "maxfev": 2 * most}
                 if rough
-                else {"eps": 1e-4, "ftol": 1e-8, "gtol": 1e-3, "maxfun": most}
+                else {"eps": step, "ftol": 1e-8, "gtol": 1e-3, "maxfun": most}
             )
             result = optimize.minimize(
                 lambda x, base=base: base - self.value(x),
