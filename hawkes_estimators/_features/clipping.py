@@ -10,16 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._events.recording import Events, Spans
-from .._lags.fine import fine_lags
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
+from .crossings import CrossingFinder
 from .design import Design
 from .pieces import Cutter
 from .stretches import Exponentials, Stretches
-
-_SUBDIVISIONS = 8
-_DEPTH = 2
-_INSIDE = 1e-7  # of a piece: its ends are read this far in, clear of any jump
 
 
 class Clipped(NamedTuple):
@@ -29,72 +25,16 @@ class Clipped(NamedTuple):
 
 
 class Clipper:
-    """For any kernels, by sampling the intensity ever more finely where it is near 0."""
+    """For any kernels. Its integrals are exact over the time that it takes to be clipped."""
 
     def __init__(self, design: Design, events: Events, spans: Spans, target: int) -> None:
-        self._design, self._events, self._spans, self._target = design, events, spans, target
+        self._design, self._events, self._target = design, events, target
+        self._find = CrossingFinder(design, events, spans, target)
 
     def __call__(self, theta: Floats, offset: float) -> Clipped:
-        design, target = self._design, self._target
-        negative, roots = self.find(theta, offset)
-        features = design.reader(self._events, target).at(roots.sequence, roots.start)
-        lost = design.integrals_over(self._events, negative, target)
-        return Clipped(lost, negative.lengths.sum(), features / np.sqrt(roots.end)[:, None])
-
-    def find(self, theta: Floats, offset: float) -> tuple[Spans, Spans]:
-        """The clipped time; and the crossings, each with its steepness in place of an end."""
-        design, events, target = self._design, self._events, self._target
-        none = Spans(np.zeros(0, dtype=np.int32), np.zeros(0), np.zeros(0))
-        negative, roots = [none], [none]
-        readers = [design.reader(events, target) for _ in range(_DEPTH + 1)]
-
-        def sample(depth: int, cells: Spans, count: int) -> tuple[Spans, Floats, Floats]:
-            shares = np.linspace(0, 1, count + 1)
-            edges = cells.start[:, None] + np.outer(cells.lengths, shares)
-            edges[:, -1] = cells.end
-            times = cells.start[:, None] + np.outer(
-                cells.lengths, shares.clip(_INSIDE, 1 - _INSIDE)
-            )
-            times = np.maximum(times, np.nextafter(cells.start, np.inf)[:, None]).ravel()
-            sequences = np.repeat(cells.sequence, count + 1)
-            values = [
-                readers[depth].at(sequences[k], times[k]) @ theta for k in design.chunks(len(times))
-            ]
-            u = np.concatenate([np.zeros(0), *values]).reshape(-1, count + 1) + offset
-            parts = np.repeat(cells.sequence, count), edges[:, :-1].ravel(), edges[:, 1:].ravel()
-            return Spans(*parts), u[:, :-1].ravel(), u[:, 1:].ravel()
-
-        cutter = Cutter(events, design.terms(target), 2**15, fine_lags, smooth=True)
-        for pieces in cutter.cut(self._spans) if (theta < 0).any() else ():
-            ends = np.minimum(pieces.start + pieces.length, self._spans.end[pieces.span])
-            cells = Spans(pieces.sequence, pieces.start, ends)
-            for depth in range(_DEPTH + 1):
-                cells, left, right = sample(depth, cells, _SUBDIVISIONS if depth else 1)
-                # A dip between two samples is no deeper than the change over the cells around it.
-                change = np.abs(right - left)
-                around = np.maximum(change, np.maximum(np.roll(change, 1), np.roll(change, -1)) / 2)
-                near = (left * right < 0) | (np.minimum(abs(left), abs(right)) < around / 2)
-                if depth == _DEPTH:
-                    near = left * right < 0
-                negative.append(cells.take(~near & (left + right < 0)))
-                cells, left, right = cells.take(near), left[near], right[near]
-            root = cells.start + cells.lengths * left / (left - right)
-            starts, ends = (
-                np.where(left < 0, cells.start, root),
-                np.where(left < 0, root, cells.end),
-            )
-            negative.append(Spans(cells.sequence, starts, ends))
-            roots.append(
-                Spans(
-                    cells.sequence, root, np.abs(right - left) / np.maximum(cells.lengths, 1e-300)
-                )
-            )
-        return _in_order(negative), _in_order(roots)
-
-
-def _in_order(parts: list[Spans]) -> Spans:
-    spans = Spans._make(map(np.concatenate, zip(*parts, strict=True)))
-    return spans.take(np.lexsort((spans.start, spans.sequence)))
+        negative, features, steepness = self._find(theta, offset)
+        lost = self._design.integrals_over(self._events, negative, self._target)
+        return Clipped(lost, negative.lengths.sum(), features / np.sqrt(steepness)[:, None])
 
 
 class ExponentialClipper:

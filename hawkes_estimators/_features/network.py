@@ -8,7 +8,7 @@ import numpy as np
 
 from .._events.recording import Events, Recording, Spans
 from .._support.typing import Floats, Ints
-from .clipping import Clipper
+from .crossings import CrossingFinder
 from .design import Design
 from .marks import MarkLaw
 from .pieces import Cutter, Pieces
@@ -99,9 +99,8 @@ class Network:
     def _clipped(self, events: Events, spans: Spans, target: int) -> tuple[Spans, Floats]:
         """The middles of the clipped parts, and the running integral of the negative intensity."""
         design = self.design
-        parts, _ = Clipper(design, events, spans, target).find(
-            self.theta[target], design.offset(target)
-        )
+        find = CrossingFinder(design, events, spans, target)
+        parts = find(self.theta[target], design.offset(target)).negative
         totals = np.zeros(len(parts.start))
         for pieces, values in self._linear(events, parts, np.array([target])):
             np.add.at(totals, pieces.span, values[:, 0])

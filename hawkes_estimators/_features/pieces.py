@@ -133,13 +133,14 @@ class Cutter:
         lags_of: Callable[[Profile], Floats] = attrgetter("cut_lags"),
         step: float = 0.0,
         smooth: bool = False,
+        capped: bool = True,
     ) -> None:
-        """If `smooth`, no feature jumps within a piece."""
+        """If `smooth`, no feature jumps within a piece. If `capped`, few lags serve all kernels."""
         self._events = events
         self._chunk_rows = chunk_rows
         # A fading effect is dominated by the last event; a delayed one peaks after every event.
-        fading = _thin([lags_of(t.profile) for t in terms if not t.profile.delayed])
-        delayed = _thin([lags_of(t.profile) for t in terms if t.profile.delayed])
+        fading = _thin([lags_of(t.profile) for t in terms if not t.profile.delayed], capped)
+        delayed = _thin([lags_of(t.profile) for t in terms if t.profile.delayed], capped)
         delayed = np.concatenate([delayed, *(t.profile.jump_lags for t in terms if smooth)])
         self._after_last, self._after_each = (
             np.unique(round_up(x, step)) for x in (fading, delayed)
@@ -180,7 +181,7 @@ class Cutter:
             yield Pieces(spans.sequence[in_span], in_span, start, length, reach, known, arrived)
 
 
-def _thin(lag_sets: list[Floats]) -> Floats:
+def _thin(lag_sets: list[Floats], capped: bool) -> Floats:
     """Merge several kernels' lags, dropping those that add little to the kernel they serve."""
     if len(lag_sets) < 2:
         return np.concatenate([np.zeros(0), *lag_sets])
@@ -190,7 +191,7 @@ def _thin(lag_sets: list[Floats]) -> Floats:
     for lag, spacing in sorted(zip(lags, spacings, strict=True)):
         if len(kept) == 1 or lag - kept[-1] > 0.6 * spacing:
             kept.append(lag)
-    return np.array(kept[1 :: 1 + len(kept) // _MAX_LAGS])
+    return np.array(kept[1 :: 1 + capped * len(kept) // _MAX_LAGS])
 
 
 @compiled
