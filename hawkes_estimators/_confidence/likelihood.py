@@ -30,6 +30,7 @@ _FARTHEST = 0.9  # of an estimate: how far the evidence is gathered from it, so 
 _DEEP = 3.0  # times the node's rate
 # Work limits: tries for a tangent, and steps in each. One at any point holds, and clipping is slow.
 _WORK, _SIGNED_WORK, _BISECTIONS = (5, 20), (2, 4), 6
+_MOST_STEPS = 60  # of a fit that should converge
 _NEAR_ENOUGH = 0.15  # a tangent whose drop is off by this share is under 0.1% too wide
 _TOL, _ROUGH_TOL = 1e-6, 1e-3  # in log-likelihood: of the estimate, and of other points
 _NO_EVENTS, _FEW_EVENTS = (
@@ -59,7 +60,7 @@ class LikelihoodBet:
         """`theta` is the maximum of the likelihood of `row`, unless it is to be `refit`."""
         self.likelihood = Likelihood(design, recording, target, row)
         self._row, self._signed = row, not design.positive
-        self.best = self._at(self.likelihood.refit(theta, _TOL) if refit else theta)
+        self.best = self._at(self.likelihood.maximise(theta, _TOL, _MOST_STEPS) if refit else theta)
         self._is_edge = row.columns >= design.n_baseline
         # Coefficients play no part until the first event, so their prior may use its mark.
         weights = design.weighted(recording.events.take(slice(1))).marks
@@ -96,7 +97,9 @@ class LikelihoodBet:
         found = self._evidence_near(self.best)
         if (clear != (theta != 0)).any():
             try:
-                sparse = self._at(self.likelihood.maximise(theta, _ROUGH_TOL, free=clear))
+                sparse = self._at(
+                    self.likelihood.maximise(theta, _ROUGH_TOL, _MOST_STEPS, free=clear)
+                )
             except UnexplainedEventError:
                 return found
             found = max(found, self._evidence_near(sparse))
@@ -277,9 +280,7 @@ class LikelihoodBet:
         n_tries, n_steps = _SIGNED_WORK if self._signed else _WORK
         for _ in range(n_tries):
             capped = tilt if np.isinf(limit) else 0.99 * limit * np.tanh(tilt / limit)
-            theta = self.likelihood.maximise(
-                point.theta, _ROUGH_TOL, tilt=capped * aim, max_steps=n_steps
-            )
+            theta = self.likelihood.maximise(point.theta, _ROUGH_TOL, n_steps, tilt=capped * aim)
             point = self.likelihood.at(theta)
             miss = np.log(drop / max(self.best.value - point.value, 1e-3))
             if abs(miss) < _NEAR_ENOUGH:
@@ -298,5 +299,5 @@ class LikelihoodBet:
                 (middle, high) if self.best.value - point.value < self._drop(eps) else (low, middle)
             )
         # The other parameters then follow, so that the tangent bounds this one alone.
-        theta = self.likelihood.maximise_others(theta, column, _ROUGH_TOL, _SIGNED_WORK[1])
+        theta = self.likelihood.maximise(theta, _ROUGH_TOL, _SIGNED_WORK[1], held=column)
         return self.likelihood.at(theta)

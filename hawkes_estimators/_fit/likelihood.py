@@ -52,30 +52,25 @@ class Likelihood:
         self,
         start: Floats,
         tol: float,
+        max_steps: int,
         *,
         tilt: Floats | float = 0.0,
         free: Bools | None = None,
-        max_steps: int = 30,
+        held: int | None = None,
     ) -> Floats:
-        """The maximum of the log-likelihood plus `tilt @ theta`, with what is not `free` at 0."""
+        """The maximum of the log-likelihood plus `tilt @ theta`, with what is not `free` at 0. A
+        signed model can have a parameter `held` at its start.
+        """
         (features, integrals, offset, columns), theta = self._row, np.zeros(len(start))
         kept = slice(None) if free is None else free
         row = Row(features[:, kept], (integrals - tilt)[kept], offset, columns[kept])
         if self._design.positive:
-            theta[kept] = maximise(*row[:3], tol=tol, max_iter=max_steps, start=start[kept]).theta
+            found = maximise(*row[:3], tol=tol, max_iter=max_steps, start=start[kept]).theta
         else:
             problem = self._signed(row)
-            theta[kept] = problem.maximise(self.lowest[kept], tol, max_steps, start[kept]).theta
+            found = problem.maximise(self.lowest[kept], tol, max_steps, start[kept], held).theta
+        theta[kept] = found
         return theta
-
-    def refit(self, start: Floats, tol: float) -> Floats:
-        if self._design.positive:
-            return self.maximise(start, tol)
-        return self._signed(self._row).solve(self.lowest, tol, 100, start).theta
-
-    def maximise_others(self, start: Floats, held: int, tol: float, max_steps: int) -> Floats:
-        """Of a signed model."""
-        return self._signed(self._row).maximise(self.lowest, tol, max_steps, start, held).theta
 
     @cached_property
     def _clipper(self) -> AnyClipper:

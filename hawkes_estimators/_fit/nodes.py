@@ -116,7 +116,7 @@ def fit_nodes(
             else:
                 problem = SignedProblem(design, row, next(clippers), exposure)
                 lowest = deepest(design, recording, node, row)
-                solution = problem.solve(lowest, *settings[:2], start, wary=not settings.searching)
+                solution = problem.maximise(lowest, settings.tol, settings.max_iter, start)
         except UnexplainedEventError:
             if not settings.searching:
                 raise

@@ -20,12 +20,16 @@ from .._support.typing import Floats
 # An inhibition that no event ever follows has no finite optimum, so it stops at this many times
 # the target's mean rate.
 DEEPEST = 1e6
-# At a baseline of 0 the faintest inhibition clips everything, which puts a kink in the likelihood.
-# So each of its terms keeps this many events.
-_LEAST_COUNT = 1e-5
-_STEPS_A_BARRIER = 12  # the work limit
-_STRIDE = 10.0
-_BARRIERS = (3.0, 0.3, 0.03, 3e-3, 3e-4)  # in events
+# At a baseline of 0 the faintest inhibition clips everything, which puts kinks in the likelihood,
+# and Newton steps stall near them. So each term of the baseline has a floor, in events. That falls
+# by a factor each time the rest has settled on it, and costs at most itself in log-likelihood.
+_FIRST_FLOOR, _LAST_FLOOR, _FLOOR_FALL = 0.3, 1e-5, 10.0
+# Where few events follow a source its curvature is near 0, and its step would drown the others.
+_STRIDE = 10.0  # the longest step, in multiples of a parameter's size
+_FAINT_GAIN = 1e-7  # for a change of that size; rounding would decide a fainter slope's direction
+_TRIES = 4  # along one step, before the kink that it meets is left to turn the next
+_KINK_MEMORY = 0.3  # the share of that curvature kept for each later step; more feigns convergence
+_INTEGRAL_ERROR = 1e-3  # in log-likelihood: a promise below it that no step keeps is noise
 
 
 class SignedSolution(NamedTuple):
@@ -45,7 +49,7 @@ class Point(NamedTuple):
 
 class SignedProblem:
     """`ridge` subtracts `ridge @ theta ** 2 / 2`, and `barrier` adds that many events to each term
-    of the baseline, which keeps it from 0.
+    of the baseline, as a prior.
     """
 
     def __init__(
@@ -62,29 +66,6 @@ class SignedProblem:
         self._in_baseline = (row.columns < design.n_baseline) & (row.integrals > 0)
         self._barrier = barrier
 
-    def solve(
-        self, lowest: Floats, tol: float, max_iter: int, start: Floats | None, wary: bool = True
-    ) -> SignedSolution:
-        """As `maximise`. Newton steps can stick near a baseline of 0, where the likelihood is
-        almost a cone, so from there it comes in again along a path of falling barriers. If
-        `wary`, it does so even where the steps seemed to converge.
-        """
-        found = self.maximise(lowest, tol, max_iter, start)
-        counts = (found.theta * self._row.integrals)[self._in_baseline]
-        stuck = found.promised > tol and found.n_iter < max_iter
-        if not (len(counts) and len(self._row.features) and (stuck or (wary and counts.min() < 1))):
-            return found
-        theta, promised = None, np.inf
-        for barrier in (each for each in _BARRIERS if each >= tol):
-            problem = SignedProblem(
-                self._design, self._row, self._clip, self._exposure, self._ridge, barrier
-            )
-            theta, _, _, promised = problem.maximise(lowest, barrier / 10, _STEPS_A_BARRIER, theta)
-        again = self.maximise(lowest, tol, max_iter, theta)
-        if again.n_iter < max_iter and promised <= _BARRIERS[-1]:
-            again = again._replace(promised=0.0)  # no more than the last barrier is left to gain
-        return again if again.log_likelihood > found.log_likelihood - _BARRIERS[-1] else found
-
     def maximise(
         self,
         lowest: Floats,
@@ -95,44 +76,63 @@ class SignedProblem:
     ) -> SignedSolution:
         """A parameter that is `held` stays at its `start`."""
         features, integrals, offset, columns = self._row
-        least = max(_LEAST_COUNT, self._barrier / 100) / np.where(integrals > 0, integrals, np.inf)
-        lowest = np.where(columns < self._design.n_baseline, least, lowest)
+        per_event = 1 / np.where(integrals > 0, integrals, np.inf)
+        floored = columns < self._design.n_baseline
+        usual = np.where(lowest < 0, -lowest / DEEPEST, (len(features) + 1) * per_event + 1e-100)
+        floor, last_floor = _FIRST_FLOOR, max(_LAST_FLOOR, tol / 50)
         if start is None or (offset + features @ start <= 0).any():
             start = maximise(features, integrals, offset, tol=1.0, max_iter=1).theta
-        here, step = self.at(np.maximum(start, lowest)), np.empty(len(columns))
-        terms = np.ascontiguousarray(features.T)
-        usual = np.where(
-            lowest < 0, -lowest / DEEPEST, (len(features) + 1) / integrals.clip(1e-100)
-        )
+        here = self.at(np.maximum(start, np.where(floored, floor * per_event, lowest)))
+        step, kinks = np.empty(len(columns)), np.zeros((len(columns),) * 2)
         for n_iter in range(1, max_iter + 1):
-            scores = (terms / here.intensity).T
-            slope = terms @ (1 / here.intensity) - here.costs - self._ridge * here.theta
-            curvature = scores.T @ scores + here.crossings.T @ here.crossings + np.diag(self._ridge)
-            if self._barrier:
-                pushes = self._in_baseline / np.where(self._in_baseline, here.theta, 1.0)
-                slope += self._barrier * pushes
-                curvature += np.diag(self._barrier * pushes**2)
-            # Where few events follow a source the curvature is near 0, and would let its step drown
-            # the others. This keeps each within a few times its size, and vanishes at the optimum.
-            curvature += np.diag(np.abs(slope) / (_STRIDE * (np.abs(here.theta) + usual)))
+            slope, curvature = self.gradient(here), self.curvature(here) + kinks
+            sizes = np.abs(here.theta) + usual
+            curvature += np.diag((np.abs(slope) / _STRIDE + _FAINT_GAIN / sizes) / sizes)
             if held is not None:
                 slope[held] = curvature[held] = curvature[:, held] = 0.0
-            newton_step(curvature, slope, lowest - here.theta, step)
-            promised, fall = float(slope @ step) / 2, -(scores @ step).min(initial=0.0)
+            while True:
+                room = np.minimum(np.where(floored, floor * per_event, lowest) - here.theta, 0.0)
+                newton_step(curvature, slope, room, step)
+                promised = float(slope @ step) / 2
+                withheld = (floor - last_floor) * np.sum(self._in_baseline & (step <= room))
+                if not withheld or promised > max(tol, floor / _FLOOR_FALL):
+                    break
+                floor = max(floor / _FLOOR_FALL, last_floor)
             if promised <= tol:
                 return SignedSolution(here.theta, here.value, n_iter, promised)
-            length = 0.9 / max(fall, 0.9)  # which keeps every event's intensity positive
-            while (
-                there := self.at(here.theta + length * step)
-            ).value < here.value + 1e-3 * length * promised:
-                length /= 4
-                if length * promised <= max(tol, 1e-13 * abs(here.value)):
-                    # No step gains more than the error of the integrals.
-                    return SignedSolution(
-                        here.theta, here.value, n_iter, 0.0 if promised < 1e-3 else promised
-                    )
-            here = there
-        return SignedSolution(here.theta, here.value, max_iter, promised)
+            there, bend = self._advance(here, step, promised)
+            if there is here and promised < _INTEGRAL_ERROR and not withheld:
+                return SignedSolution(here.theta, here.value, n_iter, 0.0)
+            here, kinks = there, _KINK_MEMORY * kinks + bend
+        return SignedSolution(here.theta, here.value, max_iter, promised + withheld)
+
+    def _advance(self, here: Point, step: Floats, promised: float) -> tuple[Point, Floats | float]:
+        """A point along `step` that gains, or else `here`; and the curvature of any kink that was
+        met, from the change in slope across it.
+        """
+        fall = -(self._row.features @ step / here.intensity).min(initial=0.0)
+        length, bend = 0.9 / max(fall, 0.9), 0.0  # which keeps every event's intensity positive
+        for _ in range(_TRIES):
+            there = self.at(here.theta + length * step)
+            if there.value >= here.value + 1e-3 * length * promised:
+                return there, bend
+            change = there.costs - here.costs
+            if (rise := length * change @ step) > 0:
+                bend = np.outer(change, change) / rise
+            length /= 4
+        return here, bend
+
+    def gradient(self, point: Point) -> Floats:
+        slope = (1 / point.intensity) @ self._row.features - point.costs - self._ridge * point.theta
+        return slope + self._barrier * self._pushes(point.theta)
+
+    def curvature(self, point: Point) -> Floats:
+        scores = self._row.features / point.intensity[:, None]
+        prior = self._ridge + self._barrier * self._pushes(point.theta) ** 2
+        return scores.T @ scores + point.crossings.T @ point.crossings + np.diag(prior)
+
+    def _pushes(self, theta: Floats) -> Floats:
+        return self._in_baseline / np.where(self._in_baseline & (theta > 0), theta, np.inf)
 
     def information(self, theta: Floats) -> Floats:
         scores = self._row.features / (self._row.offset + self._row.features @ theta)[:, None]
