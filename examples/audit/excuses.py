@@ -23,6 +23,10 @@ _NAMED_NODES = re.compile(r"[Nn]ode(?:s|\(s\))? (\d+(?:, \d+)*)( and \d+ more)?"
 _OTHERS_TOO = re.compile(r"The same goes for ([\d, ]+)")
 
 
+def denies_shared_kernel(message: str) -> bool:
+    return "suits all nodes" in message
+
+
 def rejects(message: str) -> bool:
     """Where the model is right this is itself an error, which the level must limit."""
     return bool(_REJECTION.search(message))
@@ -49,7 +53,7 @@ def concerned(messages: Iterable[str], nodes: Ints) -> Bools:
     for message in messages:
         # The last list is the narrowest: "Nodes 1, 2 lack input. For node 2 the guarantee is lost."
         named, more = (_NAMED_NODES.findall(message) or [("", "")])[-1]
-        if not named or more:
+        if not named or more or denies_shared_kernel(message):
             return np.ones(len(nodes), bool)
         labels = re.findall(r"\d+", " ".join([named, *_OTHERS_TOO.findall(message)]))
         found |= np.isin(nodes, list(map(int, labels)))

@@ -160,11 +160,6 @@ EXCLUDED: list[tuple[str, set[str], Callable[[Choices], bool]]] = [
     ("edges", {"near-critical", "growth"}, _costly),
     ("marks", {"centred auto", "uncentred auto"}, lambda c: c["nodes"] == "50+"),
     ("sequences", {"6-30"}, lambda c: c["nodes"] == "50+"),
-    # Each plausible kernel is fitted with clipping, which is slow for all but one exponential.
-    ("inhibition", {"rare source"}, lambda c: c["fit"] == "shape"),
-    ("nodes", {"2"}, lambda c: _signed(c) and c["fit"] == "shape"),
-    ("marks", {"centred auto", "uncentred auto"}, lambda c: _signed(c) and _costly(c)),
-    ("pooled", {"yes"}, lambda c: _signed(c) and _searched(c)),
 ]
 
 

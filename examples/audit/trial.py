@@ -167,6 +167,9 @@ def _judge_coverage(
     outcome.errors["misses with no warning"] = float(combine(missed * ~warned))
     # Without this, a bet that wins too much would be excused by the empty sets that it causes.
     outcome.errors["right models rejected"] = float(np.mean(rejected & ~disclaimed))
+    if case.recording.active is None:  # likewise; but a brief source does not follow the model
+        denied = any(map(excuses.denies_shared_kernel, messages))
+        outcome.errors["shared kernel denied"] = float(denied)
     if answer.significant is not None:
         false = answer.significant & (truth == 0) & ~warned[:, None]
         share = combine(_shares(case, false))

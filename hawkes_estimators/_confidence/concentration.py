@@ -7,7 +7,7 @@ import numpy as np
 
 from .._optimize.certificates import Certificates
 from .._optimize.linear_programs import Program
-from .._support.typing import Bools, Floats
+from .._support.typing import Floats
 from .constraints import Constraints
 
 _OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
@@ -165,7 +165,8 @@ def bound_row(
         p_values = np.minimum(p_values, p_negative)
     if (region := constraints.region) is not None:
         p_values = np.maximum(p_values, region.least_eps / common_eps(1.0, jointly))
-        lower[_reaches_end_of_range(lower, wanted, region.lowest)] = -np.inf
+        for side, vacuous in zip((lower, negated), region.vacuous, strict=True):
+            side[-side > _least_reach(wanted, vacuous)] = -np.inf
     return RowBounds(np.maximum(lower, floor), 0.0 - negated, p_values, verdict)
 
 
@@ -187,9 +188,9 @@ def _own_boosts(constraints: Constraints, wanted: Floats) -> Floats:
     return boosts
 
 
-def _reaches_end_of_range(lower: Floats, wanted: Floats, lowest: Floats) -> Bools:
-    ends = np.where(wanted * lowest < 0, wanted * lowest, -np.inf).max(axis=1, initial=-np.inf)
-    return lower < ends / 2
+def _least_reach(wanted: Floats, sizes: Floats) -> Floats:
+    """The least that each contrast comes to with just one of its parameters at its size."""
+    return (np.where(wanted > 0, wanted, np.inf) * sizes).min(axis=1, initial=np.inf)
 
 
 def _lower_bounds(

@@ -17,7 +17,9 @@ class Region(NamedTuple):
     A: Floats
     b: Floats
     least_eps: float
-    lowest: Floats  # (P,): where the model's range ends, so that a bound there proves nothing
+    # (2, P): how far below and above 0 a bound rests on the end of the model's range, and not on
+    # the data. It is infinite for a parameter that the region keeps from there.
+    vacuous: Floats
 
 
 class Constraints(NamedTuple):

@@ -29,6 +29,9 @@ LEAST_EPS = 1e-20  # of the first region; no level that a float can hold needs l
 _MAX_ROUNDS = 6
 _WORTH_TANGENTS = 1.15  # the gain in width that repays their fits, which clipping makes slow
 _SETTLED = 0.05  # a round that narrows no parameter by this share is the last
+# Shares of the model's range. An effect that alone brings a hundred times the events that there are
+# is possible only where an inhibition as deep hides it, so such a bound follows the range's end.
+_NEAR_LOWEST, _NEAR_HIGHEST = 0.5, 1e-4
 _NEGLIGIBLE = 1e-7  # nats: a term that never exceeds this in the region is folded into the limit
 
 
@@ -108,11 +111,13 @@ class Clipping:
         scores = features / best.intensity[:, None]
         events = np.unique(scores.argmax(axis=0)) if len(scores) else np.zeros(0, dtype=int)
         A, extra = self._pruned(-scores[events])
+        likelihood = self._bet.likelihood
+        ends = np.array([-likelihood.lowest * _NEAR_LOWEST, likelihood.highest * _NEAR_HIGHEST])
         return Region(
             np.vstack([A, np.eye(size), -np.eye(size)]),
             np.r_[self._row.offset / best.intensity[events] + extra, self._high, -self._low],
             eps,
-            self._bet.likelihood.lowest,
+            np.where((ends > 0) & (np.array([-self._low, self._high]) > ends), ends, np.inf),
         )
 
     def _pruned(self, A: Floats) -> tuple[Floats, Floats]:

@@ -28,11 +28,15 @@ class Settings(NamedTuple):
 class Estimate(NamedTuple):
     design: Design
     theta: Floats
-    log_likelihood: float
+    node_likelihoods: Floats  # in the logarithm
     n_iter: int
     promised: Floats  # by each node's last step
     leads: Floats | None = None  # of a search's log-likelihood over that of any far time scale
     doubt: str = ""  # of a search that ended at the edge of its range
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(sum(self.node_likelihoods.tolist()))
 
     def objective(self, settings: Settings) -> float:
         penalised = self.theta[:, self.design.coef_columns].sum()
@@ -74,7 +78,7 @@ def fit_networks(workers: Workers, designs: list[Design], settings: Settings) ->
 def gather(design: Design, rows: list[NodeFit]) -> Estimate:
     theta, log_likelihoods, n_iter, promised = zip(*rows, strict=True)
     return Estimate(
-        design, np.array(theta), float(sum(log_likelihoods)), max(n_iter), np.array(promised)
+        design, np.array(theta), np.array(log_likelihoods), max(n_iter), np.array(promised)
     )
 
 

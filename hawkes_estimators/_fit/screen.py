@@ -33,12 +33,18 @@ def likely_positions(workers: Workers, low: float, width: float) -> list[float]:
     return peaks
 
 
+def poisson_likelihood(recording: Recording, nodes: Ints) -> float:
+    """In the logarithm, with a constant rate for each of `nodes`."""
+    counts = np.bincount(recording.nodes, recording.counted, recording.n_nodes)[nodes]
+    return float(np.sum(special.xlogy(counts, counts / recording.exposure) - counts))
+
+
 def landmarks(recording: Recording) -> tuple[float, float]:
     """The log-likelihood with no edges, and one that noise cannot reach: each absent edge gains
     about 1/4 by chance.
     """
-    counts, n_nodes = np.bincount(recording.nodes, recording.counted), recording.n_nodes
-    poisson = float(np.sum(special.xlogy(counts, counts / recording.exposure) - counts))
+    n_nodes = recording.n_nodes
+    poisson = poisson_likelihood(recording, np.arange(n_nodes))
     return poisson, poisson + 0.35 * n_nodes**2 + 10 * n_nodes + 100
 
 

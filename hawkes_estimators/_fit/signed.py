@@ -77,6 +77,7 @@ class SignedProblem:
         """A parameter that is `held` stays at its `start`."""
         features, integrals, offset, columns = self._row
         per_event = 1 / np.where(integrals > 0, integrals, np.inf)
+        still = (integrals == 0) | (np.arange(len(columns)) == held)
         floored = columns < self._design.n_baseline
         usual = np.where(lowest < 0, -lowest / DEEPEST, (len(features) + 1) * per_event + 1e-100)
         floor, last_floor = _FIRST_FLOOR, max(_LAST_FLOOR, tol / 50)
@@ -88,8 +89,7 @@ class SignedProblem:
             slope, curvature = self.gradient(here), self.curvature(here) + kinks
             sizes = np.abs(here.theta) + usual
             curvature += np.diag((np.abs(slope) / _STRIDE + _FAINT_GAIN / sizes) / sizes)
-            if held is not None:
-                slope[held] = curvature[held] = curvature[:, held] = 0.0
+            slope[still] = curvature[still] = curvature[:, still] = 0.0
             while True:
                 room = np.minimum(np.where(floored, floor * per_event, lowest) - here.theta, 0.0)
                 newton_step(curvature, slope, room, step)
@@ -111,7 +111,8 @@ class SignedProblem:
         met, from the change in slope across it.
         """
         fall = -(self._row.features @ step / here.intensity).min(initial=0.0)
-        length, bend = 0.9 / max(fall, 0.9), 0.0  # which keeps every event's intensity positive
+        length = 0.9 / max(fall, 0.9)  # which keeps every event's intensity positive
+        bend: Floats | float = 0.0
         for _ in range(_TRIES):
             there = self.at(here.theta + length * step)
             if there.value >= here.value + 1e-3 * length * promised:

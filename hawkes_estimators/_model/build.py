@@ -18,7 +18,7 @@ from .._features.network import Network
 from .._features.pair_kernels import list_kernels, resolve_kernels
 from .._fit.decay import fit_best_decay, fit_decay_by_node
 from .._fit.nodes import Estimate, Settings, fit_network
-from .._fit.plausible import Search
+from .._fit.profile import Search
 from .._fit.shapes import fit_shapes
 from .._input import Schema
 from .._input.labels import label_array
@@ -65,7 +65,13 @@ def fit(params: dict[str, Any], X: Any, y: Any, start_time: Any, end_time: Any) 
     search = None
     if estimate.leads is not None:
         by_node = _is(params["decay"], "per-node")
-        search = Search(copy.deepcopy(kernels), _chooses_marks(params), by_node, estimate.leads)
+        search = Search(
+            copy.deepcopy(kernels),
+            _chooses_marks(params),
+            by_node,
+            estimate.leads,
+            estimate.node_likelihoods,
+        )
     fitted = Fitted(
         schema,
         reading.sequence_labels,

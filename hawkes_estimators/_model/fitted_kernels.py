@@ -8,8 +8,10 @@ import numpy as np
 from .._events.recording import Recording
 from .._events.workers import Workers
 from .._features.design import Design
+from .._fit.dissent import find_dissenters
 from .._fit.nodes import fit_alone, fit_network
-from .._fit.plausible import Profile, Rival, Search
+from .._fit.plausible import Rival, find_rivals, find_shifts
+from .._fit.profile import Profile, Search
 from .._support.typing import Floats, Ints
 from .._support.warn import warn_of_model
 from .state import Fitted
@@ -23,6 +25,7 @@ class Allowance(NamedTuple):
     shifts: Floats | None = None  # (S, nodes, P)
     rivals: tuple[Rival, ...] = ()
     loose: tuple[float, float] | None = None
+    dissenters: tuple[int, ...] = ()  # nodes that call for another kernel than the rest
 
     def of(self, row: int, columns: Ints) -> "Allowance":
         """For one node, over its free columns."""
@@ -34,7 +37,7 @@ class Allowance(NamedTuple):
             for each in self.rivals
         )
         shifts = None if self.shifts is None else self.shifts[:, row, columns]
-        return Allowance(shifts, tuple(rivals), self.loose)
+        return self._replace(shifts=shifts, rivals=tuple(rivals))
 
 
 def allowances(
@@ -48,6 +51,7 @@ def allowances(
         stored = Allowance(fitted.shifts)
         return {node: stored.of(node, design.free_columns(node)) for node in eps}
 
+    penalised = bool(fitted.l1_penalty)
     keys = {
         node: (
             node if search.by_node else -1,
@@ -59,14 +63,14 @@ def allowances(
     missing = [key for key in dict.fromkeys(keys.values()) if key not in known]
     if search.by_node:
         jobs = workers.split([(key, fitted.theta[[key[0]]]) for key in missing])
-        found = workers.map(partial(_by_node, design, search), jobs, "plausible decays")
+        found = workers.map(partial(_by_node, design, search, penalised), jobs, "plausible decays")
         known.update(zip(missing, found, strict=True))
     elif missing:
         fit = partial(fit_network, workers, counted=False)
-        profile = Profile(fitted.recording, design, search, np.arange(design.n_nodes), fit)
-        at_peak = not (fitted.l1_penalty or design.timeline.step)
-        profile.start_from(fitted.theta, fitted.log_likelihood if at_peak else None)
-        known[missing[0]] = _allowance(profile, *missing[0][1:])
+        nodes = np.arange(design.n_nodes)
+        profile = Profile(fitted.recording, design, search, nodes, fit, fitted.theta, penalised)
+        found_for_all = _allowance(profile, *missing[0][1:])
+        known[missing[0]] = found_for_all._replace(dissenters=tuple(find_dissenters(profile)))
     return {
         node: known[key].of(0 if search.by_node else node, design.free_columns(node))
         for node, key in keys.items()
@@ -80,21 +84,22 @@ def _rounded(eps: float) -> float:
 def _by_node(
     design: Design,
     search: Search,
+    penalised: bool,
     recording: Recording,
     job: list[tuple[tuple[int, float, bool], Floats]],
 ) -> list[Allowance]:
     found = []
     for (node, eps, moving), theta in job:
         fit = partial(fit_alone, recording, node)
-        profile = Profile(recording, design, search, np.array([node]), fit)
-        found.append(_allowance(profile.start_from(theta, None), eps, moving))
+        profile = Profile(recording, design, search, np.array([node]), fit, theta, penalised)
+        found.append(_allowance(profile, eps, moving))
     return found
 
 
 def _allowance(profile: Profile, eps: float, moving: bool) -> Allowance:
-    if (shifts := profile.shifts()) is not None and not moving:
+    if (shifts := find_shifts(profile)) is not None and not moving:
         return Allowance(shifts)
-    listed, loose = profile.rivals(eps)
+    listed, loose = find_rivals(profile, eps)
     return Allowance(None, tuple(listed), loose)
 
 
@@ -104,6 +109,8 @@ def warn_of_kernel(fitted: Fitted, allowed: dict[int, Allowance], moving: bool =
             "This model was stored by an earlier release, whose intervals can be too narrow with a "
             "fitted kernel or with inhibition. Fit it again."
         )
+    if dissenters := next((each.dissenters for each in allowed.values()), ()):
+        _warn_of_dissent(fitted, list(dissenters))
     if not (loose := {node: each.loose for node, each in allowed.items() if each.loose}):
         return
     assert fitted.search is not None
@@ -127,3 +134,17 @@ def warn_of_kernel(fitted: Fitted, allowed: dict[int, Allowance], moving: bool =
             "these lags could be missed, so bounds at chosen lags may not hold. Give the shape, or "
             "use a Histogram."
         )
+
+
+def _warn_of_dissent(fitted: Fitted, nodes: list[int]) -> None:
+    assert fitted.search is not None
+    what, remedy = (
+        ("decay", 'Use decay="per-node", or give the decay.')
+        if fitted.search.is_one_decay
+        else ("kernel", "Give its parameters, or leave out the edges into those nodes with a mask.")
+    )
+    warn_of_model(
+        f"No one {what} suits all nodes: node(s) {fitted.schema.name_nodes(nodes)} call for "
+        f"another than the rest. It was fitted to them all, so any node's bounds may not hold, "
+        f"least of all with lags=. {remedy}"
+    )

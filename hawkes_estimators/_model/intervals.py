@@ -128,7 +128,7 @@ def list_targets(
     """Each node under the fitted kernel, then under each rival that cannot `borrow` its bets."""
     design, own, rivals = fitted.design, [], defaultdict(list)
     for node, eps in rates.items():
-        shifts, listed, _ = allowed[node]
+        shifts, listed = allowed[node].shifts, allowed[node].rivals
         alike = tuple(each for each in listed if borrow and each.shift is not None)
         theta = fitted.theta[node, design.free_columns(node)]
         own.append(Target(node, design, theta, eps, None, shifts, alike))

@@ -17,7 +17,8 @@ from .._events.recording import Recording
 from .._events.workers import Signal
 from .._features.design import Design
 from .._fit.nodes import Settings, fit_alone
-from .._fit.plausible import SHIFT_ERRORS, Rival
+from .._fit.plausible import Rival
+from .._fit.profile import SHIFT_ERRORS
 from .._support.typing import Floats
 from .contrasts import Contrasts
 

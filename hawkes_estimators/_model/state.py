@@ -15,7 +15,7 @@ from .._features.design import Design
 from .._features.marks import MarkLaw
 from .._features.network import Network
 from .._features.pair_kernels import resolve_kernels
-from .._fit.plausible import Search
+from .._fit.profile import Search
 from .._input import Schema
 from .._support.typing import Floats
 from ..kernels import Exponential

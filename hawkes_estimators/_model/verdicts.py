@@ -22,9 +22,7 @@ def warn_of_rows(fitted: Fitted, rows: dict[int, RowBounds]) -> None:
 
 def warn_of_sets(fitted: Fitted, judged: dict[int, tuple[Verdict, bool]]) -> None:
     """Each node has its verdict, and whether its set was widened."""
-    name, search = fitted.schema.name_nodes, fitted.search
-    shared = search is not None and not search.by_node and fitted.design.n_nodes > 1
-    others = " The kernel was fitted to them too, which can bias other nodes' bounds." * shared
+    name = fitted.schema.name_nodes
     if negative := [node for node, each in judged.items() if each == (Verdict.NEGATIVE, False)]:
         warn_of_model(
             f"No nonnegative parameters fit node(s) {name(negative)}: their confidence set is "
@@ -36,13 +34,12 @@ def warn_of_sets(fitted: Fitted, judged: dict[int, tuple[Verdict, bool]]) -> Non
         warn_of_model(
             f"The data reject the model for node(s) {name(rejected)}: their confidence set is "
             "empty even with negative parameters, so their bounds are NaN. Try another kernel or a "
-            'time-varying baseline, or misfit="widen" for approximate bounds.' + others
+            'time-varying baseline, or misfit="widen" for approximate bounds.'
         )
     if widened := [node for node, (_, is_widened) in judged.items() if is_widened]:
         warn_of_model(
             f"The data reject or nearly reject the model for node(s) {name(widened)}, so their "
             "bounds were widened. They are a guide to the nearest Hawkes model, with no guarantee."
-            + others
         )
 
 

@@ -137,3 +137,44 @@ def test_a_clear_effect_that_outlasts_every_trial_is_followed_past_the_range_sea
     with pytest.warns(ModelWarning, match="not identified.*longer than"):
         lower, upper = model.confidence_intervals()[1, 0]
     assert 0 < lower < 10 < upper
+
+
+def two_time_scales(other_decay, unit=1.0):
+    """Node 2 drives node 1 at a decay of 5, and node 0 excites itself at another."""
+    rng = np.random.default_rng(0)
+    pair = levels.thinned(rng, 0.5, [[0, 0.5], [0, 0]], 5.0, 2000) + np.array([0, 1])
+    return np.vstack([levels.thinned(rng, 1.0, [[0.7]], other_decay, 2000), pair]) * [unit, 1]
+
+
+@loosely
+@pytest.mark.parametrize(("other_decay", "unit"), [(0.5, 1e-4), (1.5, 1.0), (50.0, 1e4)])
+@pytest.mark.parametrize("method", ["concentration", "asymptotic"])
+def test_a_node_that_pulls_the_shared_decay_is_named_and_the_advice_works(
+    other_decay, unit, method
+):
+    X, truth = two_time_scales(other_decay, unit), 0.5 * (np.exp(-3) - np.exp(-10))
+    query = {"lags": (0.6 * unit, 2 * unit), "targets": [1]}
+    with pytest.warns(ModelWarning) as caught:
+        HawkesMLE().fit(X).confidence_intervals(method, **query)
+    assert any("No one decay suits all nodes" in str(each.message) for each in caught)
+    lower, upper = HawkesMLE("per-node").fit(X).confidence_intervals(**query)[0, 2]
+    assert lower < truth < upper
+
+
+def test_a_mask_keeps_a_node_from_pulling_a_shared_shape():
+    X, model = two_time_scales(1.5), HawkesMLE(kernel=Gamma("auto", "auto"))
+    with pytest.warns(ModelWarning, match="No one kernel suits all nodes.*mask"):
+        model.fit(X).edges("asymptotic", targets=[1])
+    model.set_params(mask=np.repeat([[False], [True], [True]], 3, axis=1)).fit(X)
+    lower, upper = model.confidence_intervals(lags=(0.6, 2), targets=[1])[0, 2]
+    assert lower < 0.5 * (np.exp(-3) - np.exp(-10)) < upper
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_nodes_that_share_a_decay_are_not_named_however_uneven(seed):
+    rng = np.random.default_rng(seed)
+    coef = np.diag(rng.uniform(0.3, 0.8, 6) * (np.arange(6) < 4))
+    X = levels.thinned(rng, 10 ** rng.uniform(-1.5, 0.5, 6), coef, 10 ** rng.uniform(0, 2), 500)
+    fitted = (model := HawkesMLE().fit(X))._fitted
+    model.edges("asymptotic")
+    assert [each.dissenters for each in fitted.allowances.values()] == [()]
