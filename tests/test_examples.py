@@ -6,7 +6,10 @@ from examples import demo, earthquakes, fit_csv, next_spike, synapses
 from hawkes_estimators import HawkesMLE
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:No nonnegative parameters", "ignore:Node .* has no", "ignore:The data reject or nearly"
+    "ignore:No nonnegative parameters",
+    "ignore:Node .* has no",
+    "ignore:The data reject or nearly",
+    "ignore:No one decay",
 )
 
 

@@ -1,28 +1,16 @@
 """Wald intervals from the observed information (Theorem 3.1 of Wang et al., 2020)."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._features.design import Row
+from .._fit.information import information, score_blocks
 from .._support.typing import Bools, Floats
 from .concentration import RowBounds
 
-_BLOCK_ROWS = 8192
 _TIMES_A_PARAMETER = 5  # with more, a singular information means sources that cannot be told apart
-
-
-def information(row: Row, theta: Floats) -> Floats:
-    """The observed information, `sum x x' / intensity ** 2` over the events."""
-    return sum((block.T @ block for block in _scores(row, theta)), np.zeros((len(theta),) * 2))
-
-
-def _scores(row: Row, theta: Floats) -> Iterator[Floats]:
-    for first in range(0, len(row.features), _BLOCK_ROWS):
-        features = row.features[first : first + _BLOCK_ROWS]
-        yield features / (row.offset + features @ theta)[:, None]
 
 
 def standard_errors(row: Row, theta: Floats, wanted: Floats, walls: Floats | None = None) -> Floats:
@@ -38,7 +26,7 @@ def standard_errors(row: Row, theta: Floats, wanted: Floats, walls: Floats | Non
     if values.min(initial=1.0) < 1e-8:
         # Forming the information squares the condition number, so go back to the features.
         factor: Any = np.diag(walls[informed] / scale)
-        for block in _scores(row, theta):
+        for block in score_blocks(row, theta):
             factor = np.linalg.qr(np.vstack([factor, block[:, informed] / scale]), mode="r")
         _, singular, directions = np.linalg.svd(factor)
         values, vectors = singular**2, directions.T

@@ -17,7 +17,7 @@ from .._features.design import Design, Row
 from .._features.pieces import Pieces, split_into_blocks
 from .._support.typing import Floats, Ints
 from .calendar import Calendar
-from .constraints import FIRST_SHARE, Constraints
+from .constraints import FIRST_SHARE, Constraints, flushed
 from .guess import Guesser, SignedGuesser
 from .ladder import Ladder, Rungs, plan_ladders
 from .runs import Runs, is_crowded
@@ -166,8 +166,7 @@ class Game:
     def _settled(self, target: int, player: Player) -> tuple[Floats, Floats]:
         """The log-wealth of each bet is `A @ theta + log_wealth`."""
         row, ledger = self.rows[target], player.ledger
-        A = -ledger.normals[row.columns].T
-        A[np.abs(A) < 1e-20 * row.integrals] = 0.0  # far below their rounding error
+        A = flushed(-ledger.normals[row.columns].T, row.integrals)
         return A, ledger.wins - row.offset * ledger.stakes
 
 

@@ -98,3 +98,12 @@ def invert(information: Floats) -> Floats:
     units = np.where(information.diagonal() > 1e-200, information.diagonal(), np.inf) ** -0.5
     scale = np.outer(units, units)
     return np.linalg.inv(information * scale + 1e-7 * np.eye(len(scale))) * scale
+
+
+def errors_of(contrasts: Floats, covariance: Floats) -> Floats:
+    return np.sqrt(np.einsum("qp,qp->q", contrasts @ covariance, contrasts))
+
+
+def flushed(A: Floats, integrals: Floats) -> Floats:
+    """With 0 for entries far below their rounding error, which only upset the linear programs."""
+    return np.where(np.abs(A) < 1e-20 * integrals, 0.0, A)

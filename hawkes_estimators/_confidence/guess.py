@@ -7,6 +7,7 @@ import numpy as np
 from .._events.recording import Events
 from .._features.clipping import make_clipper
 from .._features.design import Design, Row
+from .._fit.information import information
 from .._fit.signed import SignedProblem
 from .._optimize.newton import maximise
 from .._support.typing import Floats
@@ -114,5 +115,5 @@ class SignedGuesser(Guesser):
             self._design, row, clipper, past.date.elapsed.time, prior, barrier=1.0
         )
         theta = problem.maximise(np.full(len(prior), -np.inf), 0.5, 4, self._theta).theta
-        self._errors = (problem.information(theta).diagonal() + prior + 1e-300) ** -0.5
+        self._errors = (information(row, theta).diagonal() + prior + 1e-300) ** -0.5
         return theta

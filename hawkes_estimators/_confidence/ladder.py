@@ -13,7 +13,7 @@ import numpy as np
 from .._features.design import Design, Row
 from .._support.typing import Bools, Floats
 from .calendar import Calendar, Date
-from .constraints import FIRST_SHARE, LADDER_SHARE, Constraints, invert
+from .constraints import FIRST_SHARE, LADDER_SHARE, Constraints, errors_of, invert
 from .guess import Guesser
 from .settle import Plan
 from .strategy import FIRST_BET, History, Player
@@ -40,7 +40,7 @@ def choose_rungs(
 ) -> Rungs | None:
     """Those that promise to bring a contrast's half-width well below `widths`."""
     contrasts = first.contrasts
-    errors = np.sqrt(np.einsum("qp,qp->q", contrasts @ invert(player.information()), contrasts))
+    errors = errors_of(contrasts, invert(player.information()))
     units = np.abs(contrasts) @ player.units / np.abs(contrasts).sum(axis=1)
     shares = first.shares[: len(contrasts)] * LADDER_SHARE / FIRST_SHARE / 2
     seen = ~contrasts[:, row.integrals == 0].any(axis=1) & (errors > 0)

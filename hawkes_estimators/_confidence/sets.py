@@ -62,8 +62,9 @@ def exact_constraints(
     for target, rows in game.play_ladders(rungs, partial(watch, 0.0, first_rows)).items():
         found[target] = found[target].with_rows(*rows)
 
-    for target, bet in bets.items():
+    for target in list(bets):
         signal.check()
+        bet = bets.pop(target)  # so that its samples of the features are freed
         if design.positive:
             found[target] = _with_tangents(found[target], bet, eps)
         else:

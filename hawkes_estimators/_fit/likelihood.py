@@ -9,6 +9,7 @@ from .._features.clipping import AnyClipper, make_clipper
 from .._features.design import Design, Row
 from .._optimize.newton import maximise
 from .._support.typing import Bools, Floats
+from .information import information
 from .signed import DEEPEST, Point, SignedProblem, deepest
 
 
@@ -45,8 +46,7 @@ class Likelihood:
         return (1 / point.intensity) @ self._row.features - point.costs
 
     def curvature(self, point: Point) -> Floats:
-        scores = self._row.features / point.intensity[:, None]
-        return scores.T @ scores + point.crossings.T @ point.crossings
+        return information(self._row, point.theta) + point.crossings.T @ point.crossings
 
     def maximise(
         self,

@@ -16,6 +16,7 @@ from .._features.design import Design, Row
 from .._optimize.newton import maximise
 from .._optimize.quadratic import newton_step
 from .._support.typing import Floats
+from .information import information
 
 # An inhibition that no event ever follows has no finite optimum, so it stops at this many times
 # the target's mean rate.
@@ -86,7 +87,7 @@ class SignedProblem:
         here = self.at(np.maximum(start, np.where(floored, floor * per_event, lowest)))
         step, kinks = np.empty(len(columns)), np.zeros((len(columns),) * 2)
         for n_iter in range(1, max_iter + 1):
-            slope, curvature = self.gradient(here), self.curvature(here) + kinks
+            slope, curvature = self._gradient(here), self._curvature(here) + kinks
             sizes = np.abs(here.theta) + usual
             curvature += np.diag((np.abs(slope) / _STRIDE + _FAINT_GAIN / sizes) / sizes)
             slope[still] = curvature[still] = curvature[:, still] = 0.0
@@ -123,21 +124,17 @@ class SignedProblem:
             length /= 4
         return here, bend
 
-    def gradient(self, point: Point) -> Floats:
+    def _gradient(self, point: Point) -> Floats:
         slope = (1 / point.intensity) @ self._row.features - point.costs - self._ridge * point.theta
         return slope + self._barrier * self._pushes(point.theta)
 
-    def curvature(self, point: Point) -> Floats:
-        scores = self._row.features / point.intensity[:, None]
+    def _curvature(self, point: Point) -> Floats:
         prior = self._ridge + self._barrier * self._pushes(point.theta) ** 2
-        return scores.T @ scores + point.crossings.T @ point.crossings + np.diag(prior)
+        clipping = point.crossings.T @ point.crossings
+        return information(self._row, point.theta) + clipping + np.diag(prior)
 
     def _pushes(self, theta: Floats) -> Floats:
         return self._in_baseline / np.where(self._in_baseline & (theta > 0), theta, np.inf)
-
-    def information(self, theta: Floats) -> Floats:
-        scores = self._row.features / (self._row.offset + self._row.features @ theta)[:, None]
-        return scores.T @ scores
 
     def at(self, theta: Floats) -> Point:
         expected, costs, crossings = self.compensator(theta)

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._confidence.asymptotic import information as observed
 from .._confidence.asymptotic import standard_errors
 from .._confidence.quadrature import Path
 from .._confidence.taylor import INFORMATION, AdaptedDirections, FixedDirections, statistics
+from .._fit.information import information as observed
 from .._mle import HawkesMLE
 from .._model.intervals import error_rate
 from .._support.checks import check_choice, check_numbers

@@ -84,7 +84,7 @@ def test_the_first_region_holds_all_that_the_likelihood_bet_leaves(seed, depth, 
     for theta in centre + directions / np.linalg.norm(directions, axis=1)[:, None] @ axes.T:
         in_range = ((bet.likelihood.lowest <= theta) & (theta <= bet.likelihood.highest)).all()
         if in_range and (arguments(model)[3].features @ theta > 0).all():
-            assert bet.log_evidence - bet.likelihood.at(theta).value > -np.log(0.05)
+            assert bet.evidence.log_bound - bet.likelihood.at(theta).value > -np.log(0.05)
 
 
 @pytest.mark.parametrize("case", levels.INHIBITED)

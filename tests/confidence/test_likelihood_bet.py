@@ -44,14 +44,16 @@ def test_the_evidence_is_bounded_from_below_and_closely(seed, n_events, coef, la
         for c in np.r_[0, coefs[1:] - 0.005]
     ]
     evidence = special.logsumexp(values, b=np.outer(by_coef, by_count))
-    bound = likelihood_bet(HawkesMLE(decay).fit(X, start_time=0, end_time=end)).log_evidence
+    bound = likelihood_bet(HawkesMLE(decay).fit(X, start_time=0, end_time=end)).evidence.log_bound
     assert evidence - 4 < bound < evidence + 0.01
 
 
 def test_the_priors_over_patterns_and_rungs_sum_to_one():
     bet = likelihood_bet(HawkesMLE(1.0).fit(reference.simulated("short")))
     patterns = np.array(list(np.ndindex(2, 2, 2, 2)), dtype=bool)
-    assert np.exp([bet._log_prior_of_pattern(each) for each in patterns]).sum() == pytest.approx(1)
+    assert np.exp(
+        [bet.evidence._log_prior_of_pattern(each) for each in patterns]
+    ).sum() == pytest.approx(1)
     assert ladder._rung_share(np.arange(-1e6, 1e6)).sum() == pytest.approx(1, abs=1e-5)
 
 
@@ -59,7 +61,7 @@ def test_tangents_never_exceed_the_wealth_by_brute_force():
     X = levels.active_for_a_while(np.random.default_rng(0), 0, 50) * [1, -1] + [0, 1]
     model = HawkesMLE(5.0).fit(X, start_time=0, end_time=1000)
     model.confidence_polyhedron_[0]
-    built, evidence = model._fitted.built[0], likelihood_bet(model).log_evidence
+    built, evidence = model._fitted.built[0], likelihood_bet(model).evidence.log_bound
     tangents = built.shares == built.shares[-1]
     problem = reference.problem(X, 2, reference.exponential(5), 0, 0, 1000)
     gaps = [

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes
-from hawkes_estimators._confidence.asymptotic import information
+from hawkes_estimators._fit.information import information
 from tests import reference
 from tests.reference import SCENARIOS, SMALL, exponential, simulated
 

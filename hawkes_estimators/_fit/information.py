@@ -1,0 +1,21 @@
+"""The observed information of one node, summed in blocks so that it needs little memory."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._features.design import Row
+from .._support.typing import Floats
+
+_BLOCK_ROWS = 8192
+
+
+def information(row: Row, theta: Floats) -> Floats:
+    """The observed information, `sum x x' / intensity ** 2` over the events."""
+    return sum((block.T @ block for block in score_blocks(row, theta)), np.zeros((len(theta),) * 2))
+
+
+def score_blocks(row: Row, theta: Floats) -> Iterator[Floats]:
+    for first in range(0, len(row.features), _BLOCK_ROWS):
+        features = row.features[first : first + _BLOCK_ROWS]
+        yield features / (row.offset + features @ theta)[:, None]
