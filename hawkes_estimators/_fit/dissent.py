@@ -19,7 +19,7 @@ _NOISE_AN_EFFECT, _SPARE_EFFECTS = 4.0, 10
 
 
 def find_dissenters(profile: Profile) -> list[int]:
-    """The most glaring first. Each is set aside before the rest are compared again."""
+    """The most glaring is set aside before the rest are compared again."""
     slopes, variances = [], []
     for (_, below), (_, above) in profile.probes:
         if below and above and np.isfinite(below.log_likelihood + above.log_likelihood):

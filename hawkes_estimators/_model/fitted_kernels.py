@@ -110,7 +110,7 @@ def warn_of_kernel(fitted: Fitted, allowed: dict[int, Allowance], moving: bool =
             "fitted kernel or with inhibition. Fit it again."
         )
     if dissenters := next((each.dissenters for each in allowed.values()), ()):
-        _warn_of_dissent(fitted, list(dissenters))
+        _warn_of_dissent(fitted, sorted(dissenters))
     if not (loose := {node: each.loose for node, each in allowed.items() if each.loose}):
         return
     assert fitted.search is not None
@@ -139,9 +139,9 @@ def warn_of_kernel(fitted: Fitted, allowed: dict[int, Allowance], moving: bool =
 def _warn_of_dissent(fitted: Fitted, nodes: list[int]) -> None:
     assert fitted.search is not None
     what, remedy = (
-        ("decay", 'Use decay="per-node", or give the decay.')
+        ("decay", 'Use decay="per-node".')
         if fitted.search.is_one_decay
-        else ("kernel", "Give its parameters, or leave out the edges into those nodes with a mask.")
+        else ("kernel", "Give each target its own, or mask the edges into those nodes.")
     )
     warn_of_model(
         f"No one {what} suits all nodes: node(s) {fitted.schema.name_nodes(nodes)} call for "
