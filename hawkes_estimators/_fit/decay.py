@@ -12,7 +12,7 @@ from .._features.design import Design
 from .._features.pair_kernels import resolve_kernels
 from .._support.typing import Floats, Ints
 from .nodes import Estimate, NodeFit, Settings, fit_alone, fit_network, fit_networks, gather
-from .screen import landmarks, likely_positions
+from .screen import Screen, landmarks, likely_positions, screen_decays, stragglers
 
 FAR = 1.0  # in the log of a time scale; a kernel this far off has lost a fifth of a weak effect
 
@@ -48,10 +48,12 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
     recording = workers.recording
     large = len(recording.times) * design.n_nodes > _WORTH_SCREENING
     screened = large and design.simple and recording.observed is None and not settings.l1_penalty
-    starts = likely_positions(workers, low, search.width) if screened else []
+    screen = screen_decays(workers, low, search.width) if screened else None
+    starts = likely_positions(screen) if screen else []
     workers.expect("fit", design.n_nodes * (5 if starts else 16))
     position, final = search.run(partial(fit_networks, workers), starts, landmarks(recording))
-    final = final._replace(leads=np.array([search.lead(position, final)]))
+    leads = np.array([search.lead(position, final)])
+    final = final._replace(leads=leads, node_peaks=search.node_peaks(recording, screen, position))
     if min(position, search.width - position) >= 0.05:
         return final
     slow = position < search.width / 2
@@ -202,6 +204,14 @@ class _Search:
             if top - hope(other) < _CLEAR_LEAD and hope(other) > self._value(other) + 1:
                 self._tried[other] = self._fit_at(other, self._close)
         return top - max(map(hope, far), default=-np.inf)
+
+    def node_peaks(self, recording: Recording, screen: Screen | None, position: float) -> Floats:
+        """A `screen` stood in for the scan, so the nodes that it sets apart are fitted alone."""
+        peaks = np.max([each.node_likelihoods for each in self._tried.values()], axis=0)
+        for node, own in stragglers(screen, position) if screen else ():
+            alone = fit_alone(recording, node, self._design_at(own), self._close)
+            peaks[node] = max(peaks[node], alone.log_likelihood)
+        return peaks
 
     def _design_at(self, position: float) -> Design:
         kernels = resolve_kernels(self._low * np.exp(position), None, self._design.n_nodes)

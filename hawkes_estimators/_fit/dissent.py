@@ -1,25 +1,63 @@
 """Find the nodes that call for another kernel than the rest.
 
 A shared kernel is fitted to all nodes, so one that it does not describe biases the others' rows.
-Each node's log-likelihood has a slope at the fitted kernel. Under the model that is noise, whose
-variance is the node's own curvature; this is the score test of one node against all the others.
+And a node whose time scale is far from the shared one seems to have no edges.
 """
 
 import numpy as np
 from scipy import stats
 
+from .._events.recording import Recording
 from .._support.typing import Floats
-from .profile import Profile
+from .profile import Profile, Search
 
-_FALSE_ALARM = 1e-3  # the chance of naming any node when all do share a kernel
+_FALSE_ALARM = 5e-4  # for each of two tests: the chance of naming any node when all share a kernel
+_LOOKS = 10  # about how many independent time scales a search tries
+_EVENTS_AN_EFFECT = 5  # with fewer, clipping can fit a node's very gaps, and gain almost anything
 # A coefficient that is only noise adds about 4 d**2 to the variance, for kernels a distance d
 # apart, but nothing to the curvature. A weak node's curvature is noisy itself, so each node is
 # given some more of them.
 _NOISE_AN_EFFECT, _SPARE_EFFECTS = 4.0, 10
 
 
-def find_dissenters(profile: Profile) -> list[int]:
-    """The most glaring is set aside before the rest are compared again."""
+def find_dissenters(
+    recording: Recording, profile: Profile, search: Search, penalised: bool
+) -> tuple[int, ...]:
+    """None are named if a penalty has drawn the kernel off the peak, for then all would be."""
+    ends = [end.log_likelihood for axis in profile.probes for _, end in axis if end]
+    off_peak = penalised and max(ends, default=np.inf) > profile.best.log_likelihood
+    if off_peak or recording.n_nodes == 1:
+        return ()
+    assert search.node_peaks is not None
+    gains = search.node_peaks - profile.best.node_likelihoods
+    return tuple(sorted({*_pulling(profile), *_better_elsewhere(recording, profile, gains)}))
+
+
+def _better_elsewhere(recording: Recording, profile: Profile, gains: Floats) -> list[int]:
+    """The nodes that gain more under some other kernel than their coefficients could by chance.
+
+    Twice that gain is at most chi-squared. A coefficient adds a degree of freedom half of the time;
+    or, if it is signed and so can also fit the shortest gaps, two.
+    """
+    design, found = profile.best.design, []
+    limit = _FALSE_ALARM / (_LOOKS * design.n_nodes)
+    for node in np.flatnonzero(gains > -np.log(limit) / 2).tolist():
+        size = len(design.free_columns(node)) - design.n_baseline
+        degrees = np.arange(size + 1)
+        chances = stats.binom.pmf(degrees, size, 0.5)
+        if not design.positive:
+            if len(recording.of(node).counted_on(node)) < _EVENTS_AN_EFFECT * size:
+                continue
+            degrees = np.full(size + 1, 2 * size)
+        if chances @ stats.chi2.sf(2 * gains[node], degrees + len(profile.centre)) < limit:
+            found.append(node)
+    return found
+
+
+def _pulling(profile: Profile) -> list[int]:
+    """The score test of each node against all the others. Under the model the slope of a node's
+    log-likelihood at the fitted kernel is noise, whose variance is its curvature.
+    """
     slopes, variances = [], []
     for (_, below), (_, above) in profile.probes:
         if below and above and np.isfinite(below.log_likelihood + above.log_likelihood):
@@ -32,7 +70,7 @@ def find_dissenters(profile: Profile) -> list[int]:
 
 
 def _outliers(slopes: Floats, variances: Floats) -> list[int]:
-    """Both are (axes, nodes)."""
+    """Both are (axes, nodes). The most glaring is set aside before the rest are compared again."""
     limit = stats.chi2.isf(_FALSE_ALARM / slopes.shape[1], len(slopes))
     nodes, found = np.arange(slopes.shape[1]), []
     while len(nodes) > 1:

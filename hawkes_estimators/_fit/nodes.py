@@ -23,6 +23,7 @@ class Settings(NamedTuple):
     max_iter: int
     l1_penalty: float
     searching: bool = False  # then a kernel that cannot explain some event just scores -inf
+    nearly_there: bool = False  # whether the start is the maximum for almost the same kernel
 
 
 class Estimate(NamedTuple):
@@ -32,6 +33,7 @@ class Estimate(NamedTuple):
     n_iter: int
     promised: Floats  # by each node's last step
     leads: Floats | None = None  # of a search's log-likelihood over that of any far time scale
+    node_peaks: Floats | None = None  # the best log-likelihood that a search saw for each node
     doubt: str = ""  # of a search that ended at the edge of its range
 
     @property
@@ -120,7 +122,9 @@ def fit_nodes(
             else:
                 problem = SignedProblem(design, row, next(clippers), exposure)
                 lowest = deepest(design, recording, node, row)
-                solution = problem.maximise(lowest, settings.tol, settings.max_iter, start)
+                solution = problem.maximise(
+                    lowest, *settings[:2], start, nearly_there=settings.nearly_there
+                )
         except UnexplainedEventError:
             if not settings.searching:
                 raise

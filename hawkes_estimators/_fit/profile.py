@@ -40,6 +40,7 @@ class Search(NamedTuple):
     by_node: bool
     leads: Floats  # by node, or one for all: of the best log-likelihood over any far time scale
     node_likelihoods: Floats  # in the logarithm, at the best kernel
+    node_peaks: Floats | None  # the highest of each at any kernel tried, unless `by_node`
 
     @property
     def is_one_decay(self) -> bool:

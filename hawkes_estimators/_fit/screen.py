@@ -1,5 +1,7 @@
 """Guess where the likelihood peaks over the decay, from pairs of nodes and with no fit."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -10,16 +12,40 @@ from .._support.typing import Floats, Ints
 
 _RATIO = 3.5
 _MINOR = 0.05  # a peak with less of the best one's gain is noise, or cannot win
+_MOST_STRAGGLERS, _WORTH_A_FIT = 3, 8.0  # the work limit; and a gain that noise seldom reaches
 
 
-def likely_positions(workers: Workers, low: float, width: float) -> list[float]:
-    """As `log(decay / low)`. Each pair's gain is summed in two ways that err on opposite sides:
-    over all pairs, and over each target's best source.
-    """
+class Screen(NamedTuple):
+    """Rough gains in log-likelihood. A *position* is `log(decay / low)`."""
+
+    positions: Floats
+    by_target: Floats  # (positions, nodes): from each target's best source
+    totals: Floats  # over all pairs
+
+
+def screen_decays(workers: Workers, low: float, width: float) -> Screen:
     grid = np.linspace(0, width, int(np.ceil(width / np.log(_RATIO))) + 1)
     jobs = [part.tolist() for part in np.array_split(low * np.exp(grid), workers.count)]
+    gains = workers.map(_gains, jobs, "screen of decays", counted=False)
+    return Screen(grid, *map(np.array, zip(*gains, strict=True)))
+
+
+def stragglers(screen: Screen, position: float) -> list[tuple[int, float]]:
+    """The targets that seem to gain most by leaving `position`, each with its own."""
+    near = np.argsort(np.abs(screen.positions - position))[:2]
+    excess = screen.by_target.max(axis=0) - screen.by_target[near].max(axis=0)
+    nodes = np.argsort(-excess)[:_MOST_STRAGGLERS]
+    own = screen.positions[screen.by_target.argmax(axis=0)]
+    return [(node, own[node]) for node in nodes.tolist() if excess[node] > _WORTH_A_FIT]
+
+
+def likely_positions(screen: Screen) -> list[float]:
+    """Pairs' gains are summed in two ways that err on opposite sides: over all pairs, and over
+    each target's best source.
+    """
+    grid = screen.positions
     peaks: list[float] = []
-    for gains in np.transpose(workers.map(_gains, jobs, "screen of decays", counted=False)):
+    for gains in (screen.by_target.sum(axis=1), screen.totals):
         logs = np.log(np.r_[0.0, gains, 0.0].clip(1e-9))
         tall = (logs[1:-1] > logs[:-2]) & (logs[1:-1] >= logs[2:]) & (gains > _MINOR * gains.max())
         for k in np.flatnonzero(tall):
@@ -48,7 +74,7 @@ def landmarks(recording: Recording) -> tuple[float, float]:
     return poisson, poisson + 0.35 * n_nodes**2 + 10 * n_nodes + 100
 
 
-def _gains(recording: Recording, decays: list[float]) -> list[tuple[float, float]]:
+def _gains(recording: Recording, decays: list[float]) -> list[tuple[Floats, float]]:
     counts = np.bincount(recording.nodes, minlength=recording.n_nodes)
     gaps, lengths, results = np.r_[np.nan, recording.events.gaps()], recording.spans.lengths, []
     for decay in decays:
@@ -62,7 +88,7 @@ def _gains(recording: Recording, decays: list[float]) -> list[tuple[float, float
         dispersion = 1 + 2 * climb * counts / (decay * lengths.sum())
         # Noise alone gains up to about 1.
         gains = (special.kl_div(seen, expected) / dispersion - 1).clip(0) * (seen > expected)
-        results.append((gains.max(axis=1).sum(), gains.sum()))
+        results.append((gains.max(axis=1), gains.sum()))
     return results
 
 

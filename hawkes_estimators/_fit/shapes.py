@@ -7,13 +7,15 @@ from .._events.workers import Workers
 from .._features.design import Design
 from .._support.typing import Floats
 from ..kernels import _Kernel
-from .decay import FAR
+from .decay import FAR, decay_range
 from .knobs import Knobs, is_costly
-from .nodes import Estimate, Settings, fit_network
+from .nodes import Estimate, Settings, fit_alone, fit_network
+from .screen import screen_decays, stragglers
 
 _SCAN_RATIO = 4.0
 _HOPELESS = 2  # steps of the scan past its best, after which a costly kernel is left
 _COULD_WIN, _MOST_PEAKS = 5.0, 3  # in log-likelihood: a sharp effect shows little at a usual shape
+_NEXT_DOOR = 1e-3  # in a position: a step of the differences, over which a signed fit hardly moves
 _MAX_CLIMBS, _FITS_A_KNOB = 10, 100  # the work limit: moves of the search, and fits in each
 
 
@@ -40,7 +42,9 @@ def fit_shapes(
         doubt += ", or give the power law a cutoff." if heavy else "."
     far = [value for x, value in search.scanned if np.abs(x - position).max() > FAR]
     lead = best.objective(settings) - max(far, default=-np.inf)
-    return best._replace(leads=np.array([lead]), doubt=doubt)
+    return best._replace(
+        leads=np.array([lead]), node_peaks=search.node_peaks(position), doubt=doubt
+    )
 
 
 class _Search:
@@ -49,16 +53,39 @@ class _Search:
         self._settings = settings._replace(tol=min(settings.tol, 1e-8), searching=True)
         self.warm: Floats | None = None
         self.scanned: list[tuple[Floats, float]] = []
-        self._best = -np.inf
+        self._best, self._node_peaks = -np.inf, np.full(workers.recording.n_nodes, -np.inf)
+        self._cut_short: list[int] = []  # kernels whose slow time scales were not scanned
+        self._last: tuple[Floats, Floats] | None = None  # a position, and `theta` there
 
     def value(self, position: Floats, tol: float | None = None) -> float:
         settings = self._settings._replace(tol=tol or self._settings.tol)
-        estimate = fit_network(
-            self._workers, self._knobs.design_at(position), settings, None if tol else self.warm
-        )
+        design, start = self._knobs.design_at(position), None if tol else self.warm
+        if self._last and np.abs(position - self._last[0]).max() < _NEXT_DOOR:
+            settings, start = settings._replace(nearly_there=True), self._last[1]
+        estimate = fit_network(self._workers, design, settings, start)
+        if not (design.positive or tol):
+            self._last = position.copy(), estimate.theta
+        np.maximum(self._node_peaks, estimate.node_likelihoods, out=self._node_peaks)
         if estimate.objective(settings) > self._best:
             self._best, self.warm = estimate.objective(settings), estimate.theta
         return max(estimate.objective(settings), -1e100)
+
+    def node_peaks(self, position: Floats) -> Floats:
+        """Nodes that seem to have time scales beyond a scan's end are fitted alone there."""
+        knobs, recording, peaks = self._knobs, self._workers.recording, self._node_peaks.copy()
+        if not self._cut_short or recording.n_nodes == 1:
+            return peaks
+        low, high = decay_range(recording)
+        screen = screen_decays(self._workers, low, np.log(high / low))
+        for index in self._cut_short:
+            lag = knobs.design_at(position).kernels[index].profile(0).median
+            for node, own in stragglers(screen, -np.log(lag * low)):
+                there = knobs.with_lag(
+                    position, index, np.clip(np.exp(-own) / low, *knobs.lags[index])
+                )
+                alone = fit_alone(recording, node, knobs.design_at(there), self._settings)
+                peaks[node] = max(peaks[node], alone.log_likelihood)
+        return peaks
 
     def scan(self) -> list[Floats]:
         """Each kernel's time scale in turn, from fast to slow, with the others spread out. Returns
@@ -79,6 +106,7 @@ class _Search:
                     and max(values) > values[0] + 50
                 )
                 if past_peak and is_costly(knobs.kernels[index]):
+                    self._cut_short.append(index)
                     break
             self.scanned += zip(tries, values, strict=False)
             # Rounded, so that where nothing is gained at any time scale, noise does not choose.

@@ -74,14 +74,16 @@ class SignedProblem:
         max_iter: int,
         start: Floats | None = None,
         held: int | None = None,
+        nearly_there: bool = False,
     ) -> SignedSolution:
-        """A parameter that is `held` stays at its `start`."""
+        """A `held` parameter stays at its `start`. A start `nearly_there` needs no floor."""
         features, integrals, offset, columns = self._row
         per_event = 1 / np.where(integrals > 0, integrals, np.inf)
         still = (integrals == 0) | (np.arange(len(columns)) == held)
         floored = columns < self._design.n_baseline
         usual = np.where(lowest < 0, -lowest / DEEPEST, (len(features) + 1) * per_event + 1e-100)
-        floor, last_floor = _FIRST_FLOOR, max(_LAST_FLOOR, tol / 50)
+        last_floor = max(_LAST_FLOOR, tol / 50)  # so that it costs far less than `tol`
+        floor = last_floor if nearly_there else _FIRST_FLOOR
         if start is None or (offset + features @ start <= 0).any():
             start = maximise(features, integrals, offset, tol=1.0, max_iter=1).theta
         here = self.at(np.maximum(start, np.where(floored, floor * per_event, lowest)))

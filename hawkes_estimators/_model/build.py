@@ -71,6 +71,7 @@ def fit(params: dict[str, Any], X: Any, y: Any, start_time: Any, end_time: Any) 
             by_node,
             estimate.leads,
             estimate.node_likelihoods,
+            estimate.node_peaks,
         )
     fitted = Fitted(
         schema,

@@ -70,7 +70,8 @@ def allowances(
         nodes = np.arange(design.n_nodes)
         profile = Profile(fitted.recording, design, search, nodes, fit, fitted.theta, penalised)
         found_for_all = _allowance(profile, *missing[0][1:])
-        known[missing[0]] = found_for_all._replace(dissenters=tuple(find_dissenters(profile)))
+        dissenters = find_dissenters(fitted.recording, profile, search, penalised)
+        known[missing[0]] = found_for_all._replace(dissenters=dissenters)
     return {
         node: known[key].of(0 if search.by_node else node, design.free_columns(node))
         for node, key in keys.items()
@@ -110,7 +111,7 @@ def warn_of_kernel(fitted: Fitted, allowed: dict[int, Allowance], moving: bool =
             "fitted kernel or with inhibition. Fit it again."
         )
     if dissenters := next((each.dissenters for each in allowed.values()), ()):
-        _warn_of_dissent(fitted, sorted(dissenters))
+        _warn_of_dissent(fitted, list(dissenters))
     if not (loose := {node: each.loose for node, each in allowed.items() if each.loose}):
         return
     assert fitted.search is not None
@@ -145,6 +146,6 @@ def _warn_of_dissent(fitted: Fitted, nodes: list[int]) -> None:
     )
     warn_of_model(
         f"No one {what} suits all nodes: node(s) {fitted.schema.name_nodes(nodes)} call for "
-        f"another than the rest. It was fitted to them all, so any node's bounds may not hold, "
+        f"another. It was fitted to them all, so any node's bounds may not hold, "
         f"least of all with lags=. {remedy}"
     )

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from examples import coverage, levels
 from hawkes_estimators import HawkesMLE, plot, simulate_hawkes
+from hawkes_estimators._fit import decay as decay_search
 from hawkes_estimators._model import rows
 from hawkes_estimators.exceptions import ModelWarning
 from hawkes_estimators.kernels import Gamma, Gaussian
@@ -178,3 +179,29 @@ def test_nodes_that_share_a_decay_are_not_named_however_uneven(seed):
     fitted = (model := HawkesMLE().fit(X))._fitted
     model.edges("asymptotic")
     assert [each.dissenters for each in fitted.allowances.values()] == [()]
+
+
+@pytest.mark.filterwarnings("ignore:.*too few distinct times")
+@pytest.mark.parametrize("ratio", [30, 1000, 1e5])
+@pytest.mark.parametrize("search", ["scanned", "screened", "signed", "gamma"])
+def test_a_node_whose_edges_the_shared_kernel_cannot_see_is_named(search, ratio, monkeypatch):
+    if search == "screened":
+        monkeypatch.setattr(decay_search, "_WORTH_SCREENING", 0)
+    rng = np.random.default_rng(0)
+    pair = levels.thinned(rng, [0.2, 0.1], [[0, 0], [0.6, 0]], 0.5, 2000)
+    X = np.vstack([pair, levels.thinned(rng, 1.0, [[0.5]], 0.5 * ratio, 2000) + np.array([0, 2])])
+    model = HawkesMLE(kernel=Gamma(1.0, "auto")) if search == "gamma" else HawkesMLE()
+    with pytest.warns(ModelWarning, match=r"suits all nodes: node\(s\) 1\b"):
+        model.set_params(positive=search != "signed").fit(X).edges("asymptotic")
+    lower, upper = HawkesMLE("per-node").fit(X).confidence_intervals(targets=[1])[0, 0]
+    assert 0 < lower < 0.6 < upper
+
+
+@pytest.mark.filterwarnings("ignore:Asymptotic and Taylor", "ignore:The time scale")
+@pytest.mark.parametrize("penalty", [30, 300, 1000])
+def test_a_penalty_that_draws_the_decay_aside_is_not_blamed_on_nodes(penalty):
+    for seed in range(5):
+        X = levels.thinned(np.random.default_rng(seed), 1.0, np.diag([0.7, 0.4, 0.2]), 5.0, 1000)
+        fitted = (model := HawkesMLE(l1_penalty=penalty).fit(X))._fitted
+        model.edges("asymptotic")
+        assert [each.dissenters for each in fitted.allowances.values()] == [()]
