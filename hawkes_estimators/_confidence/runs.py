@@ -9,6 +9,7 @@ from .._events.recording import Events, Spans
 from .._features.design import Design
 from .._features.pieces import Cutter, Pieces
 from .._features.stretches import Exponentials, Stretches
+from .._lags.fine import close_lags
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
 from .guess import PRIOR_EVENTS
@@ -39,7 +40,7 @@ class Runs:
             events,
             design.terms(target),
             _RECURSION_ROWS if recursive else design.chunk_rows,
-            attrgetter("cut_lags" if design.positive else "close_lags"),
+            attrgetter("cut_lags") if design.positive else close_lags,
             design.timeline.step,
             smooth=not design.positive,
         )

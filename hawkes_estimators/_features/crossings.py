@@ -13,8 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._events.recording import Events, Spans
-from .._lags.fine import fine_lags
-from .._lags.profiles import Profile
+from .._lags.fine import crossing_lags
 from .._support.typing import Bools, Floats, Ints
 from .design import Design, Reader
 from .pieces import Cutter
@@ -26,10 +25,7 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _SAMPLES - 1, _DEGREE))
 _GAP_OF_PROBE = np.minimum(np.arange(len(_PROBES)) // _PROBES_A_GAP, _DEGREE - 1)
 _INSIDE = 1e-7  # of a piece: its ends are read this far in, clear of any jump
 _SMOOTH = 1e-3  # last terms above this share of the range mean that the polynomial's dips are false
-_LEVEL = 0.1  # a kernel needs no cut until its density has changed by this share
 _KEPT_ENTRIES = 2**22  # 32 MB of samples; those of later pieces are read again when needed
-# The deepest inhibition still counts where a kernel has only this much mass before or after it.
-_FAINT_TAIL, _FAINT_ONSET = np.exp([-27.0, -36.0]), 1e-12
 
 
 class Crossings(NamedTuple):
@@ -64,7 +60,7 @@ class CrossingFinder:
     def _chunks(self) -> list[_Chunk]:
         design, chunks = self._design, []
         terms = design.terms(self._target)
-        cutter = Cutter(self._events, terms, design.chunk_rows, _lags, smooth=True, capped=False)
+        cutter = Cutter(self._events, terms, design.chunk_rows, crossing_lags, smooth=True)
         for pieces in cutter.cut(self._spans):
             last = np.minimum(pieces.start + pieces.length, self._spans.end[pieces.span])
             spans = Spans(pieces.sequence, pieces.start.copy(), last)
@@ -85,15 +81,6 @@ class CrossingFinder:
                 chunk = _Chunk(chunk.pieces.take(doubtful), stretch[doubtful])
                 samples = _read(reader, chunk.pieces, _SAMPLES)
             yield chunk, samples
-
-
-def _lags(profile: Profile) -> Floats:
-    faint = np.r_[_FAINT_TAIL, [1 - _FAINT_ONSET] * profile.delayed]
-    lags = np.unique(np.r_[fine_lags(profile), profile.lags_at(faint)])
-    if profile.delayed:
-        return lags
-    heights = profile.distribution.pdf(lags)
-    return lags[np.logical_or.accumulate(~np.isclose(heights, heights[0], _LEVEL, 0.0))]
 
 
 def _read(reader: Reader, pieces: Spans, shares: Floats) -> Floats:

@@ -133,14 +133,13 @@ class Cutter:
         lags_of: Callable[[Profile], Floats] = attrgetter("cut_lags"),
         step: float = 0.0,
         smooth: bool = False,
-        capped: bool = True,
     ) -> None:
-        """If `smooth`, no feature jumps within a piece. If `capped`, few lags serve all kernels."""
+        """If `smooth`, no feature jumps within a piece, and no kernel loses lags that it needs."""
         self._events = events
         self._chunk_rows = chunk_rows
         # A fading effect is dominated by the last event; a delayed one peaks after every event.
-        fading = _thin([lags_of(t.profile) for t in terms if not t.profile.delayed], capped)
-        delayed = _thin([lags_of(t.profile) for t in terms if t.profile.delayed], capped)
+        fading = _thin([lags_of(t.profile) for t in terms if not t.profile.delayed], smooth)
+        delayed = _thin([lags_of(t.profile) for t in terms if t.profile.delayed], smooth)
         delayed = np.concatenate([delayed, *(t.profile.jump_lags for t in terms if smooth)])
         self._after_last, self._after_each = (
             np.unique(round_up(x, step)) for x in (fading, delayed)
@@ -181,17 +180,25 @@ class Cutter:
             yield Pieces(spans.sequence[in_span], in_span, start, length, reach, known, arrived)
 
 
-def _thin(lag_sets: list[Floats], capped: bool) -> Floats:
+def _thin(lag_sets: list[Floats], smooth: bool) -> Floats:
     """Merge several kernels' lags, dropping those that add little to the kernel they serve."""
     if len(lag_sets) < 2:
         return np.concatenate([np.zeros(0), *lag_sets])
     lags = np.concatenate(lag_sets)
-    spacings = np.concatenate([np.gradient(each) if len(each) > 1 else each for each in lag_sets])
+    spacings = np.concatenate([_spacings(each, smooth) for each in lag_sets])
     kept = [0.0]
     for lag, spacing in sorted(zip(lags, spacings, strict=True)):
         if len(kept) == 1 or lag - kept[-1] > 0.6 * spacing:
             kept.append(lag)
-    return np.array(kept[1 :: 1 + capped * len(kept) // _MAX_LAGS])
+    return np.array(kept[1 :: 1 + (not smooth) * len(kept) // _MAX_LAGS])
+
+
+def _spacings(lags: Floats, smooth: bool) -> Floats:
+    """The mean of the gaps on either side of each lag; for `smooth` pieces, half the smaller."""
+    if not smooth:
+        return np.gradient(lags) if len(lags) > 1 else lags
+    gaps = np.diff(lags, prepend=0.0, append=np.inf)
+    return np.minimum(gaps[1:], gaps[:-1]) / 2
 
 
 @compiled

@@ -80,12 +80,6 @@ class Profile:
         )
 
     @cached_property
-    def close_lags(self) -> Floats:
-        """Cuts between which the density changes little, for bets that must avoid clipping."""
-        onset = 1 - np.geomspace(1e-4, 0.25, 10) if self.delayed else np.zeros(0)
-        return self.lags_at(np.r_[onset, np.exp(-np.r_[0.15 * np.arange(1, 37), 6, 7, 8])])
-
-    @cached_property
     def jump_lags(self) -> Floats:
         """The ends of its support, where the density may jump."""
         ends = np.array(self.distribution.support(), dtype=float)

@@ -16,6 +16,7 @@ _MOST_EDGES = 24
 _KEPT = 0.8  # of the predicted excess, which is rough
 _N_CELLS = 2**16
 _FEWEST_PAIRS, _NEARLY_ALL = 20, 0.92
+_MOST = 0.8  # of estimates above 0, as when three pairs in five are edges and the rest are noise
 
 
 def looks_confounded(fitted: Fitted, nodes: Ints, found: Bools) -> bool:
@@ -66,8 +67,10 @@ def all_linked(fitted: Fitted, bounds: Bounds) -> bool:
     shares = (between > 0).mean(axis=0)
     own, usual = (np.median(np.abs(each[:, shares.argmax()])) for each in (coef[~pairs], between))
     n_unfit = sum(row.verdict is not Verdict.FITS for row in bounds.rows.values())
+    if 2 * n_unfit > len(bounds.rows):  # such rows are widened, so they show few of their edges
+        return bool(shares.max() > _MOST or np.mean(bounds.lower > 0) > 0.5)
     dense = shares.max() > _NEARLY_ALL or np.mean(bounds.lower > 0) > 0.5
-    return bool(dense and (own > usual / 2 or 2 * n_unfit > len(bounds.rows)))
+    return bool(dense and own > usual / 2)
 
 
 def _falls_short(tallies: Floats) -> bool:

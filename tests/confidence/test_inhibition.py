@@ -20,6 +20,7 @@ LAWS = {
     "exponential": (Exponential(2.0), stats.expon(scale=0.5)),
     "delayed": (Gaussian(0.6, 0.2), stats.truncnorm(-3, np.inf, 0.6, 0.2)),
     "pole": (Gamma(0.7, 1.5), stats.gamma(0.7, scale=1 / 1.5)),
+    "heavy": (PowerLaw(1.05, 0.01), stats.lomax(0.05, scale=0.01)),
     "cut": (PowerLaw(1.5, 0.3, 1.2), stats.truncpareto(0.5, 5, -0.3, 0.3)),
 }
 

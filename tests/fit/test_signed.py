@@ -24,6 +24,7 @@ LAWS = {
     "delayed": [(Gaussian(0.6, 0.2), stats.truncnorm(-3, np.inf, 0.6, 0.2))],
     "flat": [(Distribution(stats.uniform(0.1, 0.7)), stats.uniform(0.1, 0.7))],
     "kinked": [(Distribution(stats.triang(0.3, 0, 1.5)), stats.triang(0.3, 0, 1.5))],
+    "heavy": [(PowerLaw(1.005, 0.002), stats.lomax(0.005, scale=0.002))],
     "sum": [
         (PowerLaw(2.0, 0.3), stats.lomax(1.0, scale=0.3)),
         (Gamma(3.0, 4.0), stats.gamma(3.0, scale=0.25)),
@@ -47,7 +48,9 @@ def features(name, X, times):
 
 def grid(X, n_cells):
     """Midpoints and lengths of cells in which no feature jumps."""
-    jumps = np.add.outer(X[:, 0], [0, 0.1, 0.8]).ravel()
+    jumps = np.add.outer(
+        X[:, 0], np.r_[0, 0.1, 0.8, np.geomspace(1e-5, 0.1, n_cells // 100)]
+    ).ravel()
     edges = np.unique(np.r_[np.linspace(0, END, n_cells), jumps[jumps < END]])
     return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
@@ -69,6 +72,30 @@ def test_the_clipped_integral_matches_a_fine_grid(name, kept, monkeypatch):
         theta[0] = abs(theta[0])
         expected = lengths @ np.maximum(x @ theta, 0)
         assert ours.compensator(theta) == pytest.approx(expected, rel=1e-4, abs=1e-6)
+
+
+decades = st.floats(-4, 1).map(lambda exponent: 10**exponent)
+any_kernel = st.one_of(
+    st.builds(Exponential, decades.map(lambda lag: 1 / lag)),
+    st.builds(PowerLaw, st.sampled_from([1.01, 1.5, 20.0]), decades),
+    st.builds(Gamma, st.sampled_from([0.4, 1.3, 50.0]), decades.map(lambda lag: 1 / lag)),
+    st.builds(lambda lag, k: Gaussian(lag, k * lag), decades, st.sampled_from([0.02, 1.0])),
+    st.builds(lambda lag, scale: Distribution(stats.lomax(0.7, lag, scale)), decades, decades),
+)
+
+
+@settings(max_examples=20)
+@given(st.lists(any_kernel, min_size=1, max_size=3, unique_by=type), st.integers(0, 1000))
+def test_many_more_cuts_do_not_change_the_clipped_integral_of_any_kernels(kernels, seed):
+    rng = np.random.default_rng(seed)
+    model = HawkesMLE(kernel=kernels, positive=False, tol=1e3).fit(events(0))
+    theta = np.r_[1.0, 10 ** rng.uniform(-2, 4, 2 * len(kernels))]
+    theta[1:] *= rng.choice([-1, -1, 1], len(theta) - 1)
+    ours, usual = likelihood(model).compensator(theta), crossings.crossing_lags
+    more = np.geomspace(1e-9, END, 300)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(crossings, "crossing_lags", lambda each: np.union1d(usual(each), more))
+        assert ours == pytest.approx(likelihood(model).compensator(theta), rel=1e-4, abs=1e-3)
 
 
 @settings(max_examples=25)
