@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from examples import confounded
+from examples import confounded, spiking
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline
 from hawkes_estimators.exceptions import ModelWarning
 from tests.reference import simulated
@@ -97,3 +97,10 @@ def test_input_shared_at_the_kernels_own_pace_is_named_and_the_advice_helps():
 
 def test_a_network_that_is_really_complete_gets_no_warning():
     assert HawkesMLE(1000.0).fit(simulated("weak")).edges().significant.any()
+
+
+def test_shared_input_is_named_where_widened_rows_show_few_edges():
+    spikes, _ = spiking.simulate("delayed", 30, 3600, seed=1)
+    with pytest.warns(ModelWarning) as caught:
+        assert HawkesMLE().fit(spikes).edges(targets=range(3)).significant.mean() < 0.5
+    assert any("shared input" in str(each.message) for each in caught)
