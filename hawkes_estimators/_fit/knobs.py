@@ -18,6 +18,7 @@ from .peaks import sharp_peaks
 _SHAPES = [0.0, -1.4, 1.4]  # in the logarithm: the typical one, a quarter of it, and four times
 _SHARPEST = 1e4  # the shape of a peak whose width is a hundredth of its lag
 _BEYOND = np.log(1000.0)  # how far past the range searched a clear effect is followed
+_BEYOND_ON_GRID = np.log(4.0)  # faster still, all but 1e-14 of an effect falls in the next step
 
 
 class Knob(NamedTuple):
@@ -59,7 +60,8 @@ class Knobs:
         unbounded = [
             k.kernel >= 0 and isinstance(kernels[k.kernel], Exponential) for k in self.knobs
         ]
-        self.beyond = _BEYOND * np.array(unbounded)
+        # (2, knobs): on the slow side, and on the fast.
+        self.beyond = np.outer([_BEYOND, _BEYOND_ON_GRID if recording.step else _BEYOND], unbounded)
 
     def design_at(self, position: Floats) -> Design:
         kernels, effect = [copy.copy(each) for each in self.kernels], self._design.mark_effect

@@ -86,8 +86,8 @@ class Profile:
     def inside(self, position: Floats) -> bool:
         """A clear effect is followed past the range searched. With none, that would never end."""
         clear = self._gain * self.trust > _CLEAR_GAIN
-        margin = _EDGE_SLACK + clear * self.knobs.beyond
-        low, high = self.knobs.low - margin, self.knobs.high + margin
+        below, above = _EDGE_SLACK + clear * self.knobs.beyond
+        low, high = self.knobs.low - below, self.knobs.high + above
         return bool(((low < position) & (position < high)).all())
 
     def is_alike(self, design: Design) -> bool:

@@ -131,6 +131,8 @@ class _Search:
         rough = any(knob.name == "cutoff" for knob in self._knobs.knobs)
         # Of the differences. On a ridge between knobs a shorter one lets rounding steer the search.
         step = 1e-4 if len(start) > 1 else 1e-5
+        # A signed fit is known less closely, and a finer search would only follow its error.
+        least_gain = 1e-8 if self._knobs.design_at(start).positive else 1e-5
         for _ in range(_MAX_CLIMBS):
             # Short moves keep the search away from kernels that are slow to evaluate.
             near = np.clip(start[:, None] + [-1.5, 1.5], bounds[:, :1], bounds[:, 1:])
@@ -138,7 +140,7 @@ class _Search:
             options = (
                 {"xatol": 1e-3, "fatol": 1e-2, "maxfev": 2 * most}
                 if rough
-                else {"eps": step, "ftol": 1e-8, "gtol": 1e-3, "maxfun": most}
+                else {"eps": step, "ftol": least_gain, "gtol": 1e-3, "maxfun": most}
             )
             result = optimize.minimize(
                 lambda x, base=base: base - self.value(x),
