@@ -11,7 +11,8 @@ import numpy as np
 from examples.benchmarks.release import beside, load
 from examples.benchmarks.timing import SCENARIOS
 
-RELEASE, REPEATS = "39e6bb1", 3
+RELEASE = "39e6bb1"
+REPEATS, FEWER = 9, dict.fromkeys(["wide", "short", "silenced"], 3)  # those cases are slow
 CASES = dict.fromkeys(["small", "medium", "neural", "neural_sparse", "long", "wide", "short"], "")
 CASES["silenced"] = "5.0, positive=False"
 EDGES = "e = model.edges(); result = (e.upper - e.lower)[e.coef.abs() > 0.03].median()"
@@ -24,7 +25,7 @@ def main() -> None:
         for case, arguments in CASES.items():
             load(versions, SCENARIOS[case], Path(name) / "X.npy")
             rounds = []
-            for version in versions * (1 + REPEATS):
+            for version in versions * (1 + FEWER.get(case, REPEATS)):
                 version.run(f"model = HawkesMLE({arguments}).fit(X)")
                 rounds.append(version.run(EDGES))
             before, now = np.median(np.reshape(rounds[2:], (-1, 2, 2)), axis=0)  # the first compile
