@@ -73,6 +73,8 @@ class Player:
 
     def to_plan(self, directions: Floats, guess: Guess) -> Plan:
         theta, offset, gate, room = guess
+        # In one layout, since Numba 0.60 can run the code that it compiled for another.
+        directions = np.ascontiguousarray(directions)
         return Plan(self._unmask(directions), self._unmask(theta), offset, self._unmask(gate), room)
 
     def _unmask(self, values: Floats) -> Floats:
