@@ -2,7 +2,7 @@
 
 from . import exceptions, kernels, plot, theory
 from ._baseline import CovariateBaseline, PiecewiseBaseline
-from ._files.read import read_events
+from ._files.event_file import read_events
 from ._input import to_events
 from ._jitter.table import jitter_edges
 from ._mle import HawkesMLE

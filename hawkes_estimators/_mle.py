@@ -11,15 +11,17 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._baseline import _Terms
+from ._diagnostics import cautions
 from ._events.grid import end_of_step
-from ._events.workers import Workers
-from ._model import build, evaluate, futures, tables
+from ._inference import tables
+from ._inference.edges import diagnosis_table, edge_table
+from ._inference.intervals import Request, bound, error_rate
+from ._inference.lazy_polyhedra import LazyPolyhedra
+from ._model import build, evaluate, futures
 from ._model.contrasts import edge_contrasts
-from ._model.edges import diagnosis_table, edge_table
 from ._model.history import Placed, place, single_history
-from ._model.intervals import Request, bound, error_rate
-from ._model.lazy_polyhedra import LazyPolyhedra
 from ._model.state import Fitted
+from ._parallel.workers import Workers
 from ._simulation.known import MAX_EVENTS, make_rng
 from ._support.checks import check_count, check_flag, check_workers
 from ._support.storage import FORMAT_VERSION, check_format, default_arguments, freeze, thaw
@@ -242,7 +244,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         -------
         self
         """
-        self._publish(build.fit(self.get_params(deep=False), X, y, start_time, end_time))
+        fitted, remarks = build.fit(self.get_params(deep=False), X, start_time, end_time)
+        cautions.review(fitted, remarks, y)
+        self._publish(fitted)
         return self
 
     @classmethod
@@ -272,7 +276,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         baseline_terms, marks = params.pop("baseline_terms", None), params.pop("marks", None)
         model = cls("auto" if decay is None else decay, kernel=kernel, **params)
         params = model.get_params(deep=False)
-        model._publish(build.without_events(params, baseline, coef, baseline_terms, marks))
+        fitted = build.without_events(params, baseline, coef, baseline_terms, marks)
+        cautions.check_stability(fitted.network)
+        model._publish(fitted)
         return model
 
     def confidence_intervals(

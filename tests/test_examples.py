@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from examples import demo, earthquakes, fit_csv, next_spike, synapses
+from examples import demo, fit_csv
+from examples.studies import earthquakes, next_spike, synapses
 from hawkes_estimators import HawkesMLE
 
 pytestmark = pytest.mark.filterwarnings(

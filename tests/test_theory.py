@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
-from examples import theory_checks
+from examples.studies import theory_checks
 from hawkes_estimators import HawkesMLE, simulate_hawkes, theory
 from hawkes_estimators.kernels import Exponential, Gamma, Gaussian, PowerLaw
 

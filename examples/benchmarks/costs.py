@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from examples.benchmarks.timing import SCENARIOS, medians
-from examples.uneven import wide_network
+from examples.studies.uneven import wide_network
 from hawkes_estimators import HawkesMLE, read_events, simulate_hawkes
 
 
@@ -78,7 +78,7 @@ def main() -> None:
             fit(X, decay)().edges()
 
         def unchecked() -> None:
-            with mock.patch("hawkes_estimators._model.edges.check_confounding"):
+            with mock.patch("hawkes_estimators._inference.edges.check_confounding"):
                 edges()
 
         compare(

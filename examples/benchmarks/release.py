@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from examples.benchmarks.timing import SCENARIOS
-from examples.uneven import bursty_network, wide_network
+from examples.studies.uneven import bursty_network, wide_network
 from hawkes_estimators import simulate_hawkes
 
 RELEASE, ROOT = "eac3f50", Path(__file__).parents[2]

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from .._events.recording import Recording
-from .._events.workers import Signal
 from .._features.design import Design
 from .._features.pieces import Pieces
+from .._parallel.workers import Signal
 from .._support.typing import Floats
 from .bets import Game, Plans
 from .concentration import distances

@@ -1,1 +1,1 @@
-"""Events in time order, the time in which they were observed, and workers that share them."""
+"""Events in time order, and the time in which they were observed."""

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from .._events.recording import Recording
-from .._events.workers import Workers
 from .._features.design import Design
 from .._features.pair_kernels import resolve_kernels
+from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
 from .nodes import Estimate, NodeFit, Settings, fit_alone, fit_network, fit_networks, gather
 from .screen import Screen, landmarks, likely_positions, screen_decays, stragglers

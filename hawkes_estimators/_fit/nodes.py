@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._events.recording import Recording
-from .._events.workers import Workers
 from .._features.clipping import AnyClipper, make_clipper
 from .._features.design import Design, Row
 from .._features.filters import DROPPED
 from .._optimize.newton import UnexplainedEventError, maximise
+from .._parallel.workers import Workers
 from .._support.typing import Floats
 from .signed import SignedProblem, deepest
 

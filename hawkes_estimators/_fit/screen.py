@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._events.recording import Recording
-from .._events.workers import Workers
+from .._parallel.workers import Workers
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize
 
-from .._events.workers import Workers
 from .._features.design import Design
+from .._parallel.workers import Workers
 from .._support.typing import Floats
 from ..kernels import _Kernel
 from .decay import FAR, decay_range

@@ -1,7 +1,7 @@
 """From the user's table to plain arrays of times, node codes and sequence codes."""
 
 from .convert import to_events
-from .read import read_fit_table, read_table
+from .event_table import read_fit_table, read_table
 from .schema import Schema, Table
 from .window import read_window
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._events.reading import Reading, read_recording
+from .._events.from_table import Reading, read_recording
 from .._events.recording import Recording
-from .._events.workers import Workers
+from .._parallel.workers import Workers
 from .._support.checks import check_choice, check_level, check_number, check_workers
 from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
 from .._support.typing import Duration, EventTable, Labels, ObservedTimes, WindowEdge

@@ -1,1 +1,1 @@
-"""What stands behind the estimator: its state, tables and warnings."""
+"""A model: how it is fitted, what it stores, and its values on past and future events."""

@@ -2,16 +2,15 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._events.from_table import Reading, optional_duration, read_recording
 from .._events.observed import read_observed
-from .._events.reading import Reading, optional_duration, read_recording
 from .._events.recording import fill_windows, observe, sort_events
 from .._events.terms import has_terms, read_timeline
-from .._events.workers import Workers
 from .._features.design import Design
 from .._features.marks import MarkLaw, check_exponents
 from .._features.network import Network
@@ -22,6 +21,7 @@ from .._fit.profile import Search
 from .._fit.shapes import fit_shapes
 from .._input import Schema
 from .._input.labels import label_array
+from .._parallel.workers import Workers
 from .._simulation.known import known_network, with_marks
 from .._support.checks import (
     check_choice,
@@ -38,14 +38,21 @@ from .._support.labelled import by_label
 from .._support.typing import Bools
 from .._support.warn import warn
 from ..kernels import Exponential, _Kernel
-from . import cautions
 from .evaluate import count_terms
 from .state import Fitted
 
 POLYHEDRA = ("exact", "taylor", "taylor-paper")
 
 
-def fit(params: dict[str, Any], X: Any, y: Any, start_time: Any, end_time: Any) -> Fitted:
+class Remarks(NamedTuple):
+    """What a fit saw on its way that the model does not keep, for the diagnostics."""
+
+    search_warning: str  # what a search for the kernel has to say, or ""
+    searched: bool
+    n_open_ends: int  # sequences that end at their last event, for want of an end_time
+
+
+def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> tuple[Fitted, Remarks]:
     level = check_level("confidence_level", params["confidence_level"])
     polyhedron = check_choice("polyhedron", params["polyhedron"], POLYHEDRA)
     settings = Settings(
@@ -94,10 +101,8 @@ def fit(params: dict[str, Any], X: Any, y: Any, start_time: Any, end_time: Any) 
             f"max_iter={settings.max_iter} steps. Raise max_iter or tol.",
             ConvergenceWarning,
         )
-    cautions.check_unused_labels(schema, y, len(recording.times))
     searched = any(kernel._automatic for kernel in kernels)
-    cautions.review(fitted, estimate.doubt, searched=searched, n_open_ends=reading.n_open_ends)
-    return fitted
+    return fitted, Remarks(estimate.doubt, searched, reading.n_open_ends)
 
 
 def without_events(
@@ -117,7 +122,6 @@ def without_events(
     network, n_nodes = with_marks(network, marks, effect), network.design.n_nodes
     if (marks is None) != (params["mark_col"] is None):
         raise ValueError("A model with marks needs marks, mark_effect and mark_col.")
-    cautions.check_stability(network)
 
     columns = (params[name] for name in ("time_col", "node_col", "sequence_col", "mark_col"))
     schema = Schema.unfitted(np.arange(n_nodes) if labels is None else params["nodes"], *columns)

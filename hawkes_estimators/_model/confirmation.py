@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from .._events.recording import Recording
-from .._events.workers import Workers
 from .._features.network import Network
 from .._jitter.axis import Axis, Frame
 from .._jitter.excess import Excess, Link, excess
 from .._jitter.pairs import scan
 from .._lags.profiles import Profile
+from .._parallel.workers import Workers
 from .._support.checks import check_number
 from .._support.typing import Bools, Floats, Ints
 from .state import Fitted

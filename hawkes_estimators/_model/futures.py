@@ -17,7 +17,6 @@ from .._support.checks import check_number, check_numbers
 from .._support.typing import Floats
 from .history import place, single_history
 from .state import Fitted
-from .tables import forecast_table
 
 _N_DRAWS = 100  # of the parameters
 
@@ -90,7 +89,11 @@ def forecast(
         ]
     )
     mean = None if uncertainty else exact_mean(fitted.network, history, period)
-    return forecast_table(fitted, counts.mean(axis=0) if mean is None else mean, counts, levels)
+    columns = {f"{100 * q:g}%": np.quantile(counts, q, 0, method="inverted_cdf") for q in levels}
+    return pd.DataFrame(
+        {"mean": counts.mean(axis=0) if mean is None else mean, **columns},
+        pd.Index(fitted.schema.nodes, name="node"),
+    )
 
 
 def _history(fitted: Fitted, X: Any, sequence: Any, start_time: Any) -> tuple[Events, Period]:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._events.from_table import carried_observed, name_unobserved, on_grid
 from .._events.observed import Observed
-from .._events.reading import carried_observed, name_unobserved, on_grid
 from .._events.recording import Events, Recording, Windows, observe, sort_events
 from .._features.marks import check_exponents
 from .._input import Table, read_table

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from sklearn.utils import Bunch
 
-from .._events.reading import ARGUMENTS, read_recording
+from .._events.from_table import ARGUMENTS, read_recording
 from .._jitter.axis import Axis
 from .._jitter.counts import Tally, tally
 from .._jitter.self_pairs import self_tally

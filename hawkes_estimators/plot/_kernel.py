@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from sklearn.utils import Bunch
 
+from .._inference.intervals import Request, bound, error_rate
 from .._mle import HawkesMLE
 from .._model.contrasts import band_contrasts
-from .._model.intervals import Request, bound, error_rate
 from .._support.typing import Duration
 from ..kernels import Histogram
 from ._style import BLUE, GREY, PLAIN, get_axes, legend_above

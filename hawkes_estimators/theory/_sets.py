@@ -12,8 +12,8 @@ from .._confidence.asymptotic import standard_errors
 from .._confidence.quadrature import Path
 from .._confidence.taylor import INFORMATION, AdaptedDirections, FixedDirections, statistics
 from .._fit.information import information as observed
+from .._inference.intervals import error_rate
 from .._mle import HawkesMLE
-from .._model.intervals import error_rate
 from .._support.checks import check_choice, check_numbers
 from .._support.typing import Floats
 from .._support.warn import warn

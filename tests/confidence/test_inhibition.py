@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from examples import coverage, levels
+from examples.studies import coverage, levels
 from hawkes_estimators import HawkesMLE, simulate_hawkes
 from hawkes_estimators._confidence.likelihood import LikelihoodBet
 from hawkes_estimators._fit.likelihood import Likelihood

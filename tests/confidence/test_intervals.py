@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from examples import coverage
+from examples.studies import coverage
 from hawkes_estimators import HawkesMLE, simulate_hawkes
-from hawkes_estimators._model import rows
+from hawkes_estimators._inference import rows
 from hawkes_estimators.kernels import Exponential, Gaussian
 from tests.reference import SMALL, simulated
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from examples import levels
+from examples.studies import levels
 from hawkes_estimators import CovariateBaseline, HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators._confidence import ladder
 from hawkes_estimators._confidence.bets import Game

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate
 
-from examples import neuron_experiment, theory_checks
+from examples.studies import neuron_experiment, theory_checks
 from hawkes_estimators import HawkesMLE, simulate_hawkes, theory
 from hawkes_estimators._confidence import quadrature, taylor
 from hawkes_estimators._events.bins import Timeline

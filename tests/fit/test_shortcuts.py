@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from examples.uneven import bursty_network, wide_network
+from examples.studies.uneven import bursty_network, wide_network
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators._confidence import bets, runs
 from hawkes_estimators._features import design
 from hawkes_estimators._fit import decay
-from hawkes_estimators._model import intervals, rows
+from hawkes_estimators._inference import intervals, rows
 from hawkes_estimators._optimize import newton
 from hawkes_estimators.kernels import Exponential
 from tests.reference import simulated

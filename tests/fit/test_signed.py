@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from examples import levels
+from examples.studies import levels
 from hawkes_estimators import HawkesMLE
 from hawkes_estimators._features import crossings
 from hawkes_estimators._fit.likelihood import Likelihood

@@ -9,14 +9,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy import stats
 
-from examples import jitter as study
-from examples import spiking
+from examples.studies import jitter as study
+from examples.studies import spiking
 from hawkes_estimators import jitter_edges, simulate_hawkes
-from hawkes_estimators._events import workers
 from hawkes_estimators._events.grid import find_step
 from hawkes_estimators._jitter.axis import Binned
 from hawkes_estimators._jitter.self_pairs import self_tally
 from hawkes_estimators._jitter.tails import tail, tail_bound
+from hawkes_estimators._parallel import workers
 from hawkes_estimators.kernels import Gaussian
 
 

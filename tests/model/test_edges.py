@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
-from examples import error_rates
+from examples.studies import error_rates
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators.kernels import Gamma
 from tests.reference import SMALL, simulated

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from examples import coverage, levels
+from examples.studies import coverage, levels
 from hawkes_estimators import HawkesMLE, plot, simulate_hawkes
 from hawkes_estimators._fit import decay as decay_search
-from hawkes_estimators._model import rows
+from hawkes_estimators._inference import rows
 from hawkes_estimators.exceptions import ModelWarning
 from hawkes_estimators.kernels import Gamma, Gaussian
 from tests.reference import simulated

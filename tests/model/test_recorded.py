@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 
-from examples.confounded import poisson
+from examples.studies.confounded import poisson
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline, jitter_edges, simulate_hawkes
 from hawkes_estimators._confidence.bets import Game
 from hawkes_estimators.exceptions import DataWarning, ModelWarning

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from examples import confounded
+from examples.studies import confounded
 from hawkes_estimators import HawkesMLE, to_events
 from hawkes_estimators.exceptions import ModelWarning
 from tests.reference import simulated

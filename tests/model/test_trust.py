@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from examples import confounded, spiking
+from examples.studies import confounded, spiking
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline
 from hawkes_estimators.exceptions import ModelWarning
 from tests.reference import simulated

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from examples.uneven import uneven_network
+from examples.studies.uneven import uneven_network
 from hawkes_estimators import HawkesMLE, Polyhedron, simulate_hawkes
 from hawkes_estimators._optimize import linear_programs as programs
 from hawkes_estimators._optimize.simplex import INFEASIBLE, UNBOUNDED

@@ -1,0 +1,1 @@
+"""Warnings about data, fits and intervals: what looks wrong, and what to do about it."""

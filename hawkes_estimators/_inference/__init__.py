@@ -1,0 +1,1 @@
+"""Intervals, confidence sets and edges of a fitted model, as the tables that users read."""

@@ -1,0 +1,151 @@
+"""What each node's intervals must allow for, when its kernel was chosen from the same events."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._events.recording import Recording
+from .._features.design import Design
+from .._fit.dissent import find_dissenters
+from .._fit.nodes import fit_alone, fit_network
+from .._fit.plausible import Rival, find_rivals, find_shifts
+from .._fit.profile import Profile, Search
+from .._model.state import Fitted
+from .._parallel.workers import Workers
+from .._support.typing import Floats, Ints
+from .._support.warn import warn_of_model
+
+_USUAL_EPS = 0.05  # lower levels use its kernels, so that one search serves them all
+
+
+class Allowance(NamedTuple):
+    """Either shifts or rivals. Arrays have a row for each node whose likelihood was profiled."""
+
+    shifts: Floats | None = None  # (S, nodes, P)
+    rivals: tuple[Rival, ...] = ()
+    loose: tuple[float, float] | None = None
+    dissenters: tuple[int, ...] = ()  # nodes that call for another kernel than the rest
+
+    def of(self, row: int, columns: Ints) -> "Allowance":
+        """For one node, over its free columns."""
+        rivals = (
+            each._replace(
+                theta=each.theta[row, columns],
+                shift=None if each.shift is None else each.shift[row, columns],
+            )
+            for each in self.rivals
+        )
+        shifts = None if self.shifts is None else self.shifts[:, row, columns]
+        return self._replace(shifts=shifts, rivals=tuple(rivals))
+
+
+def allowances(
+    workers: Workers, fitted: Fitted, eps: dict[int, float], network_eps: float, moving: bool
+) -> dict[int, Allowance]:
+    """For each node in `eps`, which holds its error rate. Contrasts that are `moving` with the
+    kernel need the rivals listed even where all are alike.
+    """
+    search, known, design = fitted.search, fitted.allowances, fitted.design
+    if search is None:
+        stored = Allowance(fitted.shifts)
+        return {node: stored.of(node, design.free_columns(node)) for node in eps}
+
+    penalised = bool(fitted.l1_penalty)
+    keys = {
+        node: (
+            node if search.by_node else -1,
+            _rounded(own if search.by_node else network_eps),
+            moving,
+        )
+        for node, own in eps.items()
+    }
+    missing = [key for key in dict.fromkeys(keys.values()) if key not in known]
+    if search.by_node:
+        jobs = workers.split([(key, fitted.theta[[key[0]]]) for key in missing])
+        found = workers.map(partial(_by_node, design, search, penalised), jobs, "plausible decays")
+        known.update(zip(missing, found, strict=True))
+    elif missing:
+        fit = partial(fit_network, workers, counted=False)
+        nodes = np.arange(design.n_nodes)
+        profile = Profile(fitted.recording, design, search, nodes, fit, fitted.theta, penalised)
+        found_for_all = _allowance(profile, *missing[0][1:])
+        dissenters = find_dissenters(fitted.recording, profile, search, penalised)
+        known[missing[0]] = found_for_all._replace(dissenters=dissenters)
+    return {
+        node: known[key].of(0 if search.by_node else node, design.free_columns(node))
+        for node, key in keys.items()
+    }
+
+
+def _rounded(eps: float) -> float:
+    return min(float(f"{eps:.6g}"), _USUAL_EPS)
+
+
+def _by_node(
+    design: Design,
+    search: Search,
+    penalised: bool,
+    recording: Recording,
+    job: list[tuple[tuple[int, float, bool], Floats]],
+) -> list[Allowance]:
+    found = []
+    for (node, eps, moving), theta in job:
+        fit = partial(fit_alone, recording, node)
+        profile = Profile(recording, design, search, np.array([node]), fit, theta, penalised)
+        found.append(_allowance(profile, eps, moving))
+    return found
+
+
+def _allowance(profile: Profile, eps: float, moving: bool) -> Allowance:
+    if (shifts := find_shifts(profile)) is not None and not moving:
+        return Allowance(shifts)
+    listed, loose = find_rivals(profile, eps)
+    return Allowance(None, tuple(listed), loose)
+
+
+def warn_of_kernel(fitted: Fitted, allowed: dict[int, Allowance], moving: bool = False) -> None:
+    if fitted.outdated:
+        warn_of_model(
+            "This model was stored by an earlier release, whose intervals can be too narrow with a "
+            "fitted kernel or with inhibition. Fit it again."
+        )
+    if dissenters := next((each.dissenters for each in allowed.values()), ()):
+        _warn_of_dissent(fitted, list(dissenters))
+    if not (loose := {node: each.loose for node, each in allowed.items() if each.loose}):
+        return
+    assert fitted.search is not None
+    show, ends = fitted.schema.clock.show_duration, list(loose.values())
+    shortest, longest = (show(float(f"{lag:.2g}")) for lag in (np.min(ends), np.max(ends)))
+    longest = (
+        "longer than the recording"
+        if np.max(ends) > np.nanmax(fitted.windows.end - fitted.windows.start)
+        else longest
+    )
+    whose = f" of node(s) {fitted.schema.name_nodes(list(loose))}" * fitted.search.by_node
+    warn_of_model(
+        f"The time scale{whose} is not identified: the data cannot rule out kernels with median "
+        f"lags from {shortest} to {longest}. The intervals allow for those, so they are wide, but "
+        "not for every effect slower than the recording. If you know the time scale, give the "
+        "decay or the kernel's parameters."
+    )
+    if moving and any(kernel._automatic[1:] for kernel in fitted.search.kernels):
+        warn_of_model(
+            "With the shape free too, only a sample of those kernels is tried. A sharp one at just "
+            "these lags could be missed, so bounds at chosen lags may not hold. Give the shape, or "
+            "use a Histogram."
+        )
+
+
+def _warn_of_dissent(fitted: Fitted, nodes: list[int]) -> None:
+    assert fitted.search is not None
+    what, remedy = (
+        ("decay", 'Use decay="per-node".')
+        if fitted.search.is_one_decay
+        else ("kernel", "Give each target its own, or mask the edges into those nodes.")
+    )
+    warn_of_model(
+        f"No one {what} suits all nodes: node(s) {fitted.schema.name_nodes(nodes)} call for "
+        f"another. It was fitted to them all, so any node's bounds may not hold, "
+        f"least of all with lags=. {remedy}"
+    )

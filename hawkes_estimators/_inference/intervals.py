@@ -1,0 +1,228 @@
+"""Bound linear combinations of every requested node's parameters, by either method."""
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._confidence.bets import pass_key
+from .._confidence.concentration import RowBounds, Verdict
+from .._confidence.constraints import Constraints
+from .._confidence.kernel_error import hull
+from .._diagnostics.missed import short_of_input
+from .._diagnostics.verdicts import warn_of_penalty, warn_of_rows
+from .._model.contrasts import Contrasts
+from .._model.state import Fitted
+from .._parallel.workers import Workers
+from .._support.checks import check_choice, check_level
+from .._support.typing import Floats, Ints
+from .fitted_kernels import Allowance, allowances, warn_of_kernel
+from .rows import Builder, ConcentrationRows, Target, wald_rows
+
+METHODS = ("concentration", "asymptotic")
+MISFITS = ("nan", "widen")
+SCOPES = ("row", "network", "none")
+
+_BATCH_BYTES = 192e6  # of features and ledgers, for the targets that share a pass through time
+_FEW_EVENTS = 500  # a node
+_WORTH_PROCESSES = 8000  # targets times parameters; several times the cost of starting them
+_BATCH_TARGETS = 16
+_MEMORY_BYTES = 512e6  # of settled bets that a model remembers between calls
+# A row's asymptotic bounds ignore the error of one shared decay while that would widen none of
+# them by this share. They are then those of every release.
+_TOLERATED = 0.1
+
+
+class Request(NamedTuple):
+    """How to bound."""
+
+    method: str
+    eps: float
+    simultaneous: str
+    misfit: str = "nan"
+    test: bool = False  # whether p-values must be sharp even above `eps`
+
+
+class Bounds(NamedTuple):
+    """Each array is (nodes, contrasts). A p-value is below `eps` just when 0 is left out."""
+
+    lower: Floats
+    upper: Floats
+    p_values: Floats
+    rows: dict[int, RowBounds]
+    allowed: dict[int, Allowance]
+
+
+def error_rate(fitted: Fitted, level: Any) -> float:
+    return 1 - (fitted.level if level is None else check_level("level", level))
+
+
+def bound(
+    workers: Workers, fitted: Fitted, wanted: Contrasts, nodes: Ints, request: Request
+) -> Bounds:
+    bounds = bound_quietly(workers, fitted, wanted, nodes, request)
+    warn_of_rows(fitted, bounds.rows)
+    warn_of_kernel(fitted, bounds.allowed, wanted.remake is not None)
+    return bounds
+
+
+def bound_quietly(
+    workers: Workers, fitted: Fitted, wanted: Contrasts, nodes: Ints, request: Request
+) -> Bounds:
+    method, eps, simultaneous, misfit, _ = request
+    check_choice("misfit", misfit, MISFITS)
+    check_choice("method", method, METHODS)
+    check_choice("simultaneous", simultaneous, SCOPES)
+    fitted.require_events("confidence intervals")
+    if method == "asymptotic" or fitted.polyhedron != "exact":
+        warn_of_penalty(fitted)
+    design, free = fitted.design, wanted.free(fitted.design)
+    shares = (
+        free.sum(axis=1) / max(free.sum(), 1) if simultaneous == "network" else np.ones(len(free))
+    )
+    rates = {node: eps * shares[node] for node in nodes.tolist() if free[node].any()}
+    allowed = allowances(workers, fitted, rates, eps, wanted.remake is not None)
+    targets = list_targets(fitted, rates, allowed, borrow=method != "asymptotic")
+    biased = short_of_input(fitted)
+    bound_all = partial(_wald, biased) if method == "asymptotic" else _concentration
+    by_kernel = defaultdict(list)
+    for target, row in zip(
+        targets, bound_all(workers, fitted, wanted, request, targets), strict=True
+    ):
+        by_kernel[target.node].append(row)
+
+    lower, upper, p_values = np.zeros((3, design.n_nodes, len(wanted.matrix)))
+    p_values += 1
+    rows, estimates = {}, wanted.estimates(fitted.theta, np.arange(design.n_nodes))
+    for node in rates:
+        place, row = (node, free[node]), hull(by_kernel[node])
+        if not (fitted.l1_penalty or node in biased or row.verdict is Verdict.NEGATIVE):
+            # In those three cases a warning says why an estimate may lie outside.
+            row = _stretched(row, estimates[place])
+        rows[node], lower[place], upper[place] = row, row.lower, row.upper
+        p_values[place] = np.where(row.p_values >= 1, 1.0, row.p_values / shares[node])
+    # Rounding must not let a p-value and its interval disagree.
+    shown = (lower > 0) | ((upper < 0) & (not design.positive))
+    p_values = np.where(
+        shown, np.minimum(p_values, eps * (1 - 1e-12)), np.clip(p_values, eps * (1 + 1e-12), 1)
+    )
+    return Bounds(lower[nodes], upper[nodes], p_values[nodes], rows, allowed)
+
+
+def _stretched(row: RowBounds, estimates: Floats) -> RowBounds:
+    return row._replace(
+        lower=np.minimum(row.lower, estimates),
+        upper=np.maximum(row.upper, estimates),
+        p_values=np.where(
+            (estimates == 0) & ((row.lower > 0) | (row.upper < 0)), 1.0, row.p_values
+        ),
+    )
+
+
+def list_targets(
+    fitted: Fitted, rates: dict[int, float], allowed: dict[int, Allowance], *, borrow: bool
+) -> list[Target]:
+    """Each node under the fitted kernel, then under each rival that cannot `borrow` its bets."""
+    design, own, rivals = fitted.design, [], defaultdict(list)
+    for node, eps in rates.items():
+        shifts, listed = allowed[node].shifts, allowed[node].rivals
+        alike = tuple(each for each in listed if borrow and each.shift is not None)
+        theta = fitted.theta[node, design.free_columns(node)]
+        own.append(Target(node, design, theta, eps, None, shifts, alike))
+        for each in listed:
+            if not borrow or each.shift is None:
+                rivals[each.design].append(Target(node, each.design, each.theta, eps, each.drop))
+    return own + [target for group in rivals.values() for target in group]
+
+
+def _wald(
+    biased: list[int],
+    workers: Workers,
+    fitted: Fitted,
+    wanted: Contrasts,
+    request: Request,
+    targets: list[Target],
+) -> list[RowBounds]:
+    search, jointly = fitted.search, request.simultaneous != "none"
+    tolerated = _TOLERATED if search and search.is_one_decay else 0.0
+    task = partial(wald_rows, wanted, jointly, biased, tolerated)
+    groups = [list(group) for _, group in groupby(targets, lambda target: target.design)]
+    jobs = [job for group in groups for job in workers.split(group, len(groups))]
+    return workers.map(task, jobs, "asymptotic intervals")
+
+
+def _concentration(
+    workers: Workers, fitted: Fitted, wanted: Contrasts, request: Request, targets: list[Target]
+) -> list[RowBounds]:
+    builder = make_builder(workers, fitted)
+    if wanted.aimed and fitted.polyhedron == "exact":
+        builder = replace(builder, aims=wanted)
+    else:
+        targets = _recall(fitted, targets)
+    options = request.simultaneous != "none", request.misfit == "widen", request.test / request.eps
+    results = workers.map(
+        ConcentrationRows(builder, wanted, *options),
+        _batches(workers, fitted, targets),
+        "concentration intervals",
+        prefer=_kind_of_worker(fitted, targets),
+    )
+    fitted.remembered.update(
+        ((t.design, t.node), kept) for t, (_, kept) in zip(targets, results, strict=True) if kept
+    )
+    return [row for row, _ in results]
+
+
+def build(workers: Workers, fitted: Fitted, targets: list[Target]) -> list[Constraints]:
+    batches = _batches(workers, fitted, _recall(fitted, targets))
+    return workers.map(make_builder(workers, fitted), batches, "polyhedra")
+
+
+def make_builder(workers: Workers, fitted: Fitted) -> Builder:
+    return Builder(fitted.polyhedron, 1 - fitted.level, bool(fitted.l1_penalty), workers.signal)
+
+
+def _recall(fitted: Fitted, targets: list[Target]) -> list[Target]:
+    """Attach the constraints that are known, and mark as many others to be kept as fit."""
+    design, recalled = fitted.design, []
+    known = fitted.remembered | {(design, node): each for node, each in fitted.built.items()}
+    size, extra = design.n_columns, design.n_nodes * (len(design.kernels) > 1)
+    room = int(_MEMORY_BYTES / (24 * size * (size + extra))) - len(fitted.remembered)
+    for target in targets:
+        built = known.get((target.design, target.node))
+        room -= built is None
+        recalled.append(target._replace(built=built, keep=built is None and room >= 0))
+    return recalled
+
+
+def _kind_of_worker(fitted: Fitted, targets: list[Target]) -> str:
+    """With many nodes and few events the work is planning, for which threads would queue."""
+    planning = len(fitted.recording.times) < _FEW_EVENTS * fitted.design.n_nodes
+    n_fresh = sum(target.built is None for target in targets)
+    return (
+        "processes"
+        if planning and n_fresh * fitted.design.n_columns > _WORTH_PROCESSES
+        else "threads"
+    )
+
+
+def _batches(workers: Workers, fitted: Fitted, targets: list[Target]) -> list[list[Target]]:
+    design, recording = fitted.design, fitted.recording
+    size = 1
+    if fitted.polyhedron == "exact" and targets:
+        n_rounds = -(-len(targets) // (workers.count * _BATCH_TARGETS))
+        size = -(-len(targets) // (workers.count * n_rounds))
+    counts = np.bincount(recording.nodes, minlength=design.n_nodes)
+    costs = 8 * design.n_columns * (counts + 12 * design.n_columns)
+    batches: list[list[Target]] = []
+    room, key = 0.0, None
+    for target in targets:
+        apart = key != (key := (target.design, pass_key(recording, target.design, target.node)))
+        if apart or costs[target.node] > room or len(batches[-1]) == size:
+            batches.append([])
+            room = _BATCH_BYTES
+        batches[-1].append(target)
+        room -= costs[target.node]
+    return batches

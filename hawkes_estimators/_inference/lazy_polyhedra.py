@@ -1,0 +1,88 @@
+"""`confidence_polyhedron_`: each node's set, built when first asked for."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._confidence.concentration import Verdict, inequalities
+from .._confidence.kernel_error import enclose
+from .._diagnostics.verdicts import warn_of_penalty, warn_of_sets, warn_of_steep_tangents
+from .._model.state import Fitted
+from .._parallel.workers import Workers
+from .._polyhedron import Polyhedron
+from .fitted_kernels import allowances, warn_of_kernel
+from .intervals import build, list_targets, make_builder
+from .rows import Judged, judged_sets
+from .tables import parameter_names
+
+
+class LazyPolyhedra(Sequence[Polyhedron]):
+    def __init__(self, fitted: Fitted, n_jobs: int | None, verbose: int) -> None:
+        self._fitted = fitted
+        self._worker_options = n_jobs, verbose
+        self._rows: dict[int, Polyhedron] = {}
+
+    def __len__(self) -> int:
+        return self._fitted.design.n_nodes
+
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            nodes = range(len(self))[index]
+        except IndexError:
+            raise IndexError(f"There are {len(self)} nodes; got position {index}.") from None
+        except TypeError:
+            raise TypeError(f"Index by a node's position in nodes_; got {index!r}.") from None
+        return self._get(nodes) if isinstance(nodes, range) else self._get([nodes])[0]
+
+    def __iter__(self) -> Iterator[Polyhedron]:
+        return iter(self[:])
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} confidence polyhedra, {len(self._fitted.built)} built>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickled apart from its model, it becomes a plain list.
+        return list, (self[:],)
+
+    def _get(self, nodes: Sequence[int]) -> list[Polyhedron]:
+        fitted = self._fitted
+        fitted.require_events("confidence sets")
+        if new := [node for node in nodes if node not in self._rows]:
+            with Workers(fitted.recording, *self._worker_options) as workers:
+                self._rows.update(self._build(workers, new))
+        return [self._rows[node] for node in nodes]
+
+    def _build(self, workers: Workers, nodes: list[int]) -> dict[int, Polyhedron]:
+        fitted, eps = self._fitted, 1 - self._fitted.level
+        if fitted.polyhedron != "exact":
+            warn_of_penalty(fitted)
+        rates = dict.fromkeys(nodes, eps)
+        allowed = allowances(workers, fitted, rates, eps, moving=False)
+        targets = list_targets(fitted, rates, allowed, borrow=True)
+        targets = [t for t in targets if t.drop is None or t.node not in fitted.hulls]
+        sets: dict[int, list[Judged]] = defaultdict(list)
+        steep, builder = [], make_builder(workers, fitted)
+        for target, built in zip(targets, build(workers, fitted, targets), strict=True):
+            sets[target.node] += judged_sets(target, built, eps, eps)
+            if target.drop is None:
+                fitted.built[target.node] = built
+                steep += [target.node] * builder.is_steep(target, built)
+        warn_of_steep_tangents(fitted, steep)
+        warn_of_sets(fitted, {node: (own.verdict, own.widened) for node, (own, *_) in sets.items()})
+        warn_of_kernel(fitted, allowed)
+        return {node: self._assemble(node, each) for node, each in sets.items()}
+
+    def _assemble(self, node: int, sets: list[Judged]) -> Polyhedron:
+        fitted, eps, own = self._fitted, 1 - self._fitted.level, sets[0]
+        if sets[1:] and own.verdict is not Verdict.REJECTED and node not in fitted.hulls:
+            fitted.hulls[node] = enclose([(each.constraints, each.verdict) for each in sets], eps)
+        A, b = fitted.hulls.get(node) or inequalities(own.constraints, eps, own.verdict.keeps_signs)
+        identity, free = np.eye(fitted.design.n_columns), fitted.design.free_columns(node)
+        masked = np.delete(identity, free, axis=0)
+        return Polyhedron(
+            np.vstack([A @ identity[free], masked, -masked]),
+            np.r_[b, np.zeros(2 * len(masked))],
+            parameter_names(fitted),
+        )

@@ -1,0 +1,180 @@
+"""The tasks that workers run to bound a batch of targets, each under one kernel."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._confidence.asymptotic import wald_bounds
+from .._confidence.concentration import RowBounds, Verdict, bound_row, common_eps, judge
+from .._confidence.constraints import Constraints
+from .._confidence.kernel_error import allow_for, as_rival, hull, merge_alike
+from .._confidence.quadrature import Path
+from .._confidence.sets import exact_constraints
+from .._confidence.taylor import has_steep_tangent, taylor_constraints
+from .._events.recording import Recording
+from .._features.design import Design
+from .._fit.nodes import Settings, fit_alone
+from .._fit.plausible import Rival
+from .._fit.profile import SHIFT_ERRORS
+from .._model.contrasts import Contrasts
+from .._parallel.workers import Signal
+from .._support.typing import Floats
+
+_BETTING_WORK = 0.8  # of a row's, as progress counts it
+
+
+class Target(NamedTuple):
+    """A node under the fitted kernel, or under a rival. Arrays are over its free columns."""
+
+    node: int
+    design: Design
+    theta: Floats
+    eps: float
+    drop: float | None = None  # of a rival's log-likelihood
+    shifts: Floats | None = None
+    alike: tuple[Rival, ...] = ()  # those that borrow its bets
+    built: Constraints | None = None
+    keep: bool = False  # whether to send its constraints back
+
+
+@dataclass(frozen=True)
+class Builder:
+    """What a worker needs, beside the events, to build the constraints of one batch."""
+
+    polyhedron: str
+    eps: float
+    penalised: bool
+    signal: Signal
+    aims: Contrasts | None = None
+
+    def __call__(self, recording: Recording, targets: list[Target]) -> list[Constraints]:
+        design, missing = targets[0].design, [each for each in targets if each.built is None]
+        if missing and self.polyhedron == "exact":
+            fresh = exact_constraints(
+                recording,
+                design,
+                {each.node: each.theta for each in missing},
+                self.eps,
+                refit=self.penalised or recording.observed is not None,
+                rival=targets[0].drop is not None,
+                wanted=self.aims and partial(self.aims.on_free_columns, design),
+                signal=self.signal,
+                work=_BETTING_WORK,
+            )
+        else:
+            fresh = [self._taylor(recording, each) for each in missing]
+        return [target.built or fresh.pop(0) for target in targets]
+
+    def is_steep(self, target: Target, constraints: Constraints) -> bool:
+        return self.polyhedron != "exact" and has_steep_tangent(constraints, target.theta, self.eps)
+
+    def _taylor(self, recording: Recording, target: Target) -> Constraints:
+        path = Path(recording, target.design, target.node, watch=self.signal.check)
+        information = "paper" if self.polyhedron == "taylor-paper" else "stable"
+        return taylor_constraints(path, target.theta, self.eps, information)
+
+
+class Judged(NamedTuple):
+    """The set to report, and the kernel that it belongs to."""
+
+    design: Design
+    constraints: Constraints
+    verdict: Verdict = Verdict.FITS
+    widened: bool = False
+
+
+def judged_sets(
+    target: Target,
+    built: Constraints,
+    eps: float,
+    fitted_eps: float,
+    widen: bool = False,
+    moving: bool = False,
+) -> list[Judged]:
+    """The target's own set; then, for contrasts `moving` with them, the kernels' that borrow it."""
+    built = built.valid_at(eps)
+    if target.drop is not None:
+        return [Judged(target.design, as_rival(built, eps, target.drop))]
+    built = allow_for(built, target.shifts, fitted_eps)
+    own = Judged(target.design, *judge(built, eps, fitted_eps, widen))
+    if own.verdict is Verdict.REJECTED and not widen:
+        return [own]
+    if not moving:
+        drops, shifts = [each.drop for each in target.alike], [each.shift for each in target.alike]
+        return [own._replace(constraints=merge_alike(own.constraints, eps, drops, shifts))]
+    return [own] + [
+        Judged(each.design, as_rival(own.constraints, eps, each.drop, each.shift), own.verdict)
+        for each in target.alike
+    ]
+
+
+@dataclass(frozen=True)
+class ConcentrationRows:
+    builder: Builder
+    wanted: Contrasts
+    jointly: bool
+    widen: bool
+    test: float  # p-values are sharp up to this many times each target's error rate
+
+    def __call__(
+        self, recording: Recording, targets: list[Target]
+    ) -> list[tuple[RowBounds, Constraints | None]]:
+        results = []
+        for target, built in zip(targets, self.builder(recording, targets), strict=True):
+            row = self._bound(target, built)
+            if self.test and built.fallback is not None and (row.p_values < target.eps).any():
+                # A signed set proves nothing below its own error rate; the wider one takes over.
+                smaller = self._bound(target, built.fallback).p_values
+                row = row._replace(p_values=np.fmin(row.p_values, smaller))
+            row = row._replace(steep=self.builder.is_steep(target, built))
+            results.append((row, built if target.keep else None))
+        return results
+
+    def _bound(self, target: Target, built: Constraints) -> RowBounds:
+        eps, jointly, moving = target.eps, self.jointly, self.wanted.remake is not None
+        sets = judged_sets(
+            target, built, common_eps(eps, jointly), self.builder.eps, self.widen, moving
+        )
+        rows = []
+        for design, constraints, verdict, widened in sets:
+            self.builder.signal.check()
+            own = self.wanted.on_free_columns(design, target.node)
+            row = bound_row(constraints, own, eps, verdict, jointly=jointly, test=self.test * eps)
+            rows.append(row._replace(widened=widened))
+        return hull(rows)
+
+
+def wald_rows(
+    wanted: Contrasts,
+    jointly: bool,
+    biased: list[int],
+    tolerated: float,
+    recording: Recording,
+    targets: list[Target],
+) -> list[RowBounds]:
+    """`biased` nodes are fitted again, on the times whose history is complete."""
+    bounds, design = [], targets[0].design
+    rows = design.rows(recording, [target.node for target in targets])
+    for target, row in zip(targets, rows, strict=True):
+        node, theta = target.node, target.theta
+        if node in biased:
+            trusted = design.trusted_time(recording, node).recording
+            refitted = fit_alone(trusted, node, design, Settings(1e-8, 100, 0.0, True)).theta[0]
+            row, theta = design.row(trusted, node), refitted[row.columns]
+        shifts = np.zeros((0, len(theta))) if target.shifts is None else target.shifts
+        bounds.append(
+            wald_bounds(
+                row,
+                theta,
+                wanted.on_free_columns(design, node),
+                target.eps,
+                jointly,
+                nonnegative=design.nonnegative(node),
+                shifts=shifts / SHIFT_ERRORS,
+                tolerated=tolerated,
+                drop=target.drop or 0.0,
+            )
+        )
+    return bounds

@@ -1,0 +1,1 @@
+"""Workers that share a recording, and reports of their progress."""

@@ -1,0 +1,192 @@
+"""Fan work on one recording out through joblib."""
+
+import functools
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Any
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .._events.recording import Recording
+from .progress import Progress
+
+_Task = Callable[[Recording, Any], list[Any]]
+
+_WORTH_THREADS = 400_000  # events times nodes; below it, starting threads costs more than it saves
+_JOB_WORK = 15_000_000  # in the same unit; a fraction of a second
+
+
+class Cancelled(Exception):
+    """Ends a task whose caller has left, as after Ctrl-C."""
+
+
+class Signal:
+    """Lets tasks in threads report progress, and see that their caller has left.
+
+    A copy in another process does neither: joblib stops it, and its results tell its progress.
+    """
+
+    def __init__(self, progress: Progress | None = None) -> None:
+        self.stopped, self._progress = False, progress
+        self._reported = 0.0
+        self._lock = threading.Lock()
+
+    def check(self, *_: object) -> None:
+        if self.stopped:
+            raise Cancelled
+
+    def report(self, n_nodes: float) -> None:
+        """Part of a job is done."""
+        self.check()
+        if self._progress is not None:
+            with self._lock:
+                self._reported += n_nodes
+            self._progress.advance(n_nodes)
+
+    def unreported(self, n_nodes: float) -> float:
+        """How much of a finished job is news."""
+        with self._lock:
+            known = min(self._reported, n_nodes)
+            self._reported -= known
+        return n_nodes - known
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Signal, ()
+
+
+class Workers:
+    """A context in which `map` runs `task(recording, job)` for each job."""
+
+    def __init__(self, recording: Recording, n_jobs: int | None, verbose: int) -> None:
+        self.recording = recording
+        self._progress, self._expecting = Progress(verbose), False
+        self.signal = Signal(self._progress)
+        self._verbose = verbose
+        self._handles: list[Any] = [recording]
+        self._backend = joblib.parallel.get_active_backend()[0]
+        self._client: Any = getattr(self._backend, "client", None)
+        small = len(recording.times) * recording.n_nodes < _WORTH_THREADS
+        self.count: int = 1 if small and self._client is None else joblib.effective_n_jobs(n_jobs)
+
+    def __enter__(self) -> "Workers":
+        if self._client is not None and self.count > 1:
+            # Scattered data dies with its worker, but Dask can run a task again.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                sent = self._client.submit(_hold_events, self.recording, pure=False)
+            # Dask starts a task where its input lies, so each thread gets a copy to start from.
+            self._handles = [
+                self._client.submit(
+                    _hold_events, sent, pure=False, workers=[address], allow_other_workers=True
+                )
+                for address, n_threads in self._client.nthreads().items()
+                for _ in range(n_threads)
+            ] or [sent]
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        self._progress.close(finished=error is None)
+        self.signal.stopped = True
+        self.recording.scratch.clear()
+        self._handles = [self.recording]
+
+    def split(self, items: list[Any], n_alike: int = 1) -> list[list[Any]]:
+        """Group nodes into jobs: few, to share set-up, but short, so that Ctrl-C is prompt.
+
+        `n_alike` such groupings will run together.
+        """
+        work = len(items) * len(self.recording.times) * (1 + self.recording.n_nodes / 100)
+        count = -(-self.count // n_alike)
+        n_jobs = count * max(int(work / count / _JOB_WORK) + 1, 5 * bool(self._verbose))
+        # Larger groups come first, so that the workers finish together.
+        groups = np.array_split(np.arange(len(items)), n_jobs)
+        return [[items[k] for k in group] for group in groups if len(group)]
+
+    def expect(self, label: str, n_nodes: int) -> None:
+        """Show the calls of `map` to come as one piece of work, of about this many nodes."""
+        self._progress.start(label, n_nodes)
+        self._expecting = True
+
+    def map(
+        self,
+        task: _Task,
+        jobs: Sequence[list[Any]],
+        label: str,
+        *,
+        counted: bool = True,
+        prefer: str = "threads",
+    ) -> list[Any]:
+        """Each job is a list with an item a node, and so is its result. Returns them joined."""
+        if counted and not self._expecting:
+            self._progress.start(label, sum(map(len, jobs)))
+        results: list[Any] = []
+        with single_threaded_blas():
+            for batch in self._run_all(task, jobs, prefer):
+                results += batch
+                if counted:
+                    self._progress.advance(self.signal.unreported(len(batch)))
+        return results
+
+    def _run_all(self, task: _Task, jobs: Sequence[list[Any]], prefer: str) -> Iterator[list[Any]]:
+        if self.count == 1:
+            yield from (task(self.recording, job) for job in jobs)
+            return
+        run = joblib.delayed(functools.partial(_run, task))
+        calls = [run(handle, job) for handle, job in zip(cycle(self._handles), jobs)]
+        # A backend that cannot stream its results reports them a round at a time.
+        streams = (
+            self._verbose or len(calls) > self.count
+        ) and self._backend.supports_return_generator
+        size = self.count if self._verbose and not streams else max(len(calls), 1)
+        with joblib.Parallel(
+            self.count,
+            prefer=prefer,
+            max_nbytes=None,  # read-only copies would be compiled for again
+            batch_size=1,
+            return_as="generator" if streams else "list",
+        ) as parallel:
+            for first in range(0, len(calls), size):
+                yield from parallel(calls[first : first + size])
+
+
+def _hold_events(recording: Recording) -> Recording:
+    return recording
+
+
+def _run(task: _Task, recording: Recording, job: Any) -> list[Any]:
+    with single_threaded_blas():
+        return task(recording, job)
+
+
+class _BlasLimit:
+    """One BLAS thread while any task runs: joblib has the cores, and sums keep one order."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+
+    @functools.cached_property
+    def _controller(self) -> Any:
+        return ThreadpoolController()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+single_threaded_blas = _BlasLimit()
