@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._baseline import _Terms
-from ._diagnostics import cautions
+from ._diagnostics.review import review
+from ._diagnostics.stability import unstable
 from ._events.grid import end_of_step
 from ._inference import tables
 from ._inference.edges import diagnosis_table, edge_table
@@ -245,8 +247,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         self
         """
         fitted, remarks = build.fit(self.get_params(deep=False), X, start_time, end_time)
-        cautions.review(fitted, remarks, y)
-        self._publish(fitted)
+        self._publish(replace(fitted, misfit_cause=review(fitted, remarks, y)))
         return self
 
     @classmethod
@@ -277,7 +278,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         model = cls("auto" if decay is None else decay, kernel=kernel, **params)
         params = model.get_params(deep=False)
         fitted = build.without_events(params, baseline, coef, baseline_terms, marks)
-        cautions.check_stability(fitted.network)
+        if finding := unstable(fitted.network):
+            finding.warn()
         model._publish(fitted)
         return model
 

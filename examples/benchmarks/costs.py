@@ -78,7 +78,7 @@ def main() -> None:
             fit(X, decay)().edges()
 
         def unchecked() -> None:
-            with mock.patch("hawkes_estimators._inference.edges.check_confounding"):
+            with mock.patch("hawkes_estimators._inference.edges.confounded", return_value=None):
                 edges()
 
         compare(

@@ -4,6 +4,10 @@ import numpy as np
 
 from .._events.missing import unseen_time
 from .._model.state import Fitted
+from .findings import Finding
+from .noise import clear_effects, node_counts
+
+_MEAN_LAG = 1.5  # medians, about as for an exponential, and finite even for a heavy tail
 
 
 def short_of_history(fitted: Fitted) -> list[int]:
@@ -20,19 +24,37 @@ def short_of_history(fitted: Fitted) -> list[int]:
 
 
 def short_of_input(fitted: Fitted) -> list[int]:
-    """Those whose fit lacks enough input to be biased."""
+    """Those whose fit lacks more input than the noise in their count, and so is biased."""
     if fitted.recording.observed is None:
         return []
     recording, design = fitted.recording, fitted.design
-    counts = np.bincount(recording.nodes, recording.counted, design.n_nodes)
-    exposures = np.array([recording.of(node).exposure for node in range(design.n_nodes)])
-    rates = counts / np.where(exposures > 0, exposures, np.inf)
-    profiles = design.edge_profiles
-    lag, short = float(np.median([profile.median for profile in profiles])) * 1.5, []
+    counts, rates = node_counts(fitted)
+    lag = _MEAN_LAG * float(np.median([profile.median for profile in design.edge_profiles]))
+    # Only effects that stand out of the noise say how much input was missed.
+    effects, short = np.abs(clear_effects(fitted, lag)), []
     for targets in design.target_groups(recording):
-        # Only effects that stand out of the noise say how much input was missed.
-        effects = np.abs(fitted.network.offspring[targets])
-        effects *= effects * counts > 3 * np.sqrt(1 + counts * rates[targets, None] * lag)
-        missed = effects @ (rates * unseen_time(recording, targets[0], lag))
+        missed = effects[targets] @ (rates * unseen_time(recording, targets[0], lag))
         short += targets[missed > np.sqrt(counts[targets] + 1)].tolist()
     return sorted(short)
+
+
+def missing_history(fitted: Fitted) -> Finding | None:
+    if fitted.recording.observed is None:
+        return None
+    short, unsafe, name = short_of_input(fitted), short_of_history(fitted), fitted.schema.name_nodes
+    biased = (
+        f"Node(s) {name(short)} were observed while, or just after, nodes that drive them were "
+        "not. The missing input biases their estimates. "
+    ) * bool(short)
+    if unsafe:
+        return Finding(
+            f"{biased}For node(s) {name(unsafe)} too little time has a complete history, so the "
+            "intervals lose their guarantee: a source that went unobserved can make false edges.",
+            "Fit nodes that were recorded together, rule such sources out with mask, or use "
+            "jitter_edges.",
+        )
+    if not short:
+        return None
+    return Finding(
+        f"{biased}Their intervals use only times whose history is complete, and still hold."
+    )

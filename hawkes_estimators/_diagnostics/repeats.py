@@ -1,4 +1,4 @@
-"""Warn of events that were recorded twice, a moment apart.
+"""Events that were recorded twice, a moment apart.
 
 They show as an isolated cluster of very short gaps on one node. So does fast excitation, so the
 cluster counts only if the fitted model cannot have made it, or if it hid a slower effect.
@@ -9,12 +9,15 @@ import numpy as np
 from .._events.recording import Recording
 from .._fit.decay import fit_best_decay
 from .._fit.nodes import Settings, fit_network
+from .._model.build import Remarks
 from .._model.evaluate import own_intensities
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
-from .._support.warn import warn_of_data
-from .short_gaps import CLEAR, Clusters, find_clusters, surprise
+from .arguments import rounded, rounded_up
+from .findings import Finding
+from .rounding import time_magnitude
+from .short_gaps import CLEAR, Clusters, excess_log_ratio, find_clusters
 
 _EXCESS = 2.0  # times the gaps that the model expects; less may be a kernel of slightly wrong shape
 _FADED = 3.0  # times the cluster's end: a kernel that follows the cluster has little left by then
@@ -23,43 +26,45 @@ _EXTREME = 0.003
 _MARGIN = 1.5  # times the cluster's end, so that dropping events takes its stragglers too
 _GAIN = 10.0  # in log-likelihood, beyond chance: a slower effect that is clear
 _HINT = 3.0  # in log-likelihood: enough to pay for a new search, which then decides
+_WORTH_A_PASS = CLEAR / 4  # by a rough count, which may be that far too low
 _SLOWER = 0.25  # of the fitted effect is left, at most, when a slower one is half over
 _SLOWER_LAGS = 4.0 ** np.arange(6)  # times the lag at which the kernel has faded
+_LONG_WAIT = 4.0  # mean waits: 98% of them are over by then, so later lags add nothing
 _ROUGH = Settings(tol=0.05, max_iter=30, l1_penalty=0.0, searching=True)
 
 
-def check_repeats(fitted: Fitted, *, searched: bool) -> bool:
-    """Return whether there are repeats that distort the fit."""
-    recording = fitted.recording
+def repeats(fitted: Fitted, remarks: Remarks) -> Finding | None:
+    """Only those that distort the fit."""
+    recording, searched = fitted.recording, remarks.kernel_searched
     n_events = np.bincount(recording.nodes, minlength=recording.n_nodes)
-    magnitude = abs(fitted.schema.clock.since_zero(1.0)) + np.abs(recording.times[[0, -1]]).max()
-    clusters = find_clusters(recording, n_events, magnitude)
+    clusters = find_clusters(recording, n_events, time_magnitude(fitted))
     if clusters is None:
-        return False
-    if clusters.are_bursts(recording, repeats := clusters.clearest(recording.nodes)):
-        return False
+        return None
+    if clusters.are_bursts(recording, members := clusters.clearest(recording.nodes)):
+        return None
     nodes, end = clusters.counts[0] > 0, float(clusters.end[0])
     made = _made_by_kernels(fitted, n_events, np.zeros(1), np.array([_FADED * end]))[0] @ nodes
     followed = _EXCESS * made > clusters.counts[0].sum()
     if followed and len(fitted.design.kernels) > 1:
-        return False  # one kernel takes the cluster, and leaves the others free
+        return None  # one kernel takes the cluster, and leaves the others free
     if not _is_unexplained(fitted, n_events, clusters) and not (
         searched and followed and _hides_slower_effect(fitted, n_events, clusters)
     ):
-        return False
+        return None
 
-    lags = clusters.gaps[repeats]
+    lags = clusters.gaps[members]
     lag, show = float(np.median(lags)), fitted.schema.clock.show_duration
+    margin = float(rounded_up(_MARGIN * end))
     harm = "mislead the choice of the kernel, and so " if searched and followed else ""
-    warn_of_data(
+    alone = ', decay="auto"' * remarks.decay_given
+    return Finding.of_data(
         f"{len(lags):,} events ({100 * len(lags) / n_events[nodes].sum():.2g}%) on node(s) "
         f"{fitted.schema.name_nodes(nodes)} look like repeats: they follow another event of their "
-        f"node after about {show(lag)}, and few come a little later. They {harm}bias the edges. "
-        f"If they were recorded twice, drop each event within {show(_MARGIN * end)} of the one "
-        "before it on its node. If they are real, give them a kernel of their own, as in "
-        f'kernel=[Exponential({1 / lag:.3g}), Exponential("auto")].'
+        f"node after about {show(lag)}, and few come a little later. They {harm}bias the edges.",
+        f"If they were recorded twice, drop each event within {show(margin)} of the one before it "
+        "on its node. If they are real, give them a kernel of their own: "
+        f'kernel=[Exponential({rounded(1 / lag)}), Exponential("auto")]{alone}.',
     )
-    return True
 
 
 def _made_by_kernels(fitted: Fitted, n_events: Ints, start: Floats, end: Floats) -> Floats:
@@ -80,8 +85,8 @@ def _is_unexplained(fitted: Fitted, n_events: Ints, clusters: Clusters) -> bool:
     start, end = np.maximum(clusters.start - step, 0.0), clusters.end + step
     made = (_made_by_kernels(fitted, n_events, start, end) * (clusters.counts > 0)).sum(axis=1)
     # That rough count spares most fits the pass through their events, and picks the window.
-    excess = surprise(clusters.counts.sum(axis=1), _EXCESS * made + 1)
-    if excess.max() < CLEAR / 4:
+    excess = excess_log_ratio(clusters.counts.sum(axis=1), _EXCESS * made + 1)
+    if excess.max() < _WORTH_A_PASS:
         return False
     window = int(np.argmax(excess))
     members = recording.events.take(clusters.members(recording.nodes, window))
@@ -90,7 +95,7 @@ def _is_unexplained(fitted: Fitted, n_events: Ints, clusters: Clusters) -> bool:
     # spent in the window, in expectation.
     waited = n_events @ (clusters.counts[window] > 0) * (end - start)[window]
     ranks, allowed = np.arange(1.0, len(rates) + 1), rates * waited
-    return bool(((surprise(ranks, allowed) > CLEAR) & (ranks > _EXCESS * allowed)).any())
+    return bool(((excess_log_ratio(ranks, allowed) > CLEAR) & (ranks > _EXCESS * allowed)).any())
 
 
 def _hides_slower_effect(fitted: Fitted, n_events: Ints, clusters: Clusters) -> bool:
@@ -108,7 +113,7 @@ def _hides_slower_effect(fitted: Fitted, n_events: Ints, clusters: Clusters) -> 
         best = fit_best_decay(workers, design, _ROUGH)
     own = design.kernels[0].profile(int(design.kernels[0].index.diagonal()[nodes][0]))
     late = float(own.distribution.isf(_SLOWER))
-    slower = best.design.edge_profiles[0].median > late and not best.doubt
+    slower = best.design.edge_profiles[0].median > late and not best.range_ends
     # Each coefficient gains a quarter by chance, on average.
     return slower and best.log_likelihood > same.log_likelihood + _GAIN + design.n_nodes**2 / 2
 
@@ -121,9 +126,9 @@ def _hints_at_slower_effect(recording: Recording, faded: float) -> bool:
         return False
     waits, sources, targets = waits[quiet], recording.nodes[quiet], recording.nodes[quiet + 1]
     rates, pairs = np.bincount(targets, minlength=size) / waits.sum(), sources * size + targets
-    for lag in faded * _SLOWER_LAGS[faded * _SLOWER_LAGS < 4 * waits.mean()]:
+    for lag in faded * _SLOWER_LAGS[faded * _SLOWER_LAGS < _LONG_WAIT * waits.mean()]:
         seen = np.bincount(pairs[waits < lag], minlength=size**2).reshape(size, size)
         expected = np.outer(np.bincount(sources, np.minimum(waits, lag), size), rates)
-        if surprise(seen, expected).max() > _HINT + 2 * np.log(size):
+        if excess_log_ratio(seen, expected).max() > _HINT + 2 * np.log(size):
             return True
     return False

@@ -10,8 +10,9 @@ from .._support.compile import compiled
 from .._support.typing import Bools, Floats, Ints
 
 CLEAR = 20.0  # in log-likelihood: chance reaches it once in some 1e9 tries
-_FEWEST = 8  # gaps in a cluster
+_FEWEST = 8  # gaps in a cluster; fewer could not bias a fit
 _SHORT = 0.1  # of the node's mean gap; a cluster at longer gaps is a rhythm
+_HEADROOM = 4  # times the longest such gap is counted, to have a background after every window
 _BINS_AN_OCTAVE = 8
 _OCTAVES = 40  # down to the last digits of the times
 _AFTER = 13  # bins, up to three times a window's end, whose gaps give its background
@@ -52,7 +53,7 @@ class Clusters(NamedTuple):
         return round(np.log2(self.end[0] / self.start[0]) * _BINS_AN_OCTAVE)
 
 
-def surprise(seen: np.ndarray, expected: np.ndarray) -> Floats:
+def excess_log_ratio(seen: np.ndarray, expected: np.ndarray) -> Floats:
     """The Poisson log-likelihood ratio of an excess; 0 where there is none."""
     seen, expected = np.maximum(seen, expected) + 1e-300, expected + 1e-300
     return seen * np.log(seen / expected) - seen + expected
@@ -62,7 +63,7 @@ def find_clusters(recording: Recording, n_events: Ints, magnitude: float) -> Clu
     """`n_events` is by node, and `magnitude` the size of the times as the user wrote them."""
     gaps = _own_gaps(recording.times, recording.nodes, recording.sequences, recording.n_nodes)
     limits = _SHORT * recording.exposure / np.maximum(n_events, _FEWEST)
-    top = 4 * limits.max(where=n_events >= _FEWEST, initial=0.0)
+    top = _HEADROOM * limits.max(where=n_events >= _FEWEST, initial=0.0)
     short = np.flatnonzero((gaps < top) & (gaps > 0) & recording.counted)
     if len(short) < _FEWEST:
         return None
@@ -79,22 +80,22 @@ def find_clusters(recording: Recording, n_events: Ints, magnitude: float) -> Clu
     after = (below[:, None, last + _AFTER] - below[:, None, last]) * usable
     reach = edges[last + _AFTER] - edges[last]
 
-    def clarity(step: float) -> tuple[Floats, Bools]:
+    def significance(step: float) -> tuple[Floats, Bools]:
         """Of each window; and the nodes that take part in it."""
         share, denser = (edges[last] - edges[first] + step) / reach, _DENSER[:, None]
         seen, background = (np.vstack([x, x.sum(0, keepdims=True)]) for x in (counts, after))
         expected = (background + 1) * share
         isolated = (seen >= _FEWEST) & (seen > denser * expected)
         values = np.zeros(seen.shape)
-        values[isolated] = surprise(seen[isolated], expected[isolated])
+        values[isolated] = excess_log_ratio(seen[isolated], expected[isolated])
         pooled = (values[-1] > CLEAR) & (counts > np.maximum(denser * after * share / 2, 1))
         return values.max(axis=0), (values[:-1] > CLEAR) | pooled
 
     step = recording.step
-    values, involved = clarity(step)
+    values, involved = significance(step)
     if not step and involved.any():  # on a grid all gaps are clustered, at its multiples
         step = find_step(gaps[np.isfinite(gaps)], magnitude) or 0.0
-        values, involved = clarity(step) if step else (values, involved)
+        values, involved = significance(step) if step else (values, involved)
     width, end = np.nonzero(involved.any(axis=0))
     if not len(end):
         return None

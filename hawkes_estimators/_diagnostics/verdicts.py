@@ -1,62 +1,113 @@
-"""Warn of the rows whose intervals cannot be taken as they stand."""
+"""The one warning of a call for intervals: why they cannot be taken as they stand."""
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._confidence.concentration import RowBounds, Verdict
+from .._confidence.concentration import Verdict
 from .._model.state import Fitted
 from .._support.typing import Floats, Ints
 from .._support.warn import warn, warn_of_model
+from ..kernels import Histogram
+from .findings import Finding
+
+_OTHER_MODEL = "Another kernel, or a baseline that varies in time, may fit better."
 
 
-def warn_of_rows(fitted: Fitted, rows: dict[int, RowBounds]) -> None:
-    name = fitted.schema.name_nodes
-    warn_of_sets(fitted, {node: (row.verdict, row.widened) for node, row in rows.items()})
-    warn_of_steep_tangents(fitted, [node for node, row in rows.items() if row.steep])
-    if singular := [node for node, row in rows.items() if row.singular]:
+def warn_of_intervals(
+    fitted: Fitted, causes: Iterable[Finding | None], states: Sequence[Finding | None]
+) -> None:
+    """The first line is the one to act on, and any others say what became of some rows.
+
+    Each of `causes` tends to bring on the later ones and the `states`, and a fault that the fit
+    named brings on them all. So only the first is told, and only its remedy.
+    """
+    if fitted.outdated:
         warn_of_model(
-            f"Node(s) {name(singular)} have events at too few distinct times to inform all their "
-            "parameters, so their asymptotic bounds lean on the estimates that are 0, and are "
-            'rough. Use method="concentration", or rule out edges with a mask.'
+            "This model was stored by an earlier release, whose intervals can be too narrow with a "
+            "fitted kernel or with inhibition. Fit it again."
         )
+    first, others = next(filter(None, causes), None), list(filter(None, states))
+    if fitted.misfit_cause and (first or others):
+        first = Finding("These intervals are unreliable, as the fit warned:", fitted.misfit_cause)
+    if first or others:
+        first = first or others.pop(0)
+        warn_of_model("\n".join([str(first), *(each.problem for each in others)]))
 
 
-def warn_of_sets(fitted: Fitted, judged: dict[int, tuple[Verdict, bool]]) -> None:
-    """Each node has its verdict, and whether its set was widened."""
-    name = fitted.schema.name_nodes
-    if negative := [node for node, each in judged.items() if each == (Verdict.NEGATIVE, False)]:
-        warn_of_model(
-            f"No nonnegative parameters fit node(s) {name(negative)}: their confidence set is "
-            "empty, from refractoriness, inhibition or, rarely, chance. Their bounds are given "
-            "without the sign constraints, so may leave out an estimate of 0, and do not hold if "
-            "inhibition ever silences the node. To measure inhibition, fit with positive=False."
-        )
+def misfits(
+    fitted: Fitted, judged: dict[int, tuple[Verdict, bool]], *, can_widen: bool = True
+) -> list[Finding]:
+    """Each node has its verdict, and whether its set was widened. The gravest comes first."""
+    name, found = fitted.schema.name_nodes, []
+    widen = ' For approximate bounds, pass misfit="widen".' * can_widen
     if rejected := [node for node, each in judged.items() if each == (Verdict.REJECTED, False)]:
-        warn_of_model(
-            f"The data reject the model for node(s) {name(rejected)}: their confidence set is "
-            "empty even with negative parameters, so their bounds are NaN. Try another kernel or a "
-            'time-varying baseline, or misfit="widen" for approximate bounds.'
+        known = fitted.design.known_baseline is not None
+        found.append(
+            Finding(
+                f"The data reject the model for node(s) {name(rejected)}: no parameters fit, so "
+                "their bounds are NaN.",
+                ("Leave out baseline, to have it estimated." if known else _OTHER_MODEL) + widen,
+            )
+        )
+    if negative := [node for node, each in judged.items() if each == (Verdict.NEGATIVE, False)]:
+        found.append(
+            Finding(
+                f"No nonnegative parameters fit node(s) {name(negative)}: their bounds can be "
+                "negative, so leave out an estimate of 0, and may not hold.",
+                _allow_inhibition(fitted) or f"{_OTHER_MODEL}{widen}",
+            )
         )
     if widened := [node for node, (_, is_widened) in judged.items() if is_widened]:
-        warn_of_model(
-            f"The data reject or nearly reject the model for node(s) {name(widened)}, so their "
-            "bounds were widened. They are a guide to the nearest Hawkes model, with no guarantee."
+        found.append(
+            Finding(
+                f"The data reject or nearly reject the model for node(s) {name(widened)}, so their "
+                "bounds were widened. They are a guide, with no guarantee.",
+                _OTHER_MODEL,
+            )
         )
+    return found
 
 
-def warn_of_steep_tangents(fitted: Fitted, nodes: list[int]) -> None:
-    if nodes:
-        warn_of_model(
-            "The Taylor approximation breaks down for node(s) "
-            f"{fitted.schema.name_nodes(nodes)}, as it does when edges rest "
-            'on few events: their intervals may well miss the truth. Use polyhedron="exact".'
-        )
+def _allow_inhibition(fitted: Fitted) -> str:
+    """Empty where no signed model can be fitted."""
+    design = fitted.design
+    if design.timeline.step or any(isinstance(each, Histogram) for each in design.user_kernels):
+        return ""
+    also = ", l1_penalty=0" * bool(fitted.l1_penalty)
+    also += ', polyhedron="exact"' * (fitted.polyhedron != "exact")
+    return (
+        "Some events lower the rate, as inhibition or refractoriness does, or the kernel has the "
+        f"wrong shape. To allow for negative effects, fit with positive=False{also}."
+    )
+
+
+def steep_tangents(fitted: Fitted, nodes: list[int]) -> Finding | None:
+    if not nodes:
+        return None
+    return Finding(
+        f"The Taylor approximation breaks down for node(s) {fitted.schema.name_nodes(nodes)}, as "
+        "it does when edges rest on few events: their intervals may well miss the truth.",
+        'Fit with polyhedron="exact".',
+    )
+
+
+def singular_information(fitted: Fitted, nodes: list[int]) -> Finding | None:
+    if not nodes:
+        return None
+    return Finding(
+        f"Node(s) {fitted.schema.name_nodes(nodes)} have events at too few distinct times within "
+        "the kernel's reach to inform all their parameters, so their asymptotic bounds are rough.",
+        'Use method="concentration", or rule out edges with a mask.',
+    )
 
 
 def warn_of_penalty(fitted: Fitted) -> None:
     if fitted.l1_penalty:
+        exact = ', and fit with polyhedron="exact"' * (fitted.polyhedron != "exact")
         warn(
             "Asymptotic and Taylor intervals are built around the unpenalised maximum, so they are "
-            'not valid with l1_penalty > 0. method="concentration" with polyhedron="exact" is.'
+            f'not valid with l1_penalty > 0. Use method="concentration"{exact}.'
         )
 
 

@@ -18,7 +18,7 @@ from .recording import Events, Recording, Windows, fill_windows, observe, sort_e
 _ROLES = ("time_col", "node_col", "sequence_col", "nodes")
 ARGUMENTS = (*_ROLES, "max_gap", "observed", "resolution", "start_time", "end_time")
 _CARRIED = 'X.attrs["observed"]'
-_OFF_GRID = 0.05  # of a step, which allows for times that were written with few digits
+OFF_GRID = 0.05  # of a step, which allows for times that were written with few digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class Reading:
     step: float
     observed: Observed | None
     n_open_ends: int  # sequences that end at their last event
+    table: Table  # the events in the caller's order
 
     def recording(self, timeline: Timeline | None = None) -> Recording:
         timeline = Timeline(step=self.step) if timeline is None else timeline
@@ -79,6 +80,7 @@ def read_recording(X: Any, params: dict[str, Any]) -> Reading:
         step,
         observed,
         int(np.isnan(ends).sum()),
+        table,
     )
 
 
@@ -90,7 +92,7 @@ def on_grid(table: Table, schema: Schema, step: float) -> Table:
     """Move each event to the end of its step."""
     if not step:
         return table
-    if (off := np.abs(table.times - snap(table.times, step)) > _OFF_GRID * step).any():
+    if (off := np.abs(table.times - snap(table.times, step)) > OFF_GRID * step).any():
         raise ValueError(
             f"{_name_event(table, schema, 0.0, off)} is not a whole number of steps of "
             f"{schema.clock.show_duration(step)} from {schema.clock.show(0.0)}. Set resolution to "

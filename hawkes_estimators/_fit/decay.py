@@ -11,7 +11,16 @@ from .._features.design import Design
 from .._features.pair_kernels import resolve_kernels
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
-from .nodes import Estimate, NodeFit, Settings, fit_alone, fit_network, fit_networks, gather
+from .nodes import (
+    Estimate,
+    NodeFit,
+    RangeEnd,
+    Settings,
+    fit_alone,
+    fit_network,
+    fit_networks,
+    gather,
+)
 from .screen import Screen, landmarks, likely_positions, screen_decays, stragglers
 
 FAR = 1.0  # in the log of a time scale; a kernel this far off has lost a fifth of a weak effect
@@ -21,6 +30,7 @@ _LONGEST_SILENCE = 15.0  # in decay times, after the deepest inhibition
 _CLOSE = 0.05  # as a tolerance it leaves a far smaller error, since convergence is quadratic
 _WORTH_SCREENING = 1_000_000  # events times nodes; below it the scan is quick enough
 _MAX_CLIMBS = 30
+_AT_EDGE = 0.05  # in the log of the decay: a little more than the search's precision
 # In the log of the decay: the step at which to stop, and the reach of a trustworthy parabola.
 _PRECISION = 0.02
 _LOCAL = 0.4
@@ -54,19 +64,9 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
     position, final = search.run(partial(fit_networks, workers), starts, landmarks(recording))
     leads = np.array([search.lead(position, final)])
     final = final._replace(leads=leads, node_peaks=search.node_peaks(recording, screen, position))
-    if min(position, search.width - position) >= 0.05:
+    if min(position, search.width - position) >= _AT_EDGE:
         return final
-    slow = position < search.width / 2
-    side = "slow" if slow else "fast"
-    cause = (
-        "Rates that drift pull it down"
-        if slow
-        else "Repeated or near-simultaneous events pull it up"
-    )
-    return final._replace(
-        doubt=f'decay="auto" ended at the {side} edge of its range, {low:.3g} to {high:.3g}, so '
-        f"the data do not pin the decay down. {cause}. Set decay from what you know of the system."
-    )
+    return final._replace(range_ends=(RangeEnd("decay", position >= search.width / 2),))
 
 
 def fit_decay_by_node(workers: Workers, design: Design, settings: Settings) -> Estimate:

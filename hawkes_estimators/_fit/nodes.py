@@ -26,6 +26,13 @@ class Settings(NamedTuple):
     nearly_there: bool = False  # whether the start is the maximum for almost the same kernel
 
 
+class RangeEnd(NamedTuple):
+    """One end of the range that is searched for the parameter of this name."""
+
+    name: str
+    upper: bool
+
+
 class Estimate(NamedTuple):
     design: Design
     theta: Floats
@@ -34,7 +41,7 @@ class Estimate(NamedTuple):
     promised: Floats  # by each node's last step
     leads: Floats | None = None  # of a search's log-likelihood over that of any far time scale
     node_peaks: Floats | None = None  # the best log-likelihood that a search saw for each node
-    doubt: str = ""  # of a search that ended at the edge of its range
+    range_ends: tuple[RangeEnd, ...] = ()  # at which a search stopped
 
     @property
     def log_likelihood(self) -> float:

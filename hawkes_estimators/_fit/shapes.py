@@ -9,10 +9,11 @@ from .._support.typing import Floats
 from ..kernels import _Kernel
 from .decay import FAR, decay_range
 from .knobs import Knobs, is_costly
-from .nodes import Estimate, Settings, fit_alone, fit_network
+from .nodes import Estimate, RangeEnd, Settings, fit_alone, fit_network
 from .screen import screen_decays, stragglers
 
 _SCAN_RATIO = 4.0
+_AT_EDGE = 0.02  # in a position: nearer than a climb would stop by itself
 _HOPELESS = 2  # steps of the scan past its best, after which a costly kernel is left
 _COULD_WIN, _MOST_PEAKS = 5.0, 3  # in log-likelihood: a sharp effect shows little at a usual shape
 _NEXT_DOOR = 1e-3  # in a position: a step of the differences, over which a signed fit hardly moves
@@ -29,21 +30,15 @@ def fit_shapes(
     search = _Search(workers, knobs, settings)
     position = max(map(search.climb, search.scan()), key=lambda x: round(search.value(x), 2))
     best = fit_network(workers, knobs.design_at(position), settings, search.warm)
-    at_edge = [
-        k for k, x in zip(knobs.knobs, position, strict=True) if min(x - k.low, k.high - x) < 0.02
-    ]
-    doubt = ""
-    if at_edge:
-        doubt = (
-            f'The "auto" {" and ".join(knob.name for knob in at_edge)} ended at the edge of the '
-            "range searched, so the data do not pin it down. Give it a value"
-        )
-        heavy = any(knob.name == "exponent" and knob.floor == 1 for knob in at_edge)
-        doubt += ", or give the power law a cutoff." if heavy else "."
+    ends = tuple(
+        RangeEnd(knob.name, bool(knob.high - x < _AT_EDGE))
+        for knob, x in zip(knobs.knobs, position, strict=True)
+        if min(x - knob.low, knob.high - x) < _AT_EDGE
+    )
     far = [value for x, value in search.scanned if np.abs(x - position).max() > FAR]
     lead = best.objective(settings) - max(far, default=-np.inf)
     return best._replace(
-        leads=np.array([lead]), node_peaks=search.node_peaks(position), doubt=doubt
+        leads=np.array([lead]), node_peaks=search.node_peaks(position), range_ends=ends
     )
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from .._confidence.concentration import RowBounds, Verdict
 from .._diagnostics.confounding import (
     all_linked,
-    check_confounding,
-    check_shared_input,
+    confounded,
     looks_confounded,
+    shared_input,
 )
 from .._diagnostics.verdicts import warn_of_shrinkage
 from .._model.confirmation import jitter_p_values, read_width
@@ -20,7 +20,7 @@ from .._parallel.workers import Workers
 from .._support.checks import check_choice
 from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
 from .._support.typing import Floats, Ints
-from .intervals import Bounds, Request, bound, bound_quietly
+from .intervals import Bounds, Request, bound_quietly, warn_of_bounds
 
 
 def edge_table(
@@ -34,7 +34,8 @@ def edge_table(
 ) -> pd.DataFrame:
     scope = "network" if check_choice("correction", correction, CORRECTIONS) == "fwer" else "none"
     eps, width = request.eps, None if confirm is None else read_width(fitted, confirm)
-    bounds = bound(workers, fitted, wanted, nodes, request._replace(simultaneous=scope, test=True))
+    request = request._replace(simultaneous=scope, test=True)
+    bounds = bound_quietly(workers, fitted, wanted, nodes, request)
     free, estimates = wanted.free(fitted.design), wanted.estimates(fitted.theta, nodes)
     warn_of_shrinkage(fitted, nodes, estimates, bounds.lower, bounds.upper)
     removed = (estimates == 0) & (bounds.lower > 0)  # by a penalty, or by missing input
@@ -51,7 +52,10 @@ def edge_table(
         bounds.upper,
     )
     if width is None and not confirm:
-        check_confounding(fitted, nodes, p_model < eps, bounds)
+        false_edges = confounded(fitted, nodes, found := p_model < eps) or shared_input(
+            fitted, nodes, found, bounds.lower, bounds.rows
+        )
+        warn_of_bounds(fitted, wanted, bounds, false_edges)
         return edge_frame(*columns, p_model, eps)
 
     n_tests = free.sum() if correction == "fwer" else 1
@@ -64,8 +68,10 @@ def edge_table(
         p_values[tested] = adjust_for_fdr(raw, e_values=False)
         p_model[tested] = adjust_for_fdr(bounds.p_values[tested], e_values=False)
         p_jitter[tested] = adjust_for_fdr(p_jitter[tested], e_values=False)
-    if width is None and 2 * np.sum(p_values < eps) > np.sum(p_model < eps):
-        check_shared_input(fitted, nodes, p_values < eps, bounds)
+    false_edges = None
+    if width is None and np.sum(p_values < eps) > np.sum(p_model < eps) / 2:
+        false_edges = shared_input(fitted, nodes, p_values < eps, bounds.lower, bounds.rows)
+    warn_of_bounds(fitted, wanted, bounds, false_edges)
     return edge_frame(*columns, p_values, eps).assign(
         p_model=p_model.ravel(), p_jitter=p_jitter.ravel()
     )
@@ -78,7 +84,10 @@ def diagnosis_table(
     bounds = bound_quietly(workers, fitted, wanted, nodes, Request("concentration", eps, "network"))
     found, n_tests = bounds.p_values < eps, wanted.free(fitted.design).sum()
     confirmed = found & (_jitter(workers, fitted, nodes, bounds, None, eps, n_tests) < eps)
-    tests, linked = residual_tests.iloc[nodes].reset_index(drop=True), all_linked(fitted, bounds)
+    tests, linked = (
+        residual_tests.iloc[nodes].reset_index(drop=True),
+        all_linked(fitted, bounds.lower, bounds.rows),
+    )
     return pd.DataFrame(
         {
             "node": fitted.schema.nodes[nodes],

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._diagnostics.findings import Finding
+from .._diagnostics.time_scale import unidentified, unshared_kernel
 from .._events.recording import Recording
 from .._features.design import Design
 from .._fit.dissent import find_dissenters
@@ -14,7 +16,6 @@ from .._fit.profile import Profile, Search
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
-from .._support.warn import warn_of_model
 
 _USUAL_EPS = 0.05  # lower levels use its kernels, so that one search serves them all
 
@@ -104,48 +105,10 @@ def _allowance(profile: Profile, eps: float, moving: bool) -> Allowance:
     return Allowance(None, tuple(listed), loose)
 
 
-def warn_of_kernel(fitted: Fitted, allowed: dict[int, Allowance], moving: bool = False) -> None:
-    if fitted.outdated:
-        warn_of_model(
-            "This model was stored by an earlier release, whose intervals can be too narrow with a "
-            "fitted kernel or with inhibition. Fit it again."
-        )
-    if dissenters := next((each.dissenters for each in allowed.values()), ()):
-        _warn_of_dissent(fitted, list(dissenters))
-    if not (loose := {node: each.loose for node, each in allowed.items() if each.loose}):
-        return
-    assert fitted.search is not None
-    show, ends = fitted.schema.clock.show_duration, list(loose.values())
-    shortest, longest = (show(float(f"{lag:.2g}")) for lag in (np.min(ends), np.max(ends)))
-    longest = (
-        "longer than the recording"
-        if np.max(ends) > np.nanmax(fitted.windows.end - fitted.windows.start)
-        else longest
-    )
-    whose = f" of node(s) {fitted.schema.name_nodes(list(loose))}" * fitted.search.by_node
-    warn_of_model(
-        f"The time scale{whose} is not identified: the data cannot rule out kernels with median "
-        f"lags from {shortest} to {longest}. The intervals allow for those, so they are wide, but "
-        "not for every effect slower than the recording. If you know the time scale, give the "
-        "decay or the kernel's parameters."
-    )
-    if moving and any(kernel._automatic[1:] for kernel in fitted.search.kernels):
-        warn_of_model(
-            "With the shape free too, only a sample of those kernels is tried. A sharp one at just "
-            "these lags could be missed, so bounds at chosen lags may not hold. Give the shape, or "
-            "use a Histogram."
-        )
-
-
-def _warn_of_dissent(fitted: Fitted, nodes: list[int]) -> None:
-    assert fitted.search is not None
-    what, remedy = (
-        ("decay", 'Use decay="per-node".')
-        if fitted.search.is_one_decay
-        else ("kernel", "Give each target its own, or mask the edges into those nodes.")
-    )
-    warn_of_model(
-        f"No one {what} suits all nodes: node(s) {fitted.schema.name_nodes(nodes)} call for "
-        f"another. It was fitted to them all, so any node's bounds may not hold, "
-        f"least of all with lags=. {remedy}"
-    )
+def kernel_findings(
+    fitted: Fitted, allowed: dict[int, Allowance], moving: bool = False
+) -> tuple[Finding | None, Finding | None]:
+    """That nodes call for different kernels, and that the time scale is not identified."""
+    dissenters = next((each.dissenters for each in allowed.values()), ())
+    loose = {node: each.loose for node, each in allowed.items() if each.loose}
+    return unshared_kernel(fitted, dissenters), unidentified(fitted, loose, at_lags=moving)

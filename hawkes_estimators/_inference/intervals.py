@@ -12,14 +12,21 @@ from .._confidence.bets import pass_key
 from .._confidence.concentration import RowBounds, Verdict
 from .._confidence.constraints import Constraints
 from .._confidence.kernel_error import hull
+from .._diagnostics.findings import Finding
 from .._diagnostics.missed import short_of_input
-from .._diagnostics.verdicts import warn_of_penalty, warn_of_rows
+from .._diagnostics.verdicts import (
+    misfits,
+    singular_information,
+    steep_tangents,
+    warn_of_intervals,
+    warn_of_penalty,
+)
 from .._model.contrasts import Contrasts
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.checks import check_choice, check_level
 from .._support.typing import Floats, Ints
-from .fitted_kernels import Allowance, allowances, warn_of_kernel
+from .fitted_kernels import Allowance, allowances, kernel_findings
 from .rows import Builder, ConcentrationRows, Target, wald_rows
 
 METHODS = ("concentration", "asymptotic")
@@ -64,9 +71,22 @@ def bound(
     workers: Workers, fitted: Fitted, wanted: Contrasts, nodes: Ints, request: Request
 ) -> Bounds:
     bounds = bound_quietly(workers, fitted, wanted, nodes, request)
-    warn_of_rows(fitted, bounds.rows)
-    warn_of_kernel(fitted, bounds.allowed, wanted.remake is not None)
+    warn_of_bounds(fitted, wanted, bounds)
     return bounds
+
+
+def warn_of_bounds(
+    fitted: Fitted, wanted: Contrasts, bounds: Bounds, false_edges: Finding | None = None
+) -> None:
+    rows = bounds.rows.items()
+    unshared, unidentified = kernel_findings(fitted, bounds.allowed, wanted.remake is not None)
+    states = [
+        steep_tangents(fitted, [node for node, row in rows if row.steep]),
+        *misfits(fitted, {node: (row.verdict, row.widened) for node, row in rows}),
+        unidentified,
+        singular_information(fitted, [node for node, row in rows if row.singular]),
+    ]
+    warn_of_intervals(fitted, [false_edges, unshared], states)
 
 
 def bound_quietly(

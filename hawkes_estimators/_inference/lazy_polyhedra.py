@@ -8,11 +8,11 @@ import numpy as np
 
 from .._confidence.concentration import Verdict, inequalities
 from .._confidence.kernel_error import enclose
-from .._diagnostics.verdicts import warn_of_penalty, warn_of_sets, warn_of_steep_tangents
+from .._diagnostics.verdicts import misfits, steep_tangents, warn_of_intervals, warn_of_penalty
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._polyhedron import Polyhedron
-from .fitted_kernels import allowances, warn_of_kernel
+from .fitted_kernels import allowances, kernel_findings
 from .intervals import build, list_targets, make_builder
 from .rows import Judged, judged_sets
 from .tables import parameter_names
@@ -69,9 +69,10 @@ class LazyPolyhedra(Sequence[Polyhedron]):
             if target.drop is None:
                 fitted.built[target.node] = built
                 steep += [target.node] * builder.is_steep(target, built)
-        warn_of_steep_tangents(fitted, steep)
-        warn_of_sets(fitted, {node: (own.verdict, own.widened) for node, (own, *_) in sets.items()})
-        warn_of_kernel(fitted, allowed)
+        judged = {node: (own.verdict, own.widened) for node, (own, *_) in sets.items()}
+        unshared, unidentified = kernel_findings(fitted, allowed)
+        states = [steep_tangents(fitted, steep), *misfits(fitted, judged, can_widen=False)]
+        warn_of_intervals(fitted, [unshared], [*states, unidentified])
         return {node: self._assemble(node, each) for node, each in sets.items()}
 
     def _assemble(self, node: int, sets: list[Judged]) -> Polyhedron:

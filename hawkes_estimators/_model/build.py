@@ -16,10 +16,10 @@ from .._features.marks import MarkLaw, check_exponents
 from .._features.network import Network
 from .._features.pair_kernels import list_kernels, resolve_kernels
 from .._fit.decay import fit_best_decay, fit_decay_by_node
-from .._fit.nodes import Estimate, Settings, fit_network
+from .._fit.nodes import Estimate, RangeEnd, Settings, fit_network
 from .._fit.profile import Search
 from .._fit.shapes import fit_shapes
-from .._input import Schema
+from .._input import Schema, Table
 from .._input.labels import label_array
 from .._parallel.workers import Workers
 from .._simulation.known import known_network, with_marks
@@ -47,8 +47,10 @@ POLYHEDRA = ("exact", "taylor", "taylor-paper")
 class Remarks(NamedTuple):
     """What a fit saw on its way that the model does not keep, for the diagnostics."""
 
-    search_warning: str  # what a search for the kernel has to say, or ""
-    searched: bool
+    table: Table
+    kernel_searched: bool
+    decay_given: bool  # as anything but "auto"
+    range_ends: tuple[RangeEnd, ...]
     n_open_ends: int  # sequences that end at their last event, for want of an end_time
 
 
@@ -102,7 +104,13 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> tuple
             ConvergenceWarning,
         )
     searched = any(kernel._automatic for kernel in kernels)
-    return fitted, Remarks(estimate.doubt, searched, reading.n_open_ends)
+    return fitted, Remarks(
+        reading.table,
+        searched,
+        not _is(params["decay"], "auto"),
+        estimate.range_ends,
+        reading.n_open_ends,
+    )
 
 
 def without_events(
@@ -167,9 +175,9 @@ def _check_combination(params: dict[str, Any]) -> None:
         raise ValueError("positive=False cannot be combined with l1_penalty.")
     if params["mark_col"] is None and not _is(params["mark_effect"], "auto"):
         raise ValueError("mark_effect needs mark_col, the column that holds the marks.")
-    if _is(params["decay"], "per-node") and (
-        params["kernel"] is not None or _chooses_marks(params)
-    ):
+    kernel = params["kernel"]
+    plain = kernel is None or (isinstance(kernel, Exponential) and kernel._automatic)
+    if _is(params["decay"], "per-node") and (not plain or _chooses_marks(params)):
         raise ValueError(
             'decay="per-node" cannot be combined with a kernel, or with mark_effect="auto".'
         )

@@ -42,6 +42,7 @@ class Fitted:
     # may be too narrow, and (S, D, P) how `theta` moves with the error of a fitted shape.
     outdated: bool = False
     shifts: Floats | None = None
+    misfit_cause: str = ""  # what the fit warned of that would spoil the intervals, and its remedy
     # Kept between calls, and not stored.
     remembered: dict[tuple[Design, int], Constraints] = field(default_factory=dict)
     allowances: dict[Any, Any] = field(default_factory=dict)
@@ -97,6 +98,7 @@ class Fitted:
             "search": self.search and self.search._asdict(),
             "outdated": self.outdated,
             "shifts": self.shifts,
+            "misfit_cause": self.misfit_cause,
             "population_decay": design.population_decay,
             "mask": design.mask,
             "theta": self.theta,
@@ -148,6 +150,7 @@ class Fitted:
             dict(state["hulls"]),
             state["outdated"],
             state["shifts"],
+            state.get("misfit_cause", ""),
         )
 
 

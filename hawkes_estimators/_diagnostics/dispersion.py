@@ -1,0 +1,74 @@
+"""Counts on a grid that vary more than independent Poisson counts do."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._events.observed import inside
+from .._model.evaluate import intensities
+from .._model.state import Fitted
+from .._support.typing import Bools, Floats
+from .findings import Finding
+
+_MOST_CELLS = 2_000_000  # steps times nodes; of more, an even sample of the steps is checked
+_FALSE_ALARM = 1e-4
+_MATERIAL = 0.05  # the excess over the Poisson variance that is worth a warning
+_PADDING = 0.1  # pairs, added to those expected, so that one pair where none is due proves little
+
+
+def overdispersion(fitted: Fitted) -> Finding | None:
+    """Given the past, the model's counts are independent and Poisson. Then for each event, the
+    other events in its step number what the model expects of the whole step.
+    """
+    if not (fitted.recording.step and fitted.recording.counted.any()):
+        return None
+    counts, means = _counts_and_means(fitted)
+    totals, name = counts.sum(axis=0), fitted.schema.name_nodes
+    # (D, D): pairs of events that share a step.
+    seen, expected = counts.T @ counts - np.diag(totals), counts.T @ means
+    variance = (counts**2).T @ means
+    np.fill_diagonal(variance, (counts * means * (2 + means)).sum(axis=0))
+
+    pairs = _is_excess(seen, expected, variance, np.sqrt(np.outer(totals, totals)))
+    own, between = pairs.diagonal(), pairs & ~np.eye(len(pairs), dtype=bool)
+    linked, problems = between.any(axis=1) | between.any(axis=0), []
+    if own.any():
+        problems.append(f"those of node(s) {name(own)} are overdispersed")
+    if linked.any():
+        problems.append(f"those of nodes {name(linked)} depend on each other within a step")
+    if not problems and _is_excess(seen.sum(), expected.sum(), 2 * variance.sum(), totals.sum()):
+        problems.append("their total is overdispersed")
+    if not problems:
+        return None
+    return Finding(
+        f"The counts are not independent Poisson counts: {'; '.join(problems)}. That voids the "
+        "intervals, which are too narrow.",
+        "If you have finer times, or know what else drives the counts, use those times or add it "
+        "to the baseline. If not, rely on the estimates alone.",
+        nodes=frozenset(np.flatnonzero(own | linked).tolist()),
+    )
+
+
+def _counts_and_means(fitted: Fitted) -> tuple[Floats, Floats]:
+    """Each is (steps, D), over the steps that hold an event."""
+    recording, n_nodes = fitted.recording, fitted.design.n_nodes
+    events = recording.events.take(recording.counted)
+    opens = events.opens_tie()
+    stride, cell = 1 + opens.sum() * n_nodes // _MOST_CELLS, np.cumsum(opens) - 1
+    steps, kept = events.take(np.flatnonzero(opens)[::stride]), cell % stride == 0
+    means = recording.step * intensities(
+        fitted.network, recording.events, steps.sequences, steps.times
+    )
+    for node in range(n_nodes):
+        if recording.observed is not None:
+            means[:, node] *= inside(recording.observed.of(node), steps.times, recording.step)
+    counts = np.bincount(cell[kept] // stride * n_nodes + events.nodes[kept], minlength=means.size)
+    return counts.reshape(means.shape).astype(float), means
+
+
+def _is_excess(seen: Any, expected: Floats, variance: Floats, n_events: Floats) -> Bools:
+    """By the tail of a Poisson count, scaled to have this mean and variance."""
+    unit = np.maximum(variance / np.maximum(expected, 1e-300), 1.0)
+    chance = special.gammainc(seen / unit + 1e-300, expected / unit + _PADDING)
+    return (chance < _FALSE_ALARM / np.size(seen)) & (seen - expected > _MATERIAL * n_events)
