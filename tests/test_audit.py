@@ -16,7 +16,7 @@ from examples.audit.options import OPTIONS, choose, tags
 from examples.audit.report import Report
 from examples.audit.trial import Outcome
 from hawkes_estimators import HawkesMLE
-from hawkes_estimators._confidence.settle import DenseRun
+from hawkes_estimators._confidence.wealth import DenseRun
 from hawkes_estimators._lags.profiles import ExponentialProfile
 
 PLAIN = "fit=given & inhibition=none & marks=none & edges=strong & events=300-1000 & nodes=2"
@@ -168,15 +168,18 @@ def test_rows_that_miss_together_count_as_one_trial():
 
 def test_the_audit_finds_a_bet_that_wins_too_much(monkeypatch):
     seeds = find_seeds(20, kind=f"{PLAIN} & kernel=exponential & holes=none")
-    wrong_levels, settle = {"misses with no warning", "right models rejected"}, DenseRun.settle
+    wrong_levels, accumulate = (
+        {"misses with no warning", "right models rejected"},
+        DenseRun.accumulate,
+    )
 
-    def inflated(self, plan, hits, ledger):
-        before = ledger.wins.copy()
-        settle(self, plan, hits, ledger)
-        ledger.wins += 0.5 * np.abs(ledger.wins - before)
+    def inflated(self, plan, hits, wealth):
+        before = wealth.log_payoffs.copy()
+        accumulate(self, plan, hits, wealth)
+        wealth.log_payoffs += 0.5 * np.abs(wealth.log_payoffs - before)
 
     assert not audit(seeds).problems & wrong_levels
-    monkeypatch.setattr(DenseRun, "settle", inflated)
+    monkeypatch.setattr(DenseRun, "accumulate", inflated)
     assert audit(seeds).problems & wrong_levels
 
 

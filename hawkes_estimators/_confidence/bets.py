@@ -4,7 +4,8 @@ For a predictable bet `h(t) > -1` the wealth
 
     log M(theta) = sum over the target's events of log(1 + h) - integral of h * lambda_theta dt
 
-has mean at most 1 at the true `theta`, and its logarithm is linear in `theta`.
+has mean at most 1 at the true `theta`, and its logarithm is linear in `theta`. This is
+Theorem 3.3 of the paper, with `z' x / lambda = log(1 + h)`.
 """
 
 from collections import defaultdict
@@ -16,13 +17,13 @@ from .._events.recording import Recording, Spans
 from .._features.design import Design, Row
 from .._features.pieces import Pieces, split_into_blocks
 from .._support.typing import Floats, Ints
-from .calendar import Calendar
-from .constraints import FIRST_SHARE, Constraints, flushed
-from .guess import Guesser, SignedGuesser
-from .ladder import Ladder, Rungs, plan_ladders
-from .runs import Runs, is_crowded
-from .settle import Plan
+from .constraints import PLUG_IN_SHARE, Constraints, flushed
+from .pilot import PilotEstimator, SignedPilotEstimator
+from .runs import Runs, is_large_network
+from .stake_grid import GridBets, GridPlayer, plan_grids
 from .strategy import History, Player, Strategy, make_plans
+from .wealth import Plan
+from .window import Window
 
 _NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
 CONSTANT_BET = -0.5  # caps the total intensity, which keeps the set bounded
@@ -37,16 +38,17 @@ class _Schedule:
 
     def __init__(self, recording: Recording, design: Design, targets: list[int]) -> None:
         first, events = targets[0], recording.events
-        watched = first if is_crowded(design, first) else -1
+        watched = first if is_large_network(design, first) else -1
         self._spans, blocks = split_into_blocks(recording, design.timeline, watched)
         by_block = design.block_integrals(events, self._spans, blocks, first)
+        # (blocks + 1, columns): the features' integrals up to the start of each block.
         self.before = np.vstack([np.zeros(design.n_columns), np.cumsum(by_block, axis=0)])
         self._edges = np.searchsorted(blocks, np.arange(blocks.max(initial=-1) + 2))
         opens, closes = self._spans.take(self._edges[:-1]), self._spans.take(self._edges[1:] - 1)
         ends = opens.sequence, opens.start, closes.sequence, closes.end
         self.limits = list(zip(*ends, strict=True))
         self.opening = events.locate(opens.sequence, opens.start, after=True)
-        self._sizes = _running_moments(design.weighted(events).marks, self.opening)
+        self._mark_moments = _running_moments(design.weighted(events).marks, self.opening)
         self._counts = {
             t: recording.counted_on(t).searchsorted(self.opening).tolist() for t in targets
         }
@@ -55,7 +57,7 @@ class _Schedule:
         return self._spans.take(slice(*self._edges[block : block + 2]))
 
     def history(self, target: int, block: int) -> History:
-        return History(self._counts[target][block], self.before[block], self._sizes[block])
+        return History(self._counts[target][block], self.before[block], self._mark_moments[block])
 
 
 def pass_key(recording: Recording, design: Design, target: int) -> tuple[object, ...]:
@@ -69,42 +71,46 @@ def pass_key(recording: Recording, design: Design, target: int) -> tuple[object,
 
 
 class Game:
-    """Passes through time for targets that have one `pass_key`."""
+    """Plays bets through time, for targets that have one `pass_key`."""
 
     def __init__(self, recording: Recording, design: Design, targets: list[int]) -> None:
         self.design, self.targets = design, targets
         self.recording = recording = design.trusted_time(recording, targets[0]).recording
-        self._calendar = Calendar(design, recording.spans)
+        self._window = Window(design, recording.spans)
         self._schedules: dict[int, _Schedule] = {}
         self.rows: dict[int, Row] = {}
-        # In a crowded network each target has blocks of its own, most of which others have too.
-        for group in [[t] for t in targets] if is_crowded(design, targets[0]) else [targets]:
+        # In a large network each target has blocks of its own, most of which others have too.
+        for group in [[t] for t in targets] if is_large_network(design, targets[0]) else [targets]:
             schedule = _Schedule(recording, design, group)
             self._schedules.update(dict.fromkeys(group, schedule))
             rows = design.rows(recording, group, schedule.before[-1])
             self.rows.update(zip(group, rows, strict=True))
         self.strategies: dict[int, Strategy] = {}
 
-    def first_bets(
+    def plug_in_bets(
         self, eps: float, watch: Watch | None = None, wanted: Callable[[int], Floats] | None = None
     ) -> list[Constraints]:
-        """Bet with stakes suited to the error rate `eps`.
+        """Each target's constraints, with stakes suited to the error rate `eps`.
 
-        `watch` sees each run of pieces, with the plans in force, before it is settled. `wanted`
-        gives the contrasts that a target's bets should aim at, in place of its edges.
+        `watch` sees each run of pieces, with the plans in force, before their wealth is added.
+        `wanted` gives the contrasts that a target's bets should bound, in place of its edges.
         """
-        design, aims = self.design, {}
+        design, allocation = self.design, {}
         for target, row in self.rows.items():
-            contrasts, shares = aims[target] = _aims(design, target, wanted and wanted(target))
-            sums = contrasts[len(row.columns) :]
+            contrasts, shares = allocation[target] = _contrasts_and_shares(
+                design, target, wanted and wanted(target)
+            )
+            extra = contrasts[len(row.columns) :]
             thresholds = -np.log(eps * shares[: len(contrasts)])
+            estimator = self._pilot_estimator(target, follow_sources=False)
             self.strategies[target] = Strategy(
-                design, target, row, self._guesser(target, False), sums, thresholds, bool(wanted)
+                design, target, row, estimator, extra, thresholds, bool(wanted)
             )
         self._play(self.strategies, make_plans, watch)
         found = []
-        for target, (contrasts, shares) in aims.items():
-            row, (A, log_wealth) = self.rows[target], self._settled(target, self.strategies[target])
+        for target, (contrasts, shares) in allocation.items():
+            row = self.rows[target]
+            A, log_wealth = self._log_wealth(target, self.strategies[target])
             constant = len(row.features) * np.log1p(CONSTANT_BET)
             constant -= CONSTANT_BET * row.offset * self.recording.exposure
             found.append(
@@ -118,18 +124,18 @@ class Game:
             )
         return found
 
-    def play_ladders(
-        self, chosen: dict[int, Rungs], watch: Watch | None = None
+    def play_grids(
+        self, chosen: dict[int, GridBets], watch: Watch | None = None
     ) -> dict[int, tuple[Floats, Floats, Floats]]:
-        """More rows for the constraints of these targets."""
-        ladders = {
-            target: Ladder(
-                self.design, target, self.rows[target], self._guesser(target, True), rungs
+        """More rows for these targets' constraints: `A`, `log_wealth` and `shares`."""
+        players = {
+            target: GridPlayer(
+                self.design, target, self.rows[target], self._pilot_estimator(target, True), grid
             )
-            for target, rungs in chosen.items()
+            for target, grid in chosen.items()
         }
-        self._play(ladders, plan_ladders, watch)
-        return {t: (*self._settled(t, each), chosen[t].shares) for t, each in ladders.items()}
+        self._play(players, plan_grids, watch)
+        return {t: (*self._log_wealth(t, each), chosen[t].shares) for t, each in players.items()}
 
     def _play(
         self,
@@ -137,37 +143,38 @@ class Game:
         planner: Callable[..., list[Plan | None]],
         watch: Watch | None,
     ) -> None:
+        """Take the blocks in order of time: plan from the past, then add the block's wealth."""
         runs, users = Runs(self.design, self.recording.events, self.targets[0]), defaultdict(list)
         for target in players:
             for block, limits in enumerate(self._schedules[target].limits):
                 users[limits].append((target, block))
         for limits in sorted(users):
-            date, targets = self._calendar.date(*limits[:2]), [t for t, _ in users[limits]]
+            start, targets = self._window.at(*limits[:2]), [t for t, _ in users[limits]]
             histories = [self._schedules[t].history(t, block) for t, block in users[limits]]
-            planned = planner([players[t] for t in targets], self._calendar, date, histories)
+            planned = planner([players[t] for t in targets], self._window, start, histories)
             plans = dict(zip(targets, planned, strict=True))
             schedule, block = self._schedules[targets[0]], users[limits][0][1]
-            if not ((known := schedule.opening[block]) and date.elapsed.time):
+            if not ((known := schedule.opening[block]) and start.elapsed.time):
                 continue
-            for pieces, run in runs.through(schedule.spans(block), date.elapsed.time, known):
+            for pieces, run in runs.through(schedule.spans(block), start.elapsed.time, known):
                 if watch is not None:
                     watch(pieces, plans)
                 for target, plan in plans.items():
                     if plan is not None:
                         hits = pieces.hits(self.recording.counted_on(target))
-                        run.settle(plan, hits, players[target].ledger)
+                        run.accumulate(plan, hits, players[target].wealth)
 
-    def _guesser(self, target: int, alert: bool) -> Guesser:
-        arguments = self.rows[target], self._calendar, alert
+    def _pilot_estimator(self, target: int, follow_sources: bool) -> PilotEstimator:
+        arguments = self.rows[target], self._window, follow_sources
         if self.design.positive:
-            return Guesser(*arguments)
-        return SignedGuesser(*arguments, self.design, self.recording.events, target)
+            return PilotEstimator(*arguments)
+        return SignedPilotEstimator(*arguments, self.design, self.recording.events, target)
 
-    def _settled(self, target: int, player: Player) -> tuple[Floats, Floats]:
-        """The log-wealth of each bet is `A @ theta + log_wealth`."""
-        row, ledger = self.rows[target], player.ledger
-        A = flushed(-ledger.normals[row.columns].T, row.integrals)
-        return A, ledger.wins - row.offset * ledger.stakes
+    def _log_wealth(self, target: int, player: Player) -> tuple[Floats, Floats]:
+        """Each bet's log-wealth is `A @ theta + log_wealth`; the two are (K, P) and (K,)."""
+        row, wealth = self.rows[target], player.wealth
+        A = flushed(-wealth.normals[row.columns].T, row.integrals)
+        return A, wealth.log_payoffs - row.offset * wealth.integrals
 
 
 def _running_moments(weights: Floats | None, counts: Ints) -> list[tuple[float, float]]:
@@ -178,8 +185,13 @@ def _running_moments(weights: Floats | None, counts: Ints) -> list[tuple[float, 
     return list(zip(*(np.cumsum(weights**k)[counts - 1] / counts for k in (1, 2)), strict=True))
 
 
-def _aims(design: Design, target: int, wanted: Floats | None = None) -> tuple[Floats, Floats]:
-    """What to bound, over the free columns, and each bet's share of the error rate."""
+def _contrasts_and_shares(
+    design: Design, target: int, wanted: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The contrasts to bound, (Q, P), and each bet's share of the error rate, (2 Q + 1,).
+
+    The first P contrasts are the parameters themselves. Shares are in the order of `Constraints`.
+    """
     columns = design.free_columns(target)
     contrasts = np.eye(len(columns))
     on_edge = (columns >= design.coef_columns.start) & (columns < design.coef_columns.stop)
@@ -197,7 +209,7 @@ def _aims(design: Design, target: int, wanted: Floats | None = None) -> tuple[Fl
     priority = np.r_[priority, priority, 0.0]
     is_nuisance = priority == 0
     if is_nuisance.all():
-        return contrasts, np.full(len(priority), FIRST_SHARE / len(priority))
+        return contrasts, np.full(len(priority), PLUG_IN_SHARE / len(priority))
     nuisance = min(is_nuisance.mean(), _NUISANCE_SHARE)
     shares = (1 - nuisance) * priority / priority.sum() + nuisance * is_nuisance / is_nuisance.sum()
-    return contrasts, FIRST_SHARE * shares
+    return contrasts, PLUG_IN_SHARE * shares

@@ -11,9 +11,11 @@ from .._support.typing import Floats
 from .constraints import Constraints
 
 _OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
-_LEAST_ROOM = 0.4  # sets drawn from the model have 0.45 or more
-_USUAL_ROOM = 1.0  # at the estimate, with ample data
-_RARELY = 0.05  # the highest error rate at which to call a set strained, lest chance often does
+# Relative slacks, as `_relative_slack` defines them.
+_LEAST_SLACK = 0.4  # a set with less is nearly empty; sets drawn from the model have 0.45 or more
+_USUAL_SLACK = 1.0  # at the estimate, with ample data
+_MAX_STRAIN_EPS = 0.05  # strain is tested at this error rate at most, so chance seldom shows it
+_NEGLIGIBLE_SLOPE = 1e-9  # of a parameter's steepest constraint; a flatter one does not bound it
 _LOG_SMALLEST = 750.0  # certificates hold down to an error rate that is 0 in floating point
 
 
@@ -29,22 +31,25 @@ class Verdict(Enum):
 
 
 class RowBounds(NamedTuple):
+    """The arrays have one entry for each contrast."""
+
     lower: Floats
     upper: Floats
     p_values: Floats  # the least error rate at which an effect is shown
     verdict: Verdict = Verdict.FITS
     steep: bool = False  # of Algorithm 1's tangents
-    widened: bool = False
+    widened: bool = False  # because the model does not fit
     singular: bool = False  # of the information behind asymptotic bounds
 
 
-def inequalities(constraints: Constraints, eps: float, signed: bool) -> tuple[Floats, Floats]:
+def inequalities(constraints: Constraints, eps: float, keep_signs: bool) -> tuple[Floats, Floats]:
     """The set as `A @ theta <= b`: the bets, a signed model's region, then `theta >= 0`.
 
-    Not `signed`, that is kept only for parameters that their own bet could not bound from below.
+    Without `keep_signs`, the last is kept only for parameters that their own bet cannot bound from
+    below.
     """
     A, size, region = constraints.A, constraints.A.shape[1], constraints.region
-    kept = signed | (A.diagonal() >= -1e-9 * np.abs(A).max(axis=0, initial=0.0))
+    kept = keep_signs | (A.diagonal() >= -_NEGLIGIBLE_SLOPE * np.abs(A).max(axis=0, initial=0.0))
     signs = -np.eye(size)[
         kept if constraints.nonnegative is None else kept & constraints.nonnegative
     ]
@@ -54,41 +59,48 @@ def inequalities(constraints: Constraints, eps: float, signed: bool) -> tuple[Fl
     return np.vstack([A, signs]), np.r_[b, np.zeros(len(signs))]
 
 
-def _program(constraints: Constraints, eps: float, signed: bool) -> Program:
-    A, b = inequalities(constraints, eps, signed)
+def _program(constraints: Constraints, eps: float, keep_signs: bool) -> Program:
+    A, b = inequalities(constraints, eps, keep_signs)
     return Program(A, b, np.abs(b) + _LOG_SMALLEST * (np.arange(len(b)) < len(constraints.A)))
 
 
 def ranges(
-    constraints: Constraints, eps: float, directions: Floats | None = None, signed: bool = True
+    constraints: Constraints, eps: float, directions: Floats | None = None, keep_signs: bool = True
 ) -> Floats:
     """(2, Q): the lowest and highest of each parameter, or direction; NaN for an empty set."""
     directions = np.eye(constraints.A.shape[1]) if directions is None else directions
-    program = _program(constraints, eps, signed)
+    program = _program(constraints, eps, keep_signs)
     if (found := program.ranges(directions)) is None:
         return np.full((2, len(directions)), np.nan)
     return np.array([-found[0].highest(program.b), found[1].highest(program.b)])
 
 
-def make_room(constraints: Constraints, eps: float, room: float = _LEAST_ROOM) -> Constraints:
-    """Raise each limit that leaves the estimate less slack than `2 * room` times its threshold."""
+def ensure_slack(
+    constraints: Constraints, eps: float, relative: float = _LEAST_SLACK
+) -> Constraints:
+    """Relax each constraint whose slack at the estimate is under `2 * relative` thresholds."""
     if constraints.estimate is None:
         return constraints
-    short = np.maximum(2 * room * constraints.thresholds(eps) - constraints.slack(eps), 0.0)
+    short = np.maximum(2 * relative * constraints.thresholds(eps) - constraints.slack(eps), 0.0)
     return constraints._replace(log_wealth=constraints.log_wealth - short)
 
 
 def distances(constraints: Constraints, eps: float, contrasts: Floats) -> Floats:
-    """(2, Q): from the estimate to each bound, were the set given its usual room."""
-    bounds = ranges(make_room(constraints, eps, _USUAL_ROOM), eps, contrasts)
+    """(2, Q): from the estimate to each bound, were the set given its usual slack."""
+    bounds = ranges(ensure_slack(constraints, eps, _USUAL_SLACK), eps, contrasts)
     return np.abs(bounds - contrasts @ np.asarray(constraints.estimate))
 
 
-def _room(constraints: Constraints, eps: float) -> float:
-    """The largest `r` at which some `theta`, of any sign, leaves every constraint a slack of `2 r`
-    times its threshold. It is near 1/2 or above under the model, and below 0 for an empty set.
+def _relative_slack(constraints: Constraints, eps: float) -> float:
+    """How far the set is from empty: the largest `r <= 1` at which some `theta`, of any sign, has
+
+        A @ theta + log_wealth <= thresholds - 2 r thresholds.
+
+    With ample data a bet staked as in Proposition 1 has a log-wealth of minus its threshold at the
+    estimate, which is `r = 1`. Under the model `r` is near 1/2 or above; for an empty set it is
+    below 0.
     """
-    A, b = inequalities(constraints, eps, signed=False)
+    A, b = inequalities(constraints, eps, keep_signs=False)
     slack = np.pad(2 * constraints.thresholds(eps), (0, len(b) - len(constraints.A)))
     axis = np.eye(A.shape[1] + 1)[-1:]
     return Program(np.vstack([np.column_stack([A, slack]), axis]), np.r_[b, 1.0]).estimate(axis[0])
@@ -97,31 +109,34 @@ def _room(constraints: Constraints, eps: float) -> float:
 def judge(
     constraints: Constraints, eps: float, fitted_eps: float, widen: bool = False
 ) -> tuple[Constraints, Verdict, bool]:
-    """The set to report at `eps`, the first bets' verdict, and whether it was widened for misfit.
+    """The set to report at `eps`, the plug-in bets' verdict, and whether misfit widened the set.
 
-    A set that is barely non-empty is falsely narrow, so every set that is reported has some room. A
-    larger set keeps the guarantee. An empty one gets room only if it is to be `widen`ed.
+    `fitted_eps` is the error rate that the bets were staked for. A nearly empty set is falsely
+    narrow, so every set that is reported gets a relative slack of `_LEAST_SLACK` or more. A larger
+    set keeps the guarantee. A rejected one is enlarged only if it is to be `widen`ed.
     """
-    first = constraints.first_bets()
-    slack = None if first.estimate is None else first.slack(eps)
-    if slack is not None and (slack >= 2 * _LEAST_ROOM * first.thresholds(eps)).all():
-        return make_room(constraints, eps), Verdict.FITS, False
+    plug_in = constraints.plug_in_bets()
+    slack = None if plug_in.estimate is None else plug_in.slack(eps)
+    if slack is not None and (slack >= 2 * _LEAST_SLACK * plug_in.thresholds(eps)).all():
+        return ensure_slack(constraints, eps), Verdict.FITS, False
 
     verdict = Verdict.FITS
-    if (slack is None or (slack < 0).any()) and _program(first, eps, True).is_empty():
-        empty = first.nonnegative is not None or _program(first, eps, False).is_empty()
+    if (slack is None or (slack < 0).any()) and _program(plug_in, eps, True).is_empty():
+        empty = plug_in.nonnegative is not None or _program(plug_in, eps, False).is_empty()
         verdict = Verdict.REJECTED if empty else Verdict.NEGATIVE
     if (verdict is Verdict.REJECTED or slack is None) and not widen:
-        return first, verdict, False
+        return plug_in, verdict, False
     if verdict is Verdict.FITS and slack is not None:
-        strict = min(eps, fitted_eps, _RARELY)
-        if (first.slack(strict) >= 0).all() and _room(first, strict) >= _LEAST_ROOM:
-            return make_room(constraints, eps), verdict, False
-        return make_room(constraints, eps, _USUAL_ROOM), Verdict.STRAINED, True
-    if (room := _room(first, max(eps, fitted_eps))) >= _LEAST_ROOM:
-        return first, verdict, False
-    raised = first.thresholds(max(eps, fitted_eps)) * ((1 - 2 * room) / (1 - 2 * _LEAST_ROOM) - 1)
-    wider = first._replace(log_wealth=first.log_wealth - raised)
+        strict = min(eps, fitted_eps, _MAX_STRAIN_EPS)
+        if (plug_in.slack(strict) >= 0).all() and _relative_slack(plug_in, strict) >= _LEAST_SLACK:
+            return ensure_slack(constraints, eps), verdict, False
+        return ensure_slack(constraints, eps, _USUAL_SLACK), Verdict.STRAINED, True
+    if (relative := _relative_slack(plug_in, max(eps, fitted_eps))) >= _LEAST_SLACK:
+        return plug_in, verdict, False
+    # Raise the thresholds by the factor that brings the relative slack up to `_LEAST_SLACK`.
+    factor = (1 - 2 * relative) / (1 - 2 * _LEAST_SLACK)
+    raised = plug_in.thresholds(max(eps, fitted_eps)) * (factor - 1)
+    wider = plug_in._replace(log_wealth=plug_in.log_wealth - raised)
     return wider, verdict, widen
 
 
@@ -134,8 +149,10 @@ def bound_row(
     jointly: bool,
     test: float = 0.0,
 ) -> RowBounds:
-    """Bound each `wanted[q] @ theta` over a set from `judge`, all at once or each alone. P-values
-    are sharp up to `test`, and where they show an effect.
+    """The range of `c' theta` over a set from `judge`, for each row `c` of `wanted`, (Q, P).
+
+    The bounds hold `jointly`, or each alone. P-values are valid everywhere. They are sharp up to
+    the error rate `test`, and where they show an effect.
     """
     program = _program(constraints, common_eps(eps, jointly), verdict.keeps_signs)
     if (found := program.ranges(wanted)) is None:
@@ -156,7 +173,7 @@ def bound_row(
         below.put(at_floor, program.without(-wanted[at_floor], own_signs))
     limits = b
     if not jointly:
-        limits = b - np.pad(_own_boosts(constraints, wanted), ((0, 0), (0, len(b) - n_bets)))
+        limits = b - np.pad(_threshold_cuts(constraints, wanted), ((0, 0), (0, len(b) - n_bets)))
         # An entry's own, tighter set is now and then empty by chance; the common one serves then.
         limits[np.maximum(-below.highest(limits), floor) > above.highest(limits)] = b
     lower, p_values = _lower_bounds(below, limits, n_bets, eps)
@@ -166,7 +183,7 @@ def bound_row(
     if (region := constraints.region) is not None:
         p_values = np.maximum(p_values, region.least_eps / common_eps(1.0, jointly))
         for side, vacuous in zip((lower, negated), region.vacuous, strict=True):
-            side[-side > _least_reach(wanted, vacuous)] = -np.inf
+            side[-side > _smallest_term(wanted, vacuous)] = -np.inf
     return RowBounds(np.maximum(lower, floor), 0.0 - negated, p_values, verdict)
 
 
@@ -175,20 +192,23 @@ def common_eps(eps: float, jointly: bool) -> float:
     return eps if jointly else eps * (1 - 2 * _OWN_SHARE)
 
 
-def _own_boosts(constraints: Constraints, wanted: Floats) -> Floats:
-    """(len(wanted), bets): how far each entry's own two thresholds fall when it stands alone."""
-    boosts = np.zeros((len(wanted), len(constraints.shares)))
+def _threshold_cuts(constraints: Constraints, wanted: Floats) -> Floats:
+    """(Q, K): how far each entry's own two thresholds fall when it is bounded alone.
+
+    Those bets get `_OWN_SHARE` of the error rate on top of their share of the common part.
+    """
+    cuts = np.zeros((len(wanted), len(constraints.shares)))
     place = {contrast.tobytes(): q for q, contrast in enumerate(constraints.contrasts)}
     for q, contrast in enumerate(wanted):
         if (own := place.get(contrast.tobytes())) is not None:
             bets = [own, own + len(constraints.contrasts)]
-            boosts[q, bets] = np.log1p(
+            cuts[q, bets] = np.log1p(
                 _OWN_SHARE / (common_eps(1.0, False) * constraints.shares[bets])
             )
-    return boosts
+    return cuts
 
 
-def _least_reach(wanted: Floats, sizes: Floats) -> Floats:
+def _smallest_term(wanted: Floats, sizes: Floats) -> Floats:
     """The least that each contrast comes to with just one of its parameters at its size."""
     return (np.where(wanted > 0, wanted, np.inf) * sizes).min(axis=1, initial=np.inf)
 
@@ -196,7 +216,11 @@ def _least_reach(wanted: Floats, sizes: Floats) -> Floats:
 def _lower_bounds(
     below: Certificates, limits: Floats, n_bets: int, eps: float
 ) -> tuple[Floats, Floats]:
-    """A certificate's bound is linear in `log(eps)`, so its p-value has a closed form."""
+    """Lower bounds and their p-values, each (Q,), from the dual solutions of the linear programs.
+
+    A bound is linear in `log(eps)`, with the sum of the bets' dual weights as its slope. So it
+    reaches 0 at the error rate `p = eps * exp(-lower / slope)`.
+    """
     lower = 0.0 - below.highest(limits)
     slope = below.weights[:, :n_bets].sum(axis=1)
     margin = np.divide(lower, slope, out=np.where(lower > 0, np.inf, -np.inf), where=slope > 0)

@@ -6,9 +6,12 @@ import numpy as np
 
 from .._support.typing import Bools, Floats
 
-# Of the error rate. Together they widen the bounds of the first bets by under 3%.
-LIKELIHOOD_SHARE, LADDER_SHARE = 0.22, 0.03
-FIRST_SHARE = 1 - LIKELIHOOD_SHARE - LADDER_SHARE
+# Of the error rate. Together these two widen the bounds of the plug-in bets by under 3%.
+MIXTURE_SHARE, GRID_SHARE = 0.22, 0.03
+PLUG_IN_SHARE = 1 - MIXTURE_SHARE - GRID_SHARE
+
+_RIDGE = 1e-7  # on a unit diagonal: enough to invert a singular matrix, and little for any other
+_BELOW_ROUNDING = 1e-20  # of a feature's integral, whose own rounding error is 1e-16 of it
 
 
 class Region(NamedTuple):
@@ -26,13 +29,13 @@ class Constraints(NamedTuple):
     """`A @ theta + log_wealth <= -log(eps * shares)`, over a row's free columns.
 
     Rows `q` and `Q + q` are the bets that bound `contrasts[q] @ theta` from below and above. The
-    constant bet ends these *first* bets. Others follow only where those did badly.
+    constant bet ends these *plug-in* bets. Others follow only where those did badly.
     """
 
-    A: Floats
-    log_wealth: Floats
-    shares: Floats
-    contrasts: Floats
+    A: Floats  # (K, P): each row is a constraint's normal
+    log_wealth: Floats  # (K,), at `theta = 0`
+    shares: Floats  # (K,), of the error rate
+    contrasts: Floats  # (Q, P)
     nonnegative: Bools | None = None  # by default all parameters are
     estimate: Floats | None = None  # the maximum of the likelihood of the time that was bet on
     region: Region | None = None  # over which clipping was allowed for
@@ -53,15 +56,17 @@ class Constraints(NamedTuple):
             shares=np.r_[self.shares, shares],
         )
 
-    def first_bets(self) -> "Constraints":
+    def plug_in_bets(self) -> "Constraints":
         rows = slice(2 * len(self.contrasts) + 1)
         return self._replace(
             A=self.A[rows], log_wealth=self.log_wealth[rows], shares=self.shares[rows]
         )
 
-    def rough_widths(self, eps: float, *, with_drift: bool) -> Floats:
-        """Each contrast's half-width, with no linear program: its first bets' slack over
-        their slope. Their slopes along other parameters, the *drift*, can add to it.
+    def rough_widths(self, eps: float, *, with_off_axis: bool) -> Floats:
+        """(Q,): each contrast's half-width with no linear program, as its plug-in bets' slack over
+        their slope along it.
+
+        The rest of a bet's normal, its part off that axis, lets other parameters' widths add to it.
         """
         contrasts, (count, size) = self.contrasts, self.contrasts.shape
         slack = np.abs(self.slack(eps))[: 2 * count].reshape(2, count)
@@ -70,9 +75,9 @@ class Constraints(NamedTuple):
         outward = np.maximum(slopes * [[-1], [1]], 0.0)
         with np.errstate(all="ignore"):
             widths = (slack / outward).mean(axis=0)
-            if with_drift:
-                drift = np.abs(normals - slopes[..., None] * contrasts)
-                widths += (drift @ np.fmin(widths[:size], 1e100) / outward).mean(axis=0)
+            if with_off_axis:
+                off_axis = np.abs(normals - slopes[..., None] * contrasts)
+                widths += (off_axis @ np.fmin(widths[:size], 1e100) / outward).mean(axis=0)
         return np.where(np.isnan(widths), np.inf, widths)
 
     def valid_at(self, eps: float) -> "Constraints":
@@ -97,13 +102,14 @@ def invert(information: Floats) -> Floats:
     """With a trace of ridge, since added baseline terms share a constant."""
     units = np.where(information.diagonal() > 1e-200, information.diagonal(), np.inf) ** -0.5
     scale = np.outer(units, units)
-    return np.linalg.inv(information * scale + 1e-7 * np.eye(len(scale))) * scale
+    return np.linalg.inv(information * scale + _RIDGE * np.eye(len(scale))) * scale
 
 
 def errors_of(contrasts: Floats, covariance: Floats) -> Floats:
+    """`sqrt(c' covariance c)` for each row `c` of `contrasts`."""
     return np.sqrt(np.einsum("qp,qp->q", contrasts @ covariance, contrasts))
 
 
 def flushed(A: Floats, integrals: Floats) -> Floats:
     """With 0 for entries far below their rounding error, which only upset the linear programs."""
-    return np.where(np.abs(A) < 1e-20 * integrals, 0.0, A)
+    return np.where(np.abs(A) < _BELOW_ROUNDING * integrals, 0.0, A)

@@ -1,21 +1,24 @@
 """Allow for the error of a fitted kernel.
 
-At a fixed kernel, the error of the estimates is independent of the kernel's own. So a kernel that
-has spent some log-likelihood has that much less left for its set, as in a profile likelihood. For
-a quadratic peak this adds the two errors in quadrature.
+At a fixed kernel, the error of the estimates is independent of the kernel's own. So a *rival*
+kernel, whose log-likelihood is `drop` below the best, has its thresholds lowered by `drop`, as in a
+profile likelihood. For a quadratic peak this adds the two errors in quadrature.
 """
 
 import numpy as np
 
 from .._support.typing import Floats
-from .concentration import RowBounds, Verdict, make_room, ranges
+from .concentration import RowBounds, Verdict, ensure_slack, ranges
 from .constraints import Constraints
 
-_RIVAL_ROOM = 0.1  # so that a rival's set is never empty, and always holds its own estimate
+_RIVAL_SLACK = 0.1  # relative; so a rival's set is never empty, and always holds its own estimate
 
 
 def allow_for(constraints: Constraints, shifts: Floats | None, eps: float) -> Constraints:
-    """Make room for the ways in which `theta` moves among kernels that are all alike."""
+    """Relax the constraints for the `shifts`, (S, P), of `theta` along a narrow peak of kernels.
+
+    A constraint with the normal `a` has its slack raised to `hypot(slack, |max(shifts @ a, 0)|)`.
+    """
     if shifts is None or not len(shifts):
         return constraints
 
@@ -48,7 +51,7 @@ def as_rival(
         estimate = None if estimate is None else estimate + shift
         region = region and region._replace(b=region.b + region.A @ shift)
     moved = constraints._replace(log_wealth=log_wealth, estimate=estimate, region=region)
-    return make_room(moved, eps, _RIVAL_ROOM)
+    return ensure_slack(moved, eps, _RIVAL_SLACK)
 
 
 def merge_alike(
@@ -80,7 +83,7 @@ def hull(rows: list[RowBounds]) -> RowBounds:
 
 def enclose(sets: list[tuple[Constraints, Verdict]], eps: float) -> tuple[Floats, Floats]:
     """`A @ theta <= b` around all these sets, with the first one's faces and the contrasts'."""
-    contrasts, normals = sets[0][0].contrasts, sets[0][0].first_bets().A
+    contrasts, normals = sets[0][0].contrasts, sets[0][0].plug_in_bets().A
     directions = np.vstack([contrasts, normals[normals.any(axis=1)]])
     found = [ranges(each, eps, directions, verdict.keeps_signs) for each, verdict in sets]
     low, high = np.stack(found, axis=1)

@@ -1,7 +1,8 @@
-"""Settle bets at O(K) a piece and term, where every term is an exponential.
+"""The sums of `wealth`, at O(K) a piece and term, where every term is an exponential.
 
-Between events a term's excitations fade together, so `directions @ x` follows the recursion that
-`x` does, and the integrals follow it backwards.
+Between events a term's excitations decay together, so `directions @ x` follows the recursion that
+`x` does, and the integrals follow it backwards. The loops over steps keep `WIDTH` bets in vector
+registers, and must stay free of calls and nested loops.
 """
 
 from typing import NamedTuple
@@ -13,9 +14,13 @@ from .._features.stretches import Stretches
 from .._support.compile import compiled
 from .._support.lanes import WIDTH, divide, load, muladd, new_table, smaller, store
 from .._support.typing import Floats, Ints
-from .settle import SQUASH, Ledger, Plan, collect_wins, pack, unpack
+from .wealth import SQUASH, Plan, WealthSums, add_log_payoffs, pack, unpack
 
-_FADE, _PUSH, _JUMP, _AVERAGE, _MASS, _LENGTH = range(6)
+# The values of a step: the factor by which excitation has decayed since the step before; what its
+# event adds to the bets, and to the excitation; a unit excitation's average over the piece's reach,
+# and its integral over the piece; and the piece's length.
+_DECAY, _DAMPED_JUMP, _JUMP, _AVERAGE, _MASS, _LENGTH = range(6)
+_RESCALE = 1e-30  # a common factor this small is multiplied out, so that no jump over it overflows
 
 
 class _Steps(NamedTuple):
@@ -27,11 +32,11 @@ class _Steps(NamedTuple):
     first: Ints  # (spans + 1,)
     of_piece: Ints  # the step in which each piece passes
     columns: Ints  # (terms, steps), of the event
-    values: Floats  # (terms, steps, 6); a push is what the event adds to the bets
+    values: Floats  # (terms, steps, 6)
 
 
 class ExponentialRun:
-    """`damping` scales what each event adds to the bets, and not to their settlement."""
+    """`damping` scales what each event adds to the bets, and not to the intensity."""
 
     def __init__(self, stretches: Stretches, damping: Floats | None = None) -> None:
         self._run = stretches
@@ -41,131 +46,152 @@ class ExponentialRun:
         damping = np.ones(len(stretches.sources)) if damping is None else damping
         self._steps = _lay_out(stretches, self._channels, damping)
 
-    def settle(self, plan: Plan, hits: Ints, ledger: Ledger) -> None:
-        sums = ledger.normals, ledger.stakes, ledger.wins, ledger.gram
-        _settle(self._run, self._channels, self._steps, plan, hits, *sums)
+    def accumulate(self, plan: Plan, hits: Ints, wealth: WealthSums) -> None:
+        sums = wealth.normals, wealth.integrals, wealth.log_payoffs, wealth.gram
+        _accumulate(self._run, self._channels, self._steps, plan, hits, *sums)
 
 
 @compiled
 def _lay_out(run: Stretches, channels: Ints, damping: Floats) -> _Steps:
+    """A step for each piece, and one more for each further event that enters with it."""
     (n_stretches, n_terms), n_steps = run.carry.shape, len(run.lengths)
     for k in range(n_stretches):
         n_steps += max(run.first_event[k + 1] - run.first_event[k] - 1, 0)
-    first, of_piece = np.zeros(len(run.steady) + 1, np.uint64), np.empty(len(run.lengths), np.int64)
+    first = np.zeros(len(run.baseline) + 1, np.uint64)
+    of_piece = np.empty(len(run.lengths), np.int64)
     columns, values = np.empty((n_terms, n_steps), np.uint64), np.zeros((n_terms, n_steps, 6))
     for term in range(n_terms):
         step, spare = 0, 0
         for k in range(n_stretches):
             event, stop = run.first_event[k], run.first_event[k + 1]
-            opening, fade = run.first_piece[k], run.carry[k, term]
+            opening, decay = run.first_piece[k], run.carry[k, term]
             for place in range(opening - max(stop - event - 1, 0), run.first_piece[k + 1]):
                 row = values[term, step]
                 # Steps with no event take the columns in turn, so that none waits for the last.
                 spare = spare + 1 if spare + 1 < len(run.initial) else 0
-                row[_FADE], columns[term, step], fade = fade, spare, 1.0
+                row[_DECAY], columns[term, step], decay = decay, spare, 1.0
                 if event < stop:
                     columns[term, step] = run.columns[channels[event, term]]
                     row[_JUMP] = run.jumps[event, term]
-                    row[_PUSH], event = row[_JUMP] * damping[event], event + 1
+                    row[_DAMPED_JUMP], event = row[_JUMP] * damping[event], event + 1
                 if place >= opening:
                     row[_AVERAGE], row[_MASS] = run.averages[place, term], run.masses[place, term]
                     row[_LENGTH], of_piece[place] = run.lengths[place], step
                 step += 1
             first[run.span[k] + 1] = step
-    for span in range(len(run.steady)):
+    for span in range(len(run.baseline)):
         first[span + 1] = max(first[span + 1], first[span])
     return _Steps(first, of_piece, columns, values)
 
 
 @compiled
-def _settle(
+def _accumulate(
     run: Stretches,
     channels: Ints,
     steps: _Steps,
     plan: Plan,
     hits: Ints,
     normals: Floats,
-    stakes: Floats,
-    wins: Floats,
+    integrals: Floats,
+    log_payoffs: Floats,
     gram: Floats,
 ) -> None:
     """One call, since threads queue for the interpreter after each."""
-    guessed, gated = _follow(run, steps, plan.guess, plan.guess_offset), False
+    pilot, gated = _linear_predictor(run, steps, plan.pilot, plan.pilot_offset), False
     for value in plan.gate:
         gated |= value != 0
     if gated:
-        for step, room in enumerate(_follow(run, steps, plan.gate, plan.gate_offset)):
-            guessed[step] = guessed[step] if room > 0 else np.inf
-    aims, sums = new_table(len(normals)), new_table(len(normals) + 2)
-    bets = new_table(len(guessed))
-    for first in range(0, len(wins), WIDTH):
-        pack(plan.directions, first, aims, sums)
-        _place_bets(run, steps, aims, guessed, bets, sums)
-        collect_wins(bets, steps.of_piece, hits, sums)
-        _credit_sources(run, steps, bets, sums)
-        unpack(sums, first, normals, stakes, wins)
-    _gather_information(run, channels, steps, guessed, gram)
+        for step, clearance in enumerate(
+            _linear_predictor(run, steps, plan.gate, plan.gate_offset)
+        ):
+            pilot[step] = pilot[step] if clearance > 0 else np.inf
+    packed, sums = new_table(len(normals)), new_table(len(normals) + 2)
+    bets = new_table(len(pilot))
+    for first in range(0, len(log_payoffs), WIDTH):
+        pack(plan.directions, first, packed, sums)
+        _place_bets(run, steps, packed, pilot, bets, sums)
+        add_log_payoffs(bets, steps.of_piece, hits, sums)
+        _integrate_excitations(run, steps, bets, sums)
+        unpack(sums, first, normals, integrals, log_payoffs)
+    _gather_information(run, channels, steps, pilot, gram)
 
 
 @compiled
-def _follow(run: Stretches, steps: _Steps, theta: Floats, offset: float) -> Floats:
-    """`offset + theta @ x` in each step."""
+def _linear_predictor(run: Stretches, steps: _Steps, theta: Floats, offset: float) -> Floats:
+    """(steps,): `offset + theta @ x`. Adding `NEGLIGIBLE**2` keeps subnormal numbers out."""
     totals = np.empty(steps.columns.shape[1])
     for term in range(len(steps.columns)):
         columns, values, excited = steps.columns[term], steps.values[term], 0.0
         for channel in range(run.first_channel[term], run.first_channel[term + 1]):
             excited += theta[run.columns[channel]] * run.initial[channel]
-        for span in range(len(run.steady)):
-            steady = offset
-            for entry in range(run.steady.shape[1]):
-                steady += theta[run.steady_columns[span, entry]] * run.steady[span, entry]
+        for span in range(len(run.baseline)):
+            baseline = offset
+            for entry in range(run.baseline.shape[1]):
+                baseline += theta[run.baseline_columns[span, entry]] * run.baseline[span, entry]
             for step in range(steps.first[span], steps.first[span + 1]):
-                push = theta[columns[step]] * values[step, _JUMP] + NEGLIGIBLE**2
-                excited = excited * values[step, _FADE] + push
-                totals[step] = (totals[step] if term else steady) + excited * values[step, _AVERAGE]
+                jump = theta[columns[step]] * values[step, _JUMP] + NEGLIGIBLE**2
+                excited = excited * values[step, _DECAY] + jump
+                totals[step] = (totals[step] if term else baseline) + excited * values[
+                    step, _AVERAGE
+                ]
     return totals
 
 
 @compiled
 def _place_bets(
-    run: Stretches, steps: _Steps, aims: Floats, guessed: Floats, bets: Floats, sums: Floats
+    run: Stretches, steps: _Steps, packed: Floats, pilot: Floats, bets: Floats, sums: Floats
 ) -> None:
-    """Forwards, a term at a time. Until the last, `bets` holds the pull of those before."""
+    """Fill `bets`, (steps, WIDTH), and add the integrals of `h` and of `h` times the baseline to
+    `sums`.
+
+    Each term's part of `directions @ x` follows `projection = decay * projection + direction *
+    jump`. Until the last term, `bets` holds the sum of those before.
+    """
     n_terms, zero = len(steps.columns), muladd(0.0, 0.0, 0.0)
     for term in range(n_terms):
-        columns, values, pull = steps.columns[term], steps.values[term], zero
+        columns, values, projection = steps.columns[term], steps.values[term], zero
         for channel in range(run.first_channel[term], run.first_channel[term + 1]):
-            pull = muladd(load(aims, run.columns[channel]), run.initial[channel], pull)
-        for span in range(len(run.steady)):
-            steady, staked = zero, zero
-            for entry in range(run.steady.shape[1]):
-                aim = load(aims, run.steady_columns[span, entry])
-                steady = muladd(aim, run.steady[span, entry], steady)
+            projection = muladd(
+                load(packed, run.columns[channel]), run.initial[channel], projection
+            )
+        for span in range(len(run.baseline)):
+            baseline, integral = zero, zero
+            for entry in range(run.baseline.shape[1]):
+                direction = load(packed, run.baseline_columns[span, entry])
+                baseline = muladd(direction, run.baseline[span, entry], baseline)
             for step in range(steps.first[span], steps.first[span + 1]):
-                push = muladd(load(aims, columns[step]), values[step, _PUSH], NEGLIGIBLE**2)
-                pull = muladd(pull, values[step, _FADE], push)
-                h = muladd(pull, values[step, _AVERAGE], load(bets, step) if term else steady)
+                jump = muladd(
+                    load(packed, columns[step]), values[step, _DAMPED_JUMP], NEGLIGIBLE**2
+                )
+                projection = muladd(projection, values[step, _DECAY], jump)
+                h = muladd(
+                    projection, values[step, _AVERAGE], load(bets, step) if term else baseline
+                )
                 if term + 1 == n_terms:
-                    h = divide(h, muladd(smaller(h, 0.0), SQUASH, guessed[step]))
-                    staked = muladd(h, values[step, _LENGTH], staked)
+                    h = divide(h, muladd(smaller(h, 0.0), SQUASH, pilot[step]))
+                    integral = muladd(h, values[step, _LENGTH], integral)
                 store(bets, step, h)
-            for entry in range(run.steady.shape[1]):
-                column = run.steady_columns[span, entry]
-                store(sums, column, muladd(staked, run.steady[span, entry], load(sums, column)))
-            store(sums, len(aims), muladd(staked, 1.0, load(sums, len(aims))))
+            for entry in range(run.baseline.shape[1]):
+                column = run.baseline_columns[span, entry]
+                store(sums, column, muladd(integral, run.baseline[span, entry], load(sums, column)))
+            store(sums, len(packed), muladd(integral, 1.0, load(sums, len(packed))))
 
 
 @compiled
-def _credit_sources(run: Stretches, steps: _Steps, bets: Floats, sums: Floats) -> None:
-    """Backwards: `future` is what a unit of excitation at each step goes on to gather."""
+def _integrate_excitations(run: Stretches, steps: _Steps, bets: Floats, sums: Floats) -> None:
+    """Add the integral of `h x` to `sums`, for the columns of excitation.
+
+    `future = decay * future + h * mass` runs backwards. It is the integral of `h` times a unit
+    excitation from that step on, so each event adds `future * jump` to its source's column.
+    """
     for term in range(len(steps.columns)):
         columns, values = steps.columns[term], steps.values[term]
-        future, fade = muladd(0.0, 0.0, 0.0), 0.0
+        future, decay = muladd(0.0, 0.0, 0.0), 0.0
         for back in range(len(bets)):
             step = np.uint64(len(bets) - 1 - back)  # unsigned, so not checked for being negative
             gathered = muladd(load(bets, step), values[step, _MASS], NEGLIGIBLE**2)
-            future = muladd(future, fade, gathered)
-            fade, column = values[step, _FADE], columns[step]
+            future = muladd(future, decay, gathered)
+            decay, column = values[step, _DECAY], columns[step]
             store(sums, column, muladd(future, values[step, _JUMP], load(sums, column)))
         for channel in range(run.first_channel[term], run.first_channel[term + 1]):
             column = run.columns[channel]
@@ -173,38 +199,43 @@ def _credit_sources(run: Stretches, steps: _Steps, bets: Floats, sums: Floats) -
 
 
 @compiled
-def _sum_backwards(steps: _Steps, guessed: Floats) -> tuple[Floats, Floats, Floats]:
-    """Sums with the weights `length / guessed`: of 1 over each span; and from each step on, of a
-    unit's averages within its span, and of their products.
+def _sum_backwards(steps: _Steps, pilot: Floats) -> tuple[Floats, Floats, Floats]:
+    """Sums with the weights `length / pilot`: of 1 over each span, (spans,); and from each step on,
+    of a unit excitation's averages within its span, (terms, steps), and of their products, (terms,
+    terms, steps).
     """
     n_terms, n_steps = steps.columns.shape
-    steady, weights = np.zeros(len(steps.first) - 1), np.empty(n_steps)
+    by_span, weights = np.zeros(len(steps.first) - 1), np.empty(n_steps)
     linear, square = np.empty((n_terms, n_steps)), np.empty((n_terms, n_terms, n_steps))
     for step in range(n_steps):
-        weights[step] = steps.values[0, step, _LENGTH] / guessed[step]
+        weights[step] = steps.values[0, step, _LENGTH] / pilot[step]
     for a in range(n_terms):
         for b in range(a + 1):
             left, right, twice = steps.values[a], steps.values[b], 0.0
-            for span in range(len(steady) - 1, -1, -1):
+            for span in range(len(by_span) - 1, -1, -1):
                 once, plain, stop = 0.0, 0.0, steps.first[span + 1]
                 for back in range(np.uint64(1), np.uint64(1) + stop - steps.first[span]):
                     step = stop - back
                     weighted = weights[step] * left[step, _AVERAGE]
                     once, twice = once + weighted, twice + weighted * right[step, _AVERAGE]
                     linear[a, step], square[a, b, step], square[b, a, step] = once, twice, twice
-                    once, plain = once * left[step, _FADE], plain + weights[step]
-                    twice *= left[step, _FADE] * right[step, _FADE]
-                steady[span] = plain
-    return steady, linear, square
+                    once, plain = once * left[step, _DECAY], plain + weights[step]
+                    twice *= left[step, _DECAY] * right[step, _DECAY]
+                by_span[span] = plain
+    return by_span, linear, square
 
 
 @compiled
 def _gather_information(
-    run: Stretches, channels: Ints, steps: _Steps, guessed: Floats, gram: Floats
+    run: Stretches, channels: Ints, steps: _Steps, pilot: Floats, gram: Floats
 ) -> None:
-    """Each jump changes `x x'` in one row and column. Gather the rows, then add the transpose."""
+    """Add the integral of `x x' / pilot` to `gram`, (P, P).
+
+    Each jump changes `x x'` in one row and column. `half` gathers the rows, and its transpose is
+    added at the end. `cross` holds the products of the baseline's features with the excitations.
+    """
     (n_stretches, n_terms), size, edges = run.carry.shape, len(run.initial), run.first_channel
-    steady, linear, square = _sum_backwards(steps, guessed)
+    by_span, linear, square = _sum_backwards(steps, pilot)
     half, x = np.zeros((size, size)), run.initial.copy()
     cross, faded = np.zeros((len(gram) - size, size)), np.ones(n_terms)
     for a in range(n_terms):
@@ -218,7 +249,7 @@ def _gather_information(
         # The excitations are `faded * x`, so that most stretches need not touch them all.
         for a in range(n_terms):
             faded[a] *= run.carry[k, a]
-            if faded[a] < 1e-30:
+            if faded[a] < _RESCALE:
                 for j in range(np.uint64(edges[a]), np.uint64(edges[a + 1])):
                     x[j] = x[j] * faded[a] if x[j] * faded[a] > NEGLIGIBLE else 0.0
                 faded[a] = 1.0
@@ -231,15 +262,15 @@ def _gather_information(
                         half[i, j] += weight * x[j]
                 half[i, i] += square[a, a, step] * jump * jump / 2
                 x[i] += jump / faded[a]
-                for entry in range(0 if opens else run.steady.shape[1]):
-                    cross[run.steady_columns[span, entry], i] += (
-                        run.steady[span, entry] * linear[a, step] * jump
+                for entry in range(0 if opens else run.baseline.shape[1]):
+                    cross[run.baseline_columns[span, entry], i] += (
+                        run.baseline[span, entry] * linear[a, step] * jump
                     )
-        for entry in range(run.steady.shape[1] if opens else 0):
+        for entry in range(run.baseline.shape[1] if opens else 0):
             for a in range(n_terms):
                 column, weight = (
-                    run.steady_columns[span, entry],
-                    run.steady[span, entry] * linear[a, step],
+                    run.baseline_columns[span, entry],
+                    run.baseline[span, entry] * linear[a, step],
                 )
                 for j in range(edges[a], edges[a + 1]):
                     cross[column, j] += weight * faded[a] * x[j]
@@ -251,8 +282,8 @@ def _gather_information(
         for b in range(len(cross)):
             gram[b, column] += cross[b, i]
             gram[column, b] += cross[b, i]
-    for span in range(len(steady)):
-        for a in range(run.steady.shape[1]):
-            for b in range(run.steady.shape[1]):
-                product = steady[span] * run.steady[span, a] * run.steady[span, b]
-                gram[run.steady_columns[span, a], run.steady_columns[span, b]] += product
+    for span in range(len(by_span)):
+        for a in range(run.baseline.shape[1]):
+            for b in range(run.baseline.shape[1]):
+                product = by_span[span] * run.baseline[span, a] * run.baseline[span, b]
+                gram[run.baseline_columns[span, a], run.baseline_columns[span, b]] += product

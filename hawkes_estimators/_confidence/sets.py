@@ -15,8 +15,8 @@ from .bets import Game, Plans
 from .concentration import distances
 from .constraints import Constraints
 from .inhibition import Clipping, Played
-from .ladder import choose_rungs
-from .likelihood import LikelihoodBet
+from .mixture import MixtureBet
+from .stake_grid import choose_stakes
 
 
 def exact_constraints(
@@ -36,6 +36,9 @@ def exact_constraints(
     The `estimates`, over each one's free columns, only steer what is computed. They maximise the
     likelihood of the time that is bet on, unless they are to be `refit`. A `rival` kernel is one of
     many, and gets less effort. Each target reports this much `work` to `signal`.
+
+    The plug-in bets come first. Where their bounds look wide, the grid of stakes and the mixture
+    bet add constraints. A signed model's are then corrected for clipping.
     """
     game, signal = Game(recording, design, list(estimates)), signal or Signal()
     played: dict[int, list[Played]] = defaultdict(list)
@@ -48,23 +51,23 @@ def exact_constraints(
                 if plan is not None:
                     played[target].append(Played.of(kept, plan, first_rows.get(target, 0)))
 
-    found, bets, rungs = {}, {}, {}
-    first_bets = game.first_bets(eps, partial(watch, work, {}), wanted)
-    for (target, row), first in zip(game.rows.items(), first_bets, strict=True):
+    found, mixtures, grids = {}, {}, {}
+    plug_in_bets = game.plug_in_bets(eps, partial(watch, work, {}), wanted)
+    for (target, row), plug_in in zip(game.rows.items(), plug_in_bets, strict=True):
         signal.check()
-        bet = LikelihoodBet(design, game.recording, target, row, estimates[target], refit)
-        found[target], bets[target] = first._replace(estimate=bet.best.theta), bet
-        widths = found[target].rough_widths(eps, with_drift=False)
-        widths = np.minimum(widths, bet.promise(first.contrasts, eps))
-        if chosen := choose_rungs(first, widths, game.strategies[target], row, eps):
-            rungs[target] = chosen
-    first_rows = {target: len(found[target].A) for target in rungs}
-    for target, rows in game.play_ladders(rungs, partial(watch, 0.0, first_rows)).items():
+        bet = MixtureBet(design, game.recording, target, row, estimates[target], refit)
+        found[target], mixtures[target] = plug_in._replace(estimate=bet.best.theta), bet
+        widths = found[target].rough_widths(eps, with_off_axis=False)
+        widths = np.minimum(widths, bet.predicted_widths(plug_in.contrasts, eps))
+        if chosen := choose_stakes(plug_in, widths, game.strategies[target], row, eps):
+            grids[target] = chosen
+    first_rows = {target: len(found[target].A) for target in grids}
+    for target, rows in game.play_grids(grids, partial(watch, 0.0, first_rows)).items():
         found[target] = found[target].with_rows(*rows)
 
-    for target in list(bets):
+    for target in list(mixtures):
         signal.check()
-        bet = bets.pop(target)  # so that its samples of the features are freed
+        bet = mixtures.pop(target)  # so that its samples of the features are freed
         if design.positive:
             found[target] = _with_tangents(found[target], bet, eps)
         else:
@@ -74,10 +77,11 @@ def exact_constraints(
     return list(found.values())
 
 
-def _with_tangents(constraints: Constraints, bet: LikelihoodBet, eps: float) -> Constraints:
+def _with_tangents(constraints: Constraints, bet: MixtureBet, eps: float) -> Constraints:
     """Only the contrasts that look wide are measured, and only those that are get tangents."""
     contrasts, widths = constraints.contrasts, np.zeros((2, len(constraints.contrasts)))
-    doubtful = constraints.rough_widths(eps, with_drift=True) > bet.promise(contrasts, eps)
-    if doubtful.any():
-        widths[:, doubtful] = distances(constraints, eps, contrasts[doubtful])
-    return bet.tighten(constraints, bet.worth_adding(contrasts, widths, eps), eps)
+    predicted = bet.predicted_widths(contrasts, eps)
+    look_wide = constraints.rough_widths(eps, with_off_axis=True) > predicted
+    if look_wide.any():
+        widths[:, look_wide] = distances(constraints, eps, contrasts[look_wide])
+    return bet.tighten(constraints, bet.loose_directions(contrasts, widths, eps), eps)

@@ -1,8 +1,11 @@
-"""Plan one target's bets for the next block, from earlier blocks alone.
+"""Plan one target's plug-in bets for the next block, from earlier blocks alone.
 
-Any plan keeps the guarantee, so everything here is heuristic and affects only the width. Each
-contrast `c` gets two bets, and each bet aims for a constraint whose normal is `c` or `-c`. The
-formulas are in docs/contributing.md.
+Any predictable plan keeps the guarantee, so all this is heuristic and affects only the width. Each
+contrast `c` gets two bets, which should end as constraints with the normals `c` and `-c`.
+
+Below, `I(S)` is the Fisher information that a stretch of time `S` is expected to bring: the
+integral of `x x' / pilot`. `W` is the window, and `L` a bet's threshold. Arrays have a first axis
+of T targets.
 """
 
 from typing import Any, NamedTuple
@@ -12,100 +15,103 @@ from scipy.linalg import lapack
 
 from .._features.design import Design, Row
 from .._support.typing import Floats
-from .calendar import Calendar, Date, Period
-from .guess import PRIOR_EVENTS, Guess, Guesser, Past
-from .runs import is_crowded
-from .settle import Ledger, Plan
+from .pilot import PRIOR_EVENTS, Past, Pilot, PilotEstimator
+from .runs import is_large_network
+from .wealth import Plan, WealthSums
+from .window import BlockStart, Window
 
-_SMALL = 128  # parameters
+_SMALL = 128  # parameters; with more, arithmetic outweighs the interpreter's overhead
 _TOGETHER = 50_000  # entries of the small information matrices that are planned at once
-FIRST_BET = 3  # events of the target to wait for
-_CORRECTION_CAP = 0.5  # relative to the bet that it corrects
-_CROWDED_CAP = 0.3  # where each source is seen too seldom for a correction to be foreseeable
-_AIMED_CAP = 0.1  # at chosen lags, where most drift is along kernels that hardly count
+LEAST_EVENTS = 3  # of the target, to wait for, so that the pilot estimate has a rate
+# A correction's largest size, relative to its bet. More straightens the normal, but adds variance.
+_CORRECTION_CAP = 0.5
+_LARGE_NETWORK_CAP = 0.3  # where each source is seen too seldom for a correction to be foreseeable
+_CHOSEN_LAGS_CAP = 0.1  # at chosen lags, where normals stray mostly along kernels that hardly count
 
 
 class History(NamedTuple):
     """Of the time before a block."""
 
     n_events: int  # of the target
-    integrals: Floats
-    moments: tuple[float, float]  # of events' weights
+    integrals: Floats  # of the features
+    moments: tuple[float, float]  # the mean and mean square of events' weights
 
 
 class Player:
-    """One target's ledger, and what it knows of the past."""
+    """One target's wealth so far, and what it knows of the past."""
 
     def __init__(
-        self, design: Design, target: int, row: Row, guesser: Guesser, n_bets: int
+        self, design: Design, target: int, row: Row, estimator: PilotEstimator, n_bets: int
     ) -> None:
-        self.guesser, self.ledger = guesser, Ledger.empty(design.n_columns, n_bets)
+        self.estimator, self.wealth = estimator, WealthSums.empty(design.n_columns, n_bets)
         self.n_baseline = design.n_baseline
         self.masked = len(row.columns) < design.n_columns
         self.columns = row.columns if self.masked else slice(None)
-        self.waited: Period | None = None  # the time before the first bet, which `gram` lacks
         self.units = np.ones(len(row.columns))  # a usual size of each parameter, at the first bet
-        self.last: tuple[Past, Guess] | None = None
+        self.last: tuple[Past, Pilot] | None = None
         energy = np.zeros(design.n_columns)
         for term in design.terms(target):
             energy[term.columns] = term.profile.energy
         self._energy = energy[row.columns[design.n_baseline :]]
         self._first_rate = 0.0
 
-    def look_back(self, calendar: Calendar, date: Date, history: History) -> tuple[Past, Guess]:
+    def look_back(self, window: Window, start: BlockStart, history: History) -> tuple[Past, Pilot]:
         count, integrals, (mean, square) = history
-        past = Past(date, count, integrals[self.columns], self._energy * square, mean)
-        if self.waited is None:
-            self.waited, self._first_rate = date.elapsed, past.rate
-            self.units = np.r_[past.rate / calendar.peaks, np.full(len(self._energy), 1 / mean)]
-        self.last = past, self.guesser.guess(past)
+        waited = start.elapsed if self.last is None else self.last[0].waited
+        past = Past(start, count, integrals[self.columns], self._energy * square, mean, waited)
+        if self.last is None:
+            self._first_rate = past.rate
+            self.units = np.r_[past.rate / window.peaks, np.full(len(self._energy), 1 / mean)]
+        self.last = past, self.estimator.estimate(past)
         return self.last
 
     def information(self) -> Floats:
-        """The integral of `x x' / guess` so far, with a few events assumed of every source."""
-        gram = self.ledger.gram[self.columns][:, self.columns].copy()
-        if self.last is not None and self.waited is not None:
-            (past, guess), n_bins = self.last, self.n_baseline
-            effects = np.maximum(guess.theta[n_bins:], 0) * past.energy / past.size
-            gram[:n_bins, :n_bins] += self.waited.gram / self._first_rate
+        """The integral of `x x' / pilot` so far, with a few events assumed of every source."""
+        gram = self.wealth.gram[self.columns][:, self.columns].copy()
+        if self.last is not None:
+            (past, pilot), n_bins = self.last, self.n_baseline
+            effects = np.maximum(pilot.theta[n_bins:], 0) * past.energy / past.mean_weight
+            gram[:n_bins, :n_bins] += past.waited.gram / self._first_rate  # which the sums lack
             np.einsum("pp->p", gram)[n_bins:] += PRIOR_EVENTS * past.energy / (past.rate + effects)
         return gram
 
-    def to_plan(self, directions: Floats, guess: Guess) -> Plan:
-        theta, offset, gate, room = guess
+    def to_plan(self, directions: Floats, pilot: Pilot) -> Plan:
+        theta, offset, gate, gate_offset = pilot
         # In one layout, since Numba 0.60 can run the code that it compiled for another.
         directions = np.ascontiguousarray(directions)
-        return Plan(self._unmask(directions), self._unmask(theta), offset, self._unmask(gate), room)
+        return Plan(
+            self._unmask(directions), self._unmask(theta), offset, self._unmask(gate), gate_offset
+        )
 
     def _unmask(self, values: Floats) -> Floats:
         if not self.masked:
             return values
-        full = np.zeros((len(self.ledger.gram), *values.shape[1:]))
+        full = np.zeros((len(self.wealth.gram), *values.shape[1:]))
         full[self.columns] = values
         return full
 
 
 class Strategy(Player):
-    """`sums` are the target's contrasts beyond its free parameters."""
+    """The plug-in bets. `extra` holds the target's contrasts beyond its free parameters."""
 
     def __init__(
         self,
         design: Design,
         target: int,
         row: Row,
-        guesser: Guesser,
-        sums: Floats,
+        estimator: PilotEstimator,
+        extra: Floats,
         thresholds: Floats,
-        aimed: bool,
+        at_chosen_lags: bool,
     ) -> None:
-        super().__init__(design, target, row, guesser, 2 * len(thresholds))
-        self.sums, self.sizes = sums, np.sqrt(2 * thresholds)
-        self.cap = _CROWDED_CAP if is_crowded(design, target) else _CORRECTION_CAP
-        self.cap = _AIMED_CAP if aimed else self.cap
+        super().__init__(design, target, row, estimator, 2 * len(thresholds))
+        self.extra, self.norms = extra, np.sqrt(2 * thresholds)  # each bet's `sqrt(z' I(W) z)`
+        self.cap = _LARGE_NETWORK_CAP if is_large_network(design, target) else _CORRECTION_CAP
+        self.cap = _CHOSEN_LAGS_CAP if at_chosen_lags else self.cap
 
 
 def make_plans(
-    strategies: list[Strategy], calendar: Calendar, date: Date, histories: list[History]
+    strategies: list[Strategy], window: Window, start: BlockStart, histories: list[History]
 ) -> list[Plan | None]:
     """Small problems of one shape are planned together, along a first axis, to spare the
     interpreter.
@@ -114,134 +120,194 @@ def make_plans(
     ready = [
         k
         for k, each in enumerate(strategies)
-        if histories[k].n_events >= FIRST_BET and len(each.sizes)
+        if histories[k].n_events >= LEAST_EVENTS and len(each.norms)
     ]
     n_columns = len(histories[0].integrals)
     alone = n_columns > _SMALL or any(each.masked for each in strategies)
     size = 1 if alone else 1 + _TOGETHER // (n_columns**2 + 1)
-    for first in range(0, len(ready) if date.elapsed.time else 0, size):
+    for first in range(0, len(ready) if start.elapsed.time else 0, size):
         chosen = ready[first : first + size]
         group = [strategies[k] for k in chosen]
-        pasts, guesses = zip(
-            *(strategies[k].look_back(calendar, date, histories[k]) for k in chosen), strict=True
+        pasts, pilots = zip(
+            *(strategies[k].look_back(window, start, histories[k]) for k in chosen), strict=True
         )
-        gram = np.array([each.ledger.gram[each.columns][:, each.columns] for each in group])
-        waits = [each.waited or date.elapsed for each in group]
-        information = _information(
-            calendar, gram, np.array([g.theta for g in guesses]), list(pasts), waits
-        )
-        directions = _directions(calendar, date, information, group)
-        for k, own, guess in zip(chosen, directions, guesses, strict=True):
-            plans[k] = strategies[k].to_plan(own, guess)
+        gram = np.array([each.wealth.gram[each.columns][:, each.columns] for each in group])
+        theta = np.array([pilot.theta for pilot in pilots])
+        information = _model_information(window, gram, theta, list(pasts))
+        directions = _directions(window, start, information, group)
+        for k, own, pilot in zip(chosen, directions, pilots, strict=True):
+            plans[k] = strategies[k].to_plan(own, pilot)
     return plans
 
 
-class _Information(NamedTuple):
-    """The other features are `means.T @ b` for baseline features `b`, plus noise."""
+class _InformationModel(NamedTuple):
+    """The other features are `M' b` for the baseline's features `b`, plus noise of covariance `C`.
 
-    weights: Floats  # of each pair of baseline features, against their plain integral
-    means: Floats
-    precision: Floats  # of the noise, per unit of time
+    With `G` the weighted integral of `b b'` over `S`, which is known in advance, `U = [1; M']` and
+    `V = [-M; 1]`:
+
+        I(S) = U G U' + |S| diag(0, C)        I(S)^-1 = diag(G^+, 0) + V C^-1 V' / |S|
+    """
+
+    weights: Floats  # (T, B, B) or (T, 1, 1): `G` over the plain integral of `b b'`
+    means: Floats  # (T, B, P - B): `M`
+    precision: Floats  # (T, P - B, P - B): `C^-1`, per unit of time
 
 
-def _information(
-    calendar: Calendar, gram: Floats, guess: Floats, pasts: list[Past], waits: list[Period]
-) -> _Information:
-    """The past's information per unit of time. Independent Poisson sources fill its gaps."""
-    past, one, n_bins = pasts[0], calendar.one, len(calendar.one)
-    elapsed, energy = past.date.elapsed, np.array([each.energy for each in pasts])
-    rate, waited = (
-        np.array([[each.rate] for each in pasts]),
-        np.array([[each.time] for each in waits]),
-    )
-    levels, pause = np.array([p.integrals[n_bins:] for p in pasts]) / elapsed.time, 1 / rate
+def _model_information(
+    window: Window, gram: Floats, theta: Floats, pasts: list[Past]
+) -> _InformationModel:
+    """Regress the other features on the baseline's, in the information so far, `gram`, (T, P, P).
+
+    `M` is the coefficients, and `C` the residual covariance. Independent Poisson sources stand in
+    for the time before the first bet, and for a few prior events. `theta`, (T, P), is the pilot
+    estimate.
+    """
+    past, constant, n_bins = pasts[0], window.constant, len(window.constant)
+    elapsed, energy = past.start.elapsed, np.array([each.energy for each in pasts])
+    rate = np.array([[each.rate] for each in pasts])
+    waited = np.array([[each.waited.time] for each in pasts])
+    mean_features = np.array([p.integrals[n_bins:] for p in pasts]) / elapsed.time
+    mean_gap = 1 / rate
     own, cross = gram[:, :n_bins, :n_bins], gram[:, :n_bins, n_bins:]
     # Each bin is shrunk toward all bins by the time of one event.
-    total = (own * one * one[:, None]).sum(axis=2).sum(axis=1, keepdims=True) + pause / rate
-    common_weight = total / (elapsed.time - waited + pause)
-    common_mean = ((one[:, None] * cross).sum(axis=1) + levels * (pause / rate)) / total
-    prior = (common_weight * pause * calendar.peaks**2)[..., None]
-    pulled = cross + prior * one[:, None] * common_mean[:, None]
+    total = (own * constant * constant[:, None]).sum(axis=2).sum(
+        axis=1, keepdims=True
+    ) + mean_gap / rate
+    common_weight = total / (elapsed.time - waited + mean_gap)
+    common_mean = (
+        (constant[:, None] * cross).sum(axis=1) + mean_features * (mean_gap / rate)
+    ) / total
+    prior = (common_weight * mean_gap * window.peaks**2)[..., None]
+    shrunk_cross = cross + prior * constant[:, None] * common_mean[:, None]
     means: Any
     fitted: Any
-    if calendar.disjoint:
+    if window.disjoint:
         seen = _diagonal(own)[..., None]
-        means, fitted = pulled / (seen + prior), cross / (seen + 1e-9 * prior)
-        times = elapsed.gram.diagonal() - np.array([each.gram.diagonal() for each in waits])
-        roots = np.sqrt((seen + prior) / (times + pause)[..., None])
+        means, fitted = shrunk_cross / (seen + prior), cross / (seen + 1e-9 * prior)
+        times = elapsed.gram.diagonal() - np.array([p.waited.gram.diagonal() for p in pasts])
+        roots = np.sqrt((seen + prior) / (times + mean_gap)[..., None])
         weights = roots * roots.mT
     else:
-        means = np.linalg.solve(own + prior * np.eye(n_bins), pulled)
+        means = np.linalg.solve(own + prior * np.eye(n_bins), shrunk_cross)
         fitted = np.linalg.solve(own + 1e-6 * prior * np.eye(n_bins), cross)
         weights = common_weight[..., None]
 
     if n_bins:
-        spread = gram[:, n_bins:, n_bins:] - _thin_product(cross.mT, fitted)
+        covariance = gram[:, n_bins:, n_bins:] - _thin_product(cross.mT, fitted)
     else:
-        spread = gram + levels[:, :, None] * levels[:, None] * (waited / rate)[..., None]
-    per_event = energy / (rate + np.maximum(guess[:, n_bins:], 0) * energy / past.size)
-    variances = np.maximum(_diagonal(spread), 0.0) + per_event * (
-        PRIOR_EVENTS + levels / past.size * waited
+        covariance = (
+            gram + mean_features[:, :, None] * mean_features[:, None] * (waited / rate)[..., None]
+        )
+    per_event = energy / (rate + np.maximum(theta[:, n_bins:], 0) * energy / past.mean_weight)
+    variances = np.maximum(_diagonal(covariance), 0.0) + per_event * (
+        PRIOR_EVENTS + mean_features / past.mean_weight * waited
     )
     roots = variances[..., None] ** -0.5
     scale = roots * roots.mT
-    spread *= scale
-    _diagonal(spread)[:] = 1 + 1e-10
+    covariance *= scale
+    _diagonal(covariance)[:] = 1 + 1e-10
     scale *= elapsed.time
-    scale *= _invert(spread)
-    return _Information(weights, means, scale)
+    scale *= _invert(covariance)
+    return _InformationModel(weights, means, scale)
 
 
 def _directions(
-    calendar: Calendar, date: Date, information: _Information, group: list[Strategy]
+    window: Window, start: BlockStart, information: _InformationModel, group: list[Strategy]
 ) -> Floats:
-    """The stakes of Proposition 1, corrected for the drift of each normal off its aim."""
-    (weights, means, precision), whole, soon = information, calendar.whole, date.soon
-    sums, sizes = np.array([each.sums for each in group]), np.array([each.sizes for each in group])
-    (count, n_sums, size), n_bins = sums.shape, len(calendar.one)
-    toward = np.empty((count, size, size + n_sums))
-    np.divide(precision, whole.time, out=toward[:, n_bins:, n_bins:size])
-    toward[:, :n_bins, n_bins:size] = mixed = -means @ toward[:, n_bins:, n_bins:size]
-    toward[:, n_bins:, :n_bins] = mixed.mT
-    toward[:, :n_bins, :n_bins] = whole.inverse / weights - mixed @ means.mT
-    variance = _diagonal(toward[..., :size])
-    if n_sums:
-        toward[..., size:] = toward[..., :size] @ sums.mT
-        variance = np.hstack([variance, (sums * toward[..., size:].mT).sum(axis=2)])
-    variance = np.where(variance > 0, variance, np.inf)
-    planned = toward * (sizes / np.sqrt(variance))[:, None]
+    """(T, P, 2 Q): `z + e` for the lower bets, then `-z + e` for the upper ones.
 
-    # Axes are (target, parameter, lower or upper bet, contrast).
-    drift: Floats = np.array([each.ledger.normals[each.columns] for each in group]).reshape(
-        count, size, 2, -1
-    )
+    `z = sqrt(2 L / v) I(W)^-1 c`, with `v = c' I(W)^-1 c`, is the direction of Proposition 1. The
+    correction `e` turns the bet's own normal back toward `c`.
+    """
+    extra = np.array([each.extra for each in group])
+    norms = np.array([each.norms for each in group])
+    solved, variance = _solve_contrasts(window, information, extra)
+    planned = solved * (norms / np.sqrt(variance))[:, None]
+    normals = _expected_normals(window, start, information, group, planned)
+
+    # Keep each normal's part off its axis, `n - c (c' I(W)^-1 n) / v`.
+    count, _, size = extra.shape
+    along = np.einsum("tpsq,tpq->tsq", normals, solved) / variance[:, None]
+    np.einsum("tpsp->tsp", normals[..., :size])[:] -= along[..., :size]
+    normals[..., size:] -= extra.mT[:, :, None] * along[:, None, :, size:]
+    off_axis = normals.reshape(count, size, -1)
+
+    directions = _corrections(window, start, information, off_axis, group[0].cap * norms[:, None])
+    directions[:, :, 0] += planned
+    directions[:, :, 1] -= planned
+    return directions.reshape(count, size, -1)
+
+
+def _solve_contrasts(
+    window: Window, information: _InformationModel, extra: Floats
+) -> tuple[Floats, Floats]:
+    """`I(W)^-1 c`, (T, P, Q), and `c' I(W)^-1 c`, (T, Q): for the parameters, then for `extra`."""
+    (weights, means, precision), whole = information, window.whole
+    (count, n_extra, size), n_bins = extra.shape, len(window.constant)
+    solved = np.empty((count, size, size + n_extra))
+    np.divide(precision, whole.time, out=solved[:, n_bins:, n_bins:size])
+    solved[:, :n_bins, n_bins:size] = mixed = -means @ solved[:, n_bins:, n_bins:size]
+    solved[:, n_bins:, :n_bins] = mixed.mT
+    solved[:, :n_bins, :n_bins] = whole.inverse / weights - mixed @ means.mT
+    variance = _diagonal(solved[..., :size])
+    if n_extra:
+        solved[..., size:] = solved[..., :size] @ extra.mT
+        variance = np.hstack([variance, (extra * solved[..., size:].mT).sum(axis=2)])
+    return solved, np.where(variance > 0, variance, np.inf)
+
+
+def _expected_normals(
+    window: Window,
+    start: BlockStart,
+    information: _InformationModel,
+    group: list[Strategy],
+    planned: Floats,
+) -> Floats:
+    """(T, P, 2, Q): `n = (integral of h x so far) + I(time left) z`, for lower and upper bets.
+
+    A multiple of `I(W) z` lies along `c`, and is left out.
+    """
+    (weights, means, _), whole, n_bins = information, window.whole, len(window.constant)
+    normals = np.array([each.wealth.normals[each.columns] for each in group])
+    normals = normals.reshape(*planned.shape[:2], 2, -1)
     if n_bins > 1:  # the time left does not hold the bins in their overall proportions
-        skew = date.elapsed.time / whole.time * whole.gram - date.elapsed.gram
+        skew = start.elapsed.time / whole.time * whole.gram - start.elapsed.gram
         to_come = (weights * skew) @ (planned[:, :n_bins] + means @ planned[:, n_bins:])
-        drift += np.hstack([to_come, means.mT @ to_come])[:, :, None] * [[1], [-1]]
-    along = np.einsum("tpsq,tpq->tsq", drift, toward) / variance[:, None]
-    np.einsum("tpsp->tsp", drift[..., :size])[:] -= along[..., :size]
-    drift[..., size:] -= sums.mT[:, :, None] * along[:, None, :, size:]
-    drift = drift.reshape(count, size, -1)
-    in_bins, centred = drift[:, :n_bins], drift[:, n_bins:]
-    in_bins[:, soon.inverse.diagonal() == 0] = 0.0  # out of reach
+        normals += np.hstack([to_come, means.mT @ to_come])[:, :, None] * [[1], [-1]]
+    return normals
+
+
+def _corrections(
+    window: Window,
+    start: BlockStart,
+    information: _InformationModel,
+    off_axis: Floats,
+    allowed: Floats,
+) -> Floats:
+    """(T, P, 2, Q): `e = -I(horizon)^-1 off_axis`, shrunk until `e' I(W) e <= allowed**2`.
+
+    `off_axis`, (T, P, 2 Q), is overwritten.
+    """
+    (weights, means, precision), whole, horizon = information, window.whole, start.horizon
+    (count, size, _), n_bins = off_axis.shape, len(window.constant)
+    in_bins, centred = off_axis[:, :n_bins], off_axis[:, n_bins:]
+    in_bins[:, horizon.inverse.diagonal() == 0] = 0.0  # bins that the horizon does not visit
     centred -= _thin_product(means.mT, in_bins)
 
-    correction = np.empty_like(drift)
+    # This is `-e` times the horizon's length.
+    correction = np.empty_like(off_axis)
     np.matmul(precision, centred, out=correction[:, n_bins:])
-    level = (soon.time * soon.inverse / weights) @ in_bins
+    level = (horizon.time * horizon.inverse / weights) @ in_bins
     correction[:, :n_bins] = level - means @ correction[:, n_bins:]
     squared = whole.time * np.einsum("tpk,tpk->tk", correction[:, n_bins:], centred)
     squared += (level * ((weights * whole.gram) @ level)).sum(axis=1)
-    allowed = group[0].cap * sizes[:, None]
     shrink = allowed / np.sqrt(
-        np.maximum(squared.reshape(count, 2, -1), (allowed * soon.time) ** 2)
+        np.maximum(squared.reshape(count, 2, -1), (allowed * horizon.time) ** 2)
     )
-    directions = correction.reshape(count, size, 2, -1)
-    directions *= -shrink[:, None]
-    directions[:, :, 0] += planned
-    directions[:, :, 1] -= planned
-    return correction
+    by_side = correction.reshape(count, size, 2, -1)
+    by_side *= -shrink[:, None]
+    return by_side
 
 
 def _diagonal(matrices: Floats) -> Floats:

@@ -20,6 +20,8 @@ INFORMATION = ("stable", "paper")
 _SEEN_EVENTS = 4.5  # of a source, before the stable estimate bets on it; whole numbers would tie
 _LARGEST_EXPONENT = 500.0  # short of overflow
 _STEEP = 3.0  # thresholds below 0; at the estimate, Proposition 1 puts every statistic at 1
+_SINGULAR = 1e-12  # an eigenvalue of the scaled information that rounding may account for
+_LARGEST_LIMIT = 1e6  # of a constraint; larger ones are scaled down for the linear programs
 
 
 class Statistics(NamedTuple):
@@ -28,7 +30,11 @@ class Statistics(NamedTuple):
 
 
 def proposition_directions(inverse: Floats, duration: float, threshold: float) -> Floats:
-    """(P, 2P): the `z` of Proposition 1, for lower bounds and then upper ones."""
+    """(P, 2P): the `z` of Proposition 1, for lower bounds and then upper ones.
+
+    Column `j` is `sqrt(2 threshold / (duration * inverse[j, j])) * inverse[:, j]`, where `inverse`
+    is that of the Fisher information per unit of time.
+    """
     variances = np.where(inverse.diagonal() > 0, inverse.diagonal(), np.inf)
     directions = inverse * np.sqrt(2 * threshold / (duration * variances))
     return np.hstack([directions, -directions])
@@ -70,7 +76,7 @@ class AdaptedDirections:
         inverse = np.eye(size) if self._from_events else np.zeros((size, size))
         total = self._total[np.ix_(used, used)]
         scale = np.outer(*[np.sqrt(total.diagonal())] * 2)
-        if used.any() and scale.all() and np.linalg.eigvalsh(total / scale)[0] > 1e-12:
+        if used.any() and scale.all() and np.linalg.eigvalsh(total / scale)[0] > _SINGULAR:
             inverse[np.ix_(used, used)] = np.linalg.inv(total / scale) / scale * self._elapsed
         return proposition_directions(inverse, self._duration, self._threshold)
 
@@ -95,6 +101,12 @@ def statistics(
     *,
     gradients: bool = False,
 ) -> Statistics:
+    """Each `g(theta)`, for the K directions `z`, (P, K), that `source` gives block by block.
+
+    At fixed `z`, the gradient is
+
+        -sum over events of u x / lambda - integral of (exp(u) (1 - u) - 1) x dt.
+    """
     size = source.current().shape[1]
     values, slopes = np.zeros(size), np.zeros((size, len(theta)))
     overflowed = np.zeros(size, dtype=bool)
@@ -133,8 +145,8 @@ def taylor_constraints(path: Path, theta: Floats, eps: float, information: str) 
     source = AdaptedDirections(path, threshold, information)
     values, A = statistics(path, path.row.offset, theta, source, gradients=True)
     log_wealth = np.where(np.isfinite(values), values - A @ theta, 0.0)
-    # Dividing a constraint by a constant changes nothing, and spares the linear programs 1e200.
-    excess = np.maximum(np.abs(log_wealth) / 1e6, 1.0)
+    # Dividing a constraint by a constant leaves its set as it is.
+    excess = np.maximum(np.abs(log_wealth) / _LARGEST_LIMIT, 1.0)
     log_wealth = (log_wealth - threshold) / excess + threshold
     return Constraints(A / excess[:, None], log_wealth, np.full(2 * size, 0.5 / size), np.eye(size))
 

@@ -82,8 +82,8 @@ def _clip(
         span = run.span[k]
         if k == 0 or span != run.span[k - 1]:
             baseline = offset
-            for entry in range(run.steady.shape[1]):
-                baseline += theta[run.steady_columns[span, entry]] * run.steady[span, entry]
+            for entry in range(run.baseline.shape[1]):
+                baseline += theta[run.baseline_columns[span, entry]] * run.baseline[span, entry]
         excited *= run.carry[k, 0]
         for event in range(np.uint64(run.first_event[k]), np.uint64(run.first_event[k + 1])):
             excited += theta[np.uint64(n_baseline + run.sources[event])] * run.jumps[event, 0]
@@ -99,8 +99,8 @@ def _clip(
         if product < 1e-100 or k + 1 == n_stretches or span != run.span[k + 1]:
             time -= math.log(product) / decay
             lost[-1] += time
-            for entry in range(run.steady.shape[1]):
-                lost[run.steady_columns[span, entry]] += time * run.steady[span, entry]
+            for entry in range(run.baseline.shape[1]):
+                lost[run.baseline_columns[span, entry]] += time * run.baseline[span, entry]
             time, product = 0.0, 1.0
 
     future = 0.0
@@ -132,7 +132,7 @@ def _features_at_roots(
         for source in range(len(x)):
             x[source] = x[source] * fade + row[n_baseline + source] + 1e-200
             row[n_baseline + source] = x[source] * at_root[k] * scale
-        for entry in range(run.steady.shape[1]):
-            row[run.steady_columns[run.span[k], entry]] = run.steady[run.span[k], entry] * scale
+        for entry in range(run.baseline.shape[1]):
+            row[run.baseline_columns[run.span[k], entry]] = run.baseline[run.span[k], entry] * scale
         done = k
     return rows

@@ -30,8 +30,8 @@ class Stretches(NamedTuple):
     lengths: Floats  # by piece
     averages: Floats  # (pieces, terms), over its reach, of a unit at the start of its stretch
     masses: Floats  # the integral of the same over its length
-    steady_columns: Ints  # (spans, entries): the baseline's features
-    steady: Floats
+    baseline_columns: Ints  # (spans, entries): the baseline's features
+    baseline: Floats
 
 
 class Exponentials:

@@ -159,7 +159,7 @@ def _concentration(
 ) -> list[RowBounds]:
     builder = make_builder(workers, fitted)
     if wanted.aimed and fitted.polyhedron == "exact":
-        builder = replace(builder, aims=wanted)
+        builder = replace(builder, contrasts=wanted)
     else:
         targets = _recall(fitted, targets)
     options = request.simultaneous != "none", request.misfit == "widen", request.test / request.eps

@@ -26,16 +26,19 @@ _BETTING_WORK = 0.8  # of a row's, as progress counts it
 
 
 class Target(NamedTuple):
-    """A node under the fitted kernel, or under a rival. Arrays are over its free columns."""
+    """A node under the fitted kernel, or under a rival: one that the data cannot rule out.
+
+    Arrays are over its free columns.
+    """
 
     node: int
     design: Design
     theta: Floats
     eps: float
     drop: float | None = None  # of a rival's log-likelihood
-    shifts: Floats | None = None
-    alike: tuple[Rival, ...] = ()  # those that borrow its bets
-    built: Constraints | None = None
+    shifts: Floats | None = None  # (S, P): moves of `theta` along a narrow peak of kernels
+    alike: tuple[Rival, ...] = ()  # rivals so close that they reuse its bets, shifted
+    built: Constraints | None = None  # from an earlier call
     keep: bool = False  # whether to send its constraints back
 
 
@@ -47,7 +50,7 @@ class Builder:
     eps: float
     penalised: bool
     signal: Signal
-    aims: Contrasts | None = None
+    contrasts: Contrasts | None = None  # for the bets to bound, in place of the edges
 
     def __call__(self, recording: Recording, targets: list[Target]) -> list[Constraints]:
         design, missing = targets[0].design, [each for each in targets if each.built is None]
@@ -59,7 +62,7 @@ class Builder:
                 self.eps,
                 refit=self.penalised or recording.observed is not None,
                 rival=targets[0].drop is not None,
-                wanted=self.aims and partial(self.aims.on_free_columns, design),
+                wanted=self.contrasts and partial(self.contrasts.on_free_columns, design),
                 signal=self.signal,
                 work=_BETTING_WORK,
             )
@@ -93,7 +96,11 @@ def judged_sets(
     widen: bool = False,
     moving: bool = False,
 ) -> list[Judged]:
-    """The target's own set; then, for contrasts `moving` with them, the kernels' that borrow it."""
+    """The target's own set, enlarged to hold those of its `alike` rivals.
+
+    If the contrasts are `moving`, as effects at chosen lags move with the kernel, each of those
+    rivals has a set of its own instead, after the target's.
+    """
     built = built.valid_at(eps)
     if target.drop is not None:
         return [Judged(target.design, as_rival(built, eps, target.drop))]

@@ -15,7 +15,8 @@ from .._events.observed import inside
 from .._events.recording import Recording, Windows
 from .._support.typing import Floats, Ints
 
-_STRIDE = 32
+_STRIDE = 32  # events between landmarks: more make a smaller table, and a longer walk from it
+_PADDING = 4  # longest lags, and grid steps, between sequences, so that no window spans two
 
 
 class Binned(NamedTuple):
@@ -39,7 +40,7 @@ class Frame(NamedTuple):
 
     anchors: Floats  # of each sequence's bins, in internal time
     longest: float  # the longest lag that will be asked about
-    step: float | None
+    step: float | None  # of the grid that the times lie on
 
     @classmethod
     def of(cls, recording: Recording, windows: Windows, origin: float, longest: float) -> "Frame":
@@ -63,6 +64,8 @@ class Frame(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Axis:
+    """A recording's events in one sorted array, in grid steps if there is a grid."""
+
     recording: Recording
     frame: Frame
     _stretches: dict[int, Stretches] = field(default_factory=dict)
@@ -129,6 +132,7 @@ class Axis:
         return Binned(np.clip(times, np.nextafter(low, np.inf), high), low, high), kept
 
     def _merge(self, recording: Recording) -> Stretches:
+        """The observed spans on the axis, with those that touch joined."""
         spans = recording.spans
         if not len(spans.start):
             return Stretches(spans.start, spans.end, spans.start)
@@ -172,9 +176,9 @@ class Axis:
         earliest = firsts.copy()
         np.minimum.at(earliest, spans.sequence, spans.start)
         np.maximum.at(lasts, spans.sequence, spans.end)
-        room = (lasts - earliest + 4 * self.frame.longest) / self.frame.unit
-        room += 4 * (self.frame.step is not None)
-        shifts = np.cumsum(room) - room + (firsts - earliest) / self.frame.unit
+        extents = (lasts - earliest + _PADDING * self.frame.longest) / self.frame.unit
+        extents += _PADDING * (self.frame.step is not None)
+        shifts = np.cumsum(extents) - extents + (firsts - earliest) / self.frame.unit
         return firsts, shifts if self.frame.step is None else np.rint(shifts)
 
     @cached_property

@@ -13,16 +13,16 @@ from .._support.lanes import WIDTH, if_below, larger, load, muladd, new_table, s
 from .._support.typing import Bools, Floats, Ints
 from .axis import Axis, Binned
 
-_SURE = 1 - 1e-9  # a hit this likely is no evidence
+_CERTAIN = 1 - 1e-9  # a chance of 1, but for rounding; such a hit is no evidence
 
 
 class Tally(NamedTuple):
-    """Each (sources, windows)."""
+    """Each (D, W). Below, `p` holds the chances of a hit that are neither 0 nor 1."""
 
     hits: Floats
-    mean: Floats
-    variance: Floats
-    n_trials: Floats
+    mean: Floats  # under the null, `sum(p)`
+    variance: Floats  # `sum(p (1 - p))`
+    n_trials: Floats  # `len(p)`
 
 
 class Region(NamedTuple):
@@ -59,19 +59,24 @@ NOWHERE = Region(np.zeros(0), np.zeros(0))
 def trials(
     binned: Binned, window: Region, *, outside: Region = NOWHERE, within: Region | None = None
 ) -> tuple[Floats, int]:
-    """The chances and the number of hits, given which events are `outside` or `within` a region."""
+    """Each event's chance of a hit in `window`, and the number of hits.
+
+    A chance is the length that `window` covers, over the length available to the event. That is its
+    bin; or for a conditional test, the part of it `outside` a region, or the part in `window` or
+    `within` a region. Events that lie elsewhere, or whose outcome is certain, are left out.
+    """
     if within is not None:
-        room, kept = window.plus(within).covers(binned)
+        available, kept = window.plus(within).covers(binned)
         covered, hit = window.covers(binned)
     elif not len(outside.start):
         covered, hit = window.covers(binned)
-        room, kept = binned.high - binned.low, np.ones(len(hit), dtype=bool)
+        available, kept = binned.high - binned.low, np.ones(len(hit), dtype=bool)
     else:
         lost, dropped = outside.covers(binned)
         covered, hit = window.plus(outside).covers(binned)
-        covered, room, kept = covered - lost, binned.high - binned.low - lost, ~dropped
-    kept &= (covered > (1 - _SURE) * room) & (covered < _SURE * room)
-    return covered[kept] / room[kept], int(np.count_nonzero(hit & kept))
+        covered, available, kept = covered - lost, binned.high - binned.low - lost, ~dropped
+    kept &= (covered > (1 - _CERTAIN) * available) & (covered < _CERTAIN * available)
+    return covered[kept] / available[kept], int(np.count_nonzero(hit & kept))
 
 
 def tally(axis: Axis, binned: Binned, windows: Floats) -> Tally:
@@ -107,6 +112,7 @@ def _cover(
     lengths: Floats,
     inside: Bools,
 ) -> None:
+    """`Region.covers`, in one pass over the sorted intervals and times."""
     passed, reached, reach = 0, 0, -np.inf
     for n in range(len(times)):
         while reached < len(start) and start[reached] < times[n]:
@@ -136,7 +142,12 @@ def _tally(
     windows: Floats,
     totals: Floats,
 ) -> None:
-    """Each window has a lane, and each source four rows of `totals`, as in `Tally`."""
+    """For each bin of the target's events `own`, add every nearby source's hits and chances to
+    `totals`.
+
+    `windows`, (2, WIDTH), has the ends of a window in each lane. `totals`, (4 D, WIDTH), has four
+    rows for each source, as in `Tally`. The search for a bin's source events starts from `first`.
+    """
     shortest, longest, n_nodes = np.inf, -np.inf, len(totals) // 4
     for w in range(windows.shape[1]):
         shortest, longest = min(shortest, windows[0, w]), max(longest, windows[1, w])
@@ -156,25 +167,28 @@ def _tally(
             touched[n_touched] = source
             n_touched, last_bin[source] = n_touched + (last_bin[source] != n), n
             # An event adds only what the window of its node's last event left uncovered.
-            fresh = larger(opens, muladd(since_last[event], -1.0, closes))
-            part = muladd(larger(fresh, low[n] - time), -1.0, smaller(closes, high[n] - time))
+            uncovered_from = larger(opens, muladd(since_last[event], -1.0, closes))
+            part = muladd(
+                larger(uncovered_from, low[n] - time), -1.0, smaller(closes, high[n] - time)
+            )
             store(covered, source, muladd(larger(part, 0.0), 1.0, load(covered, source)))
             while near < stop and own[near] - time <= shortest:
                 near += 1
             each = near
             while each < stop and own[each] - time <= longest:
                 lag = own[each] - time
-                hit = if_below(fresh, lag, muladd(if_below(closes, lag, 1.0), -1.0, 1.0))
+                hit = if_below(uncovered_from, lag, muladd(if_below(closes, lag, 1.0), -1.0, 1.0))
                 store(totals, 4 * source, muladd(hit, 1.0, load(totals, 4 * source)))
                 each += 1
             event += 1
         count, scale = float(stop - n), 1 / (high[n] - low[n])
         for k in range(n_touched):
             chance, row = muladd(load(covered, touched[k]), scale, 0.0), 4 * touched[k]
-            unsure = if_below(chance, _SURE, count)
-            weight = if_below(0.0, chance, unsure)
+            # Certain hits are taken back, and only chances between 0 and 1 count as trials.
+            n_uncertain = if_below(chance, _CERTAIN, count)
+            weight = if_below(0.0, chance, n_uncertain)
             mean = muladd(weight, chance, 0.0)
-            store(totals, row, muladd(muladd(unsure, -1.0, count), -1.0, load(totals, row)))
+            store(totals, row, muladd(muladd(n_uncertain, -1.0, count), -1.0, load(totals, row)))
             store(totals, row + 1, muladd(mean, 1.0, load(totals, row + 1)))
             store(totals, row + 2, muladd(mean, muladd(chance, -1.0, 1.0), load(totals, row + 2)))
             store(totals, row + 3, muladd(weight, 1.0, load(totals, row + 3)))

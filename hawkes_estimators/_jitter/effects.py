@@ -10,7 +10,11 @@ from .axis import Axis
 from .counts import tally
 from .pairs import Scan
 
-_N_PROBES = 100_000
+# More probes measure the sensitivity more closely, and take longer.
+_MOST_PROBES, _PROBES_PER_EVENT = 100_000, 10
+_PRIOR_HITS = 3  # the weight of a lone event's sensitivity, which serves where few probes are hits
+_SHORTEST = 1.5  # times the shortest window: it takes in a grid's rounding, but not the next size
+_LARGEST_Z = 8  # a p-value further out may be a loose bound, and so overstate the null error
 
 
 class Effects(NamedTuple):
@@ -26,13 +30,14 @@ class Effects(NamedTuple):
 
 
 def sensitivity(axis: Axis, target: int, windows: Floats, width: float) -> tuple[Floats, Floats]:
-    """The share of an extra event that shows, by source and window; and each source's events.
+    """The share of an extra event that shows as excess, (D, W); and each source's events, (D,).
 
-    The rest goes into its bin's expected hits. Probes spread evenly over time measure how much.
+    An extra hit also raises its bin's expected hits, by the chance `p` there. So the share is
+    `sum(p (1 - p)) / sum(p)`, over probes that a golden-ratio sequence spreads evenly through time.
     """
     start, end, _ = axis.stretches(target)
     passed = np.r_[0.0, np.cumsum(end - start)]
-    count = min(_N_PROBES, 10 * len(axis.times))
+    count = min(_MOST_PROBES, _PROBES_PER_EVENT * len(axis.times))
     places = np.sort(np.arange(1, count) * (np.sqrt(5) - 1) / 2 % 1) * passed[-1]
     probes = (
         np.interp(places, np.repeat(passed, 2)[1:-1], np.column_stack([start, end]).ravel())
@@ -43,27 +48,39 @@ def sensitivity(axis: Axis, target: int, windows: Floats, width: float) -> tuple
     _, mean, variance, _ = tally(axis, binned, windows)
     size = np.diff(windows).ravel() * axis.frame.unit / width
     alone = np.where(size < 1, 1 - size + size**2 / 3, 1 / (3 * size))  # for a lone source event
-    return (variance + 3 * alone) / (mean + 3), axis.n_seen(target)
+    return (variance + _PRIOR_HITS * alone) / (mean + _PRIOR_HITS), axis.n_seen(target)
 
 
 def measure(
-    found: Scan, p_values: Floats, windows: Floats, shows: Floats, n_events: Floats, sure: float
+    found: Scan,
+    p_values: Floats,
+    windows: Floats,
+    sensitivities: Floats,
+    n_events: Floats,
+    network_alpha: float,
 ) -> Effects:
+    """One target's effects: `coef = (hits - mean) / (sensitivities * n_events)`, in one window a
+    source.
+
+    `p_values` and `n_events` are (D,), and `sensitivities` is (D, W). A window shows the effect if
+    its p-value is at most `network_alpha`, or the source's own. The delay is the mean of the
+    shortest windows' centres, weighted by their squared excess.
+    """
     (hits, mean, variance, _), sources = found.counts, np.arange(len(p_values))
     lengths = windows[:, 1] - windows[:, 0]
-    unit = 1 / (shows * np.maximum(n_events, 1)[:, None])
+    unit = 1 / (sensitivities * np.maximum(n_events, 1)[:, None])
     excess = hits - mean
     coef = excess * unit
     null_error = np.sqrt(variance + 1) * unit
-    error = np.sqrt(variance + 1 + np.maximum(excess, 0) * shows**2) * unit
+    error = np.sqrt(variance + 1 + np.maximum(excess, 0) * sensitivities**2) * unit
 
     # Of the windows that show the effect, the one that holds most of it.
     best = found.best
     sign = found.signs[sources, best][:, None]
-    shown = (found.signs == sign) & (found.p_values <= np.maximum(p_values, sure)[:, None])
+    shown = (found.signs == sign) & (found.p_values <= np.maximum(p_values, network_alpha)[:, None])
     shown[sources, best] = True
     chosen = np.where(shown, sign * coef, -np.inf).argmax(axis=1)
-    weights = np.maximum(sign * excess, 0.0) ** 2 * (lengths < 1.5 * lengths.min())
+    weights = np.maximum(sign * excess, 0.0) ** 2 * (lengths < _SHORTEST * lengths.min())
     with np.errstate(invalid="ignore"):
         delay = weights @ windows.mean(axis=1) / weights.sum(axis=1)
     unseen = np.where(n_events > 0, 1.0, np.inf)
@@ -81,14 +98,20 @@ def measure(
 def intervals(effects: Effects, tail: float) -> tuple[Floats, Floats, Floats]:
     """The estimate and its bounds, which leave out 0 exactly when the p-value is below `tail`.
 
-    They are score intervals: the variance moves linearly from its null value to its estimate.
+    A significant effect gets a score interval, whose variance moves linearly from its null value to
+    its estimate. Its ends are the roots `b` of
+
+        (size - b)**2 = z**2 * (null**2 + (error**2 - null**2) * b / size),
+
+    where `size = |coef|`, and `null` is the error that the p-value implies. Any other effect gets a
+    Wald interval over all the lags, stretched to hold 0.
     """
     shown: Bools = effects.p_value < tail
     z, size = -special.ndtri(tail), np.abs(effects.coef)
     observed = -special.ndtri(np.clip(effects.p_value, 1e-300, tail))
     with np.errstate(all="ignore"):
         null = np.where(
-            observed < 8, size / observed, np.minimum(effects.null_error, size / observed)
+            observed < _LARGEST_Z, size / observed, np.minimum(effects.null_error, size / observed)
         )
         slope = z**2 * np.maximum(effects.error**2 - null**2, 0.0) / size
         middle = size + slope / 2

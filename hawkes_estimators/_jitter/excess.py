@@ -13,8 +13,8 @@ from .._lags.profiles import Profile
 from .._support.typing import Floats
 from .axis import Axis, Binned
 
-_MOST_EVENTS = 6000  # of the target; more are thinned
-_N_PROBES = 512
+_MOST_EVENTS = 6000  # of the target; more are thinned, which trades power for time
+_N_PROBES = 512  # simulated children behind a prediction; more would be closer, and slower
 _QUANTILES = (np.arange(_N_PROBES) * (np.sqrt(5) - 1) / 2 + 0.5 / _N_PROBES) % 1  # evenly mixed
 
 
@@ -35,6 +35,13 @@ class Excess(NamedTuple):
 def excess(
     axis: Axis, source: int, target: int, lags: Floats, width: float, links: list[Link]
 ) -> Excess:
+    """The sum, over target events, of the source events at `lags` before each, less that count's
+    mean over the event's bin.
+
+    That mean comes from the ramp `sum over sources s of max(t - s, 0)`, at the four differences of
+    the bin's ends and the lags. `links` give the prediction. The variance is empirical: the larger
+    of the sums of squares by event and by bin.
+    """
     sources, targets = axis.events_on(source), axis.events_on(target)
     stride = 1 + len(targets) // _MOST_EVENTS
     binned, _ = axis.bin(targets[::stride], target, width)
@@ -72,6 +79,7 @@ def _predict(axis: Axis, source: int, target: int, lags: Floats, width: float, l
 
 
 def _share(binned: Binned, origins: Floats, lags: Floats) -> Floats:
+    """Of each bin, the share at `lags` after its own origin."""
     _, low, high = binned
     inside = np.minimum(high, origins + lags[1]) - np.maximum(low, origins + lags[0])
     return np.maximum(inside, 0.0) / (high - low)

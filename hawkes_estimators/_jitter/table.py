@@ -13,9 +13,9 @@ from .._support.checks import check_choice, check_level, check_number, check_wor
 from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
 from .._support.typing import Duration, EventTable, Labels, ObservedTimes, WindowEdge
 from .axis import Axis, Frame
+from .conditional import retest
 from .effects import Effects, intervals, measure, sensitivity
 from .pairs import lag_windows, over_windows, scan
-from .rivals import challenge
 
 
 class Setting(NamedTuple):
@@ -117,35 +117,43 @@ def read_setting(reading: Reading, recording: Recording, lags: Any, width: Any) 
     schema = reading.schema
     shortest, longest = schema.lag_range(lags)
     width = check_number("width", schema.duration(width, "width"), above=0)
-    if not longest - shortest < width:
-        raise ValueError(
-            f"width must exceed the span of lags, {longest - shortest:g}, so that each bin has "
-            f"other lags to compare with; got {width:g}."
-        )
     frame = Frame.of(recording, reading.windows, schema.clock.since_zero(width), longest)
+    # The advice leaves half of a bin to compare with, and on a grid two steps or more in each half.
+    two_steps = 2 * (frame.step or 0.0)
     if np.ptp(frame.lags(np.array([shortest, longest]))) == 0:
         raise ValueError(
             f"The times lie on a grid of step {frame.step:g}, and no lag on it is above "
-            f"{shortest:g} and at most {longest:g}. Choose longer lags."
+            f"{shortest:g} and at most {longest:g}. Choose longer lags, and bins that are wider "
+            f"than their span, such as lags=({shortest:.10g}, {shortest + two_steps:.10g}), "
+            f"width={max(width, 2 * two_steps):g}."
+        )
+    if not longest - shortest < width:
+        raise ValueError(
+            f"width must exceed the span of lags, {longest - shortest:g}, so that each bin has "
+            f"other lags to compare with; got {width:g}. Try "
+            f"width={2 * max(longest - shortest, two_steps):g}."
         )
     return Setting(frame, (shortest, longest), width)
 
 
 def _test_targets(
-    setting: Setting, worth: float, sure: float, recording: Recording, targets: list[int]
+    setting: Setting, alpha: float, network_alpha: float, recording: Recording, targets: list[int]
 ) -> list[Effects]:
+    """`alpha` is the level of one window and sign, under the chosen correction. `network_alpha` is
+    that under Bonferroni's over all pairs, which an edge must pass to explain others.
+    """
     axis, rows = Axis.shared(recording, setting.frame), []
     windows = lag_windows(setting.frame, *setting.lags)
     n_tails = 2 * len(windows)
     for target in targets:
         binned = axis.tested(target, setting.width)
-        found = scan(axis, target, binned, windows, worth)
-        p_values = over_windows(axis, target, binned, windows, found, worth)
-        levels = n_tails * worth, n_tails * sure
-        p_values = challenge(axis, target, binned, windows, found, p_values, levels) / n_tails
+        found = scan(axis, target, binned, windows, alpha)
+        p_values = over_windows(axis, target, binned, windows, found, alpha)
+        levels = n_tails * alpha, n_tails * network_alpha
+        p_values = retest(axis, target, binned, windows, found, p_values, levels) / n_tails
         key = "sensitivity", recording.group_of(target), setting.lags, setting.width
         if (scales := recording.scratch.get(key)) is None:  # shared by targets observed together
             scales = recording.scratch[key] = sensitivity(axis, target, windows, setting.width)
-        shows, n_events = scales
-        rows.append(measure(found, p_values, windows, shows, n_events, sure))
+        sensitivities, n_events = scales
+        rows.append(measure(found, p_values, windows, sensitivities, n_events, network_alpha))
     return rows

@@ -20,6 +20,8 @@ from .state import Fitted
 # Widths of bins, in the longest lag of the kernel's core. Wide ones have the more power, and narrow
 # ones let less confounding through.
 WIDE, NARROW = 10.0, 4.0
+# Of the predicted excess: midway between a true effect, which keeps all, and a confounded one.
+_LEAST_SHARE = 0.5
 
 
 def frame_of(fitted: Fitted) -> Frame:
@@ -34,9 +36,11 @@ def read_width(fitted: Fitted, confirm: Any) -> float | None:
         return None
     width = check_number("confirm", fitted.schema.duration(confirm, "confirm"), above=0)
     if width <= (span := min(np.ptp(p.core) for p in fitted.design.edge_profiles)):
+        frame = frame_of(fitted)
         raise ValueError(
             f"confirm must be True, or a width of bins above {span:.3g}, the span of the kernel's "
-            f"main lags; got {confirm!r}."
+            f"main lags; got {confirm!r}. Use confirm=True, or a width such as "
+            f"confirm={max(frame.longest, WIDE * (frame.step or 0.0)):.3g}."
         )
     return width
 
@@ -48,19 +52,23 @@ def jitter_p_values(
     signs: Ints,
     suspect: Bools,
     width: float | None,
-    worth: float,
+    alpha: float,
 ) -> Floats:
-    """(len(nodes), D) raw p-values of effects with these signs; sharp where below `worth`.
+    """(len(nodes), D) raw p-values of effects with these signs; sharp where below `alpha`.
 
     A `suspect` edge must also show in narrow bins, at clearly over half its fitted size.
     """
-    task = partial(_test_targets, fitted.network, frame_of(fitted), width, worth)
+    task = partial(_test_targets, fitted.network, frame_of(fitted), width, alpha)
     jobs = workers.split(list(zip(nodes.tolist(), signs, suspect, strict=True)))
     return np.array(workers.map(task, jobs, "jitter test"))
 
 
 def narrow_excess(axis: Axis, network: Network, source: int, target: int) -> Excess:
-    """Signed so that the prediction is positive."""
+    """An edge's excess in narrow bins, signed so that the prediction is positive.
+
+    The lags are those of the kernel whose effect is easiest to detect. The prediction counts every
+    kernel, in both directions.
+    """
     kernels, coef = network.design.kernels, network.kernel_coef
     links = [
         Link(coef[i, j, m] * network.mean_weights[j], kernel.profile(kernel.index[i, j]), reverse)
@@ -88,7 +96,7 @@ def _test_targets(
     network: Network,
     frame: Frame,
     width: float | None,
-    worth: float,
+    alpha: float,
     recording: Recording,
     targets: list[tuple[int, Ints, Bools]],
 ) -> list[Floats]:
@@ -98,11 +106,11 @@ def _test_targets(
         for profile, sources in (group for kernel in kernels for group in kernel.groups(target)):
             lags = _window(frame, profile)
             binned = axis.tested(target, width or WIDE * lags[1] * frame.unit)
-            own = scan(axis, target, binned, lags[None], worth, signs).p_values[sources, 0]
+            own = scan(axis, target, binned, lags[None], alpha, signs).p_values[sources, 0]
             p_values[sources] = np.minimum(p_values[sources], len(kernels) * own)
-        for source in np.flatnonzero(suspect & (p_values < worth)).tolist():
+        for source in np.flatnonzero(suspect & (p_values < alpha)).tolist():
             seen, predicted, variance = narrow_excess(axis, network, source, target)
-            margin = seen - predicted / 2
+            margin = seen - _LEAST_SHARE * predicted
             p_values[source] = max(p_values[source], special.ndtr(-margin / np.sqrt(variance)))
         rows.append(p_values)
     return rows

@@ -1,4 +1,4 @@
-"""The guarantee rests on three facts: bets see only the past, are settled exactly, and are fair."""
+"""The guarantee rests on three facts: bets are predictable, and wealth is exact and of mean 1."""
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,11 @@ from scipy import stats
 
 from hawkes_estimators import CovariateBaseline, HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators._confidence import bets as bets_module
-from hawkes_estimators._confidence import runs, settle, strategy
+from hawkes_estimators._confidence import runs, strategy
+from hawkes_estimators._confidence import wealth as wealth_module
 from hawkes_estimators._confidence.bets import Game
-from hawkes_estimators._confidence.constraints import LADDER_SHARE, LIKELIHOOD_SHARE
-from hawkes_estimators._confidence.settle import DenseRun
+from hawkes_estimators._confidence.constraints import GRID_SHARE, MIXTURE_SHARE
+from hawkes_estimators._confidence.wealth import DenseRun
 from hawkes_estimators._features import design as design_module
 from hawkes_estimators.kernels import Exponential, Gamma, Gaussian, PowerLaw
 from tests import reference
@@ -40,7 +41,7 @@ MODELS = {
 
 @pytest.fixture(autouse=True)
 def use_the_recursion_on_small_data_too(monkeypatch):
-    monkeypatch.setattr(runs, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(runs, "_LEAST_FOR_RECURSION", 0)
 
 
 def played(model, target):
@@ -54,7 +55,7 @@ def played(model, target):
         bets, _ = DenseRun(pieces, reader).bets(plans[target])
         log.append((pieces.sequence, pieces.start + fitted.schema.origin, pieces.length, bets))
 
-    (constraints,) = Game(fitted.recording, fitted.design, [target]).first_bets(0.05, watch)
+    (constraints,) = Game(fitted.recording, fitted.design, [target]).plug_in_bets(0.05, watch)
     return *(np.concatenate(column) for column in zip(*log, strict=True)), constraints
 
 
@@ -143,15 +144,15 @@ def test_constraints_are_the_log_wealth_by_brute_force(arguments, law, chunk_cel
 def test_the_exponential_recursion_equals_written_out_features(
     name, arguments, sparse, monkeypatch
 ):
-    monkeypatch.setattr(settle, "_SPARSE", sparse)
+    monkeypatch.setattr(wealth_module, "_SPARSE", sparse)
     X = simulated(name)
     X = np.column_stack([X, np.sin(X[:, 0])])[np.abs(X[:, 0] - 35) > 5]
     fitted = HawkesMLE(**{"decay": SCENARIOS[name]["decay"]} | arguments).fit(X)._fitted
-    quick = Game(fitted.recording, fitted.design, [0, 2]).first_bets(0.05)
-    monkeypatch.setattr(runs, "_WORTH_COMPILING", np.inf)
+    quick = Game(fitted.recording, fitted.design, [0, 2]).plug_in_bets(0.05)
+    monkeypatch.setattr(runs, "_LEAST_FOR_RECURSION", np.inf)
     for ours, theirs in zip(
         quick,
-        Game(fitted.recording, fitted.design, [0, 2]).first_bets(0.05),
+        Game(fitted.recording, fitted.design, [0, 2]).plug_in_bets(0.05),
         strict=True,
     ):
         assert_allclose(ours.A, theirs.A, atol=1e-7)
@@ -171,7 +172,7 @@ def test_each_bets_wealth_has_mean_one_at_the_truth(kernel, monkeypatch):
             SMALL["baseline"], SMALL["coef"], kernel=kernel, end_time=60, random_state=seed
         )
         fitted = HawkesMLE(kernel=kernel, nodes=range(3)).fit(X, start_time=0, end_time=60)._fitted
-        (row,) = Game(fitted.recording, fitted.design, [0]).first_bets(0.05)
+        (row,) = Game(fitted.recording, fitted.design, [0]).plug_in_bets(0.05)
         for factor, draws in wealth.items():
             draws.append(np.exp(row.A @ (factor * truth) + row.log_wealth))
     at_truth, off_truth = (np.abs(np.mean(w, 0) - 1) / stats.sem(w) for w in wealth.values())
@@ -184,5 +185,5 @@ def test_the_error_rate_is_spent_exactly():
     for arguments in MODELS.values():
         fitted = HawkesMLE(**arguments).fit(reference.simulated("short"))._fitted
         for target in range(3):
-            first = bets_module._aims(fitted.design, target)[1].sum()
-            assert first + LIKELIHOOD_SHARE + LADDER_SHARE == pytest.approx(1)
+            first = bets_module._contrasts_and_shares(fitted.design, target)[1].sum()
+            assert first + MIXTURE_SHARE + GRID_SHARE == pytest.approx(1)

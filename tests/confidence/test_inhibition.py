@@ -8,7 +8,7 @@ from scipy import stats
 
 from examples.studies import coverage, levels
 from hawkes_estimators import HawkesMLE, simulate_hawkes
-from hawkes_estimators._confidence.likelihood import LikelihoodBet
+from hawkes_estimators._confidence.mixture import MixtureBet
 from hawkes_estimators._fit.likelihood import Likelihood
 from hawkes_estimators.kernels import Exponential, Gamma, Gaussian, PowerLaw
 from tests import reference
@@ -43,7 +43,7 @@ def test_no_constraint_exceeds_the_true_log_wealth_within_its_region(name, depth
     own = X[X[:, 1] == 0, 0]
     hits = ((own > start[:, None] + 1e-9) & (own <= (start + length)[:, None] + 1e-9)).sum(axis=1)
     high, low = built.region.b[-6:-3], -built.region.b[-3:]
-    ellipsoid = LikelihoodBet(*arguments(model), refit=False).ellipsoid(built.region.least_eps)
+    ellipsoid = MixtureBet(*arguments(model), refit=False).ellipsoid(built.region.least_eps)
     draws = np.random.default_rng(0).uniform(np.maximum(low, -100 * depth), high, (3000, 3))
     inside = np.linalg.norm(np.linalg.solve(ellipsoid.axes, (draws - ellipsoid.centre).T), axis=0)
     excess = []
@@ -75,11 +75,11 @@ def arguments(model):
     depth=st.sampled_from([0.03, 1, 30, 1000]),
     end_time=st.sampled_from([10, 100, 500]),
 )
-def test_the_first_region_holds_all_that_the_likelihood_bet_leaves(seed, depth, end_time):
+def test_the_first_region_holds_all_that_the_mixture_bet_leaves(seed, depth, end_time):
     rng = np.random.default_rng(seed)
     X = levels.thinned(rng, [2, 0.3], [[0, -depth], [0, 0]], 3.0, end_time)
     model = HawkesMLE(3.0, positive=False, nodes=[0, 1]).fit(X, start_time=0, end_time=end_time)
-    bet = LikelihoodBet(*arguments(model), refit=False)
+    bet = MixtureBet(*arguments(model), refit=False)
     centre, axes = bet.ellipsoid(0.05)
     directions = rng.normal(size=(60, 3))
     for theta in centre + directions / np.linalg.norm(directions, axis=1)[:, None] @ axes.T:

@@ -68,7 +68,7 @@ def test_damped_bets_hold_the_truth_and_never_look_ahead(monkeypatch):
     for events in (X, X[X[:, 0] < 700]):
         seen.append([])
         fitted = HawkesMLE(10.0, nodes=range(50)).fit(events, start_time=0, end_time=1500)._fitted
-        bets.Game(fitted.recording, fitted.design, [0]).first_bets(0.05)
+        bets.Game(fitted.recording, fitted.design, [0]).plug_in_bets(0.05)
     whole, early = map(np.concatenate, seen)
     assert early.min() < 0.5
     assert_array_equal(whole[: len(early)], early)
@@ -98,9 +98,9 @@ def test_crowded_targets_share_a_pass_without_touching_each_others_bets(baseline
     limits = [set(bets._Schedule(*arguments, [target]).limits) for target in targets]
     assert set() < set.intersection(*limits) < set.union(*limits)
     for target, shared in zip(
-        targets, bets.Game(*arguments, targets).first_bets(0.05), strict=True
+        targets, bets.Game(*arguments, targets).plug_in_bets(0.05), strict=True
     ):
-        (alone,) = bets.Game(*arguments, [target]).first_bets(0.05)
+        (alone,) = bets.Game(*arguments, [target]).plug_in_bets(0.05)
         assert_array_equal(shared.A, alone.A)
         assert_array_equal(shared.log_wealth, alone.log_wealth)
 

@@ -178,7 +178,7 @@ def test_discrete_bets_change_only_on_the_grid(kernel):
     def watch(pieces, _):
         edges.extend([pieces.start, pieces.start + pieces.length])
 
-    Game(fitted.recording, fitted.design, [0]).first_bets(0.05, watch)
+    Game(fitted.recording, fitted.design, [0]).plug_in_bets(0.05, watch)
     steps = np.concatenate(edges) / 0.1
     assert_allclose(steps, np.rint(steps), atol=1e-8)
 

@@ -78,7 +78,7 @@ def slow(*_):
     if len(calls) == 3:
         print("started", flush=True)
     time.sleep(0.2)
-recursion.ExponentialRun.settle = slow
+recursion.ExponentialRun.accumulate = slow
 try:
     model.confidence_intervals()
 except KeyboardInterrupt:

@@ -1,9 +1,10 @@
-"""The likelihood bet: stake on every network at once, in proportion to a prior.
+"""The mixture bet: the likelihood ratio, averaged over a prior (the method of mixtures).
 
-Its wealth is the evidence over the likelihood, `log M(theta) = log Z - l(theta)`, with
-`Z = integral of exp(l) d prior`. It needs no plan, so it does not care when the information comes,
-nor whether the intensity is clipped. Its price is a few nats for each parameter that is not 0.
-The log-likelihood `l` is concave, so any tangent of it gives a linear constraint that holds.
+    log M(theta) = log Z - l(theta),    with the evidence Z = integral of exp(l) d prior.
+
+It needs no plan, so it does not care when the information comes, nor whether the intensity is
+clipped. It loses a few nats for each parameter that is not 0. The log-likelihood `l` is concave, so
+any tangent of it gives a linear constraint that holds.
 """
 
 from functools import cached_property
@@ -17,14 +18,17 @@ from .._features.design import Design, Row
 from .._fit.likelihood import Likelihood, Point
 from .._fit.signed import DEEPEST
 from .._support.typing import Floats
-from .constraints import LIKELIHOOD_SHARE, Constraints, errors_of, flushed, invert
+from .constraints import MIXTURE_SHARE, Constraints, errors_of, flushed, invert
 from .evidence import DEEP, MOST_STEPS, ROUGH_TOL, Evidence
 
 # Work limits: tries for a tangent, and steps in each. One at any point holds, and clipping is slow.
 _WORK, _SIGNED_WORK, _BISECTIONS = (5, 20), (2, 4), 6
 _NEAR_ENOUGH = 0.15  # a tangent whose drop is off by this share is under 0.1% too wide
 _TOL = 1e-6  # in log-likelihood, of the estimate
-_REWEIGHTINGS = 6
+_REWEIGHTINGS = 6  # the work limit of the ellipsoid, which holds after any of them
+_MAX_GRADIENT = 0.5  # the norm up to which the ellipsoid's first radius is valid
+_MAX_TILT = 0.99  # of the tilt at which the maximum ceases to exist
+_MAX_LOG_STEP = 1.5  # of the tilt between tries, since the drop is only roughly quadratic in it
 
 
 class Ellipsoid(NamedTuple):
@@ -34,7 +38,7 @@ class Ellipsoid(NamedTuple):
     axes: Floats
 
 
-class LikelihoodBet:
+class MixtureBet:
     def __init__(
         self,
         design: Design,
@@ -55,26 +59,27 @@ class LikelihoodBet:
     def _covariance(self) -> Floats:
         return invert(self.evidence.curvature)
 
-    def promise(self, contrasts: Floats, eps: float) -> Floats:
-        """Roughly the half-widths that this bet would give."""
-        drop = self.evidence.rough_price - np.log(eps * LIKELIHOOD_SHARE)
+    def predicted_widths(self, contrasts: Floats, eps: float) -> Floats:
+        """(Q,): roughly the half-widths that this bet would give, `sqrt(2 drop) * error`."""
+        drop = self.evidence.rough_penalty - np.log(eps * MIXTURE_SHARE)
         errors = errors_of(contrasts, self._covariance)
         return np.where(errors > 0, np.sqrt(2 * drop) * errors, np.inf)
 
-    def worth_adding(self, contrasts: Floats, widths: Floats, eps: float) -> Floats:
-        """The contrasts, negated for a lower bound, that tangents promise to bound more closely.
+    def loose_directions(self, contrasts: Floats, widths: Floats, eps: float) -> Floats:
+        """The contrasts, negated for a lower bound, that tangents should bound more closely.
 
         `widths`, (2, Q), are from the estimate to the bounds so far.
         """
-        wide = widths > self.promise(contrasts, eps)
+        wide = widths > self.predicted_widths(contrasts, eps)
         # Only events bound a deep inhibition from below.
         wide[0] &= ~contrasts[:, self.evidence.deep].any(axis=1)
         return np.array([-contrasts, contrasts])[wide]
 
-    def tighten(self, constraints: Constraints, aims: Floats, eps: float) -> Constraints:
-        """Add a tangent that bounds each of `aims` from above."""
-        aims = aims[~aims[:, self._row.integrals == 0].any(axis=1)]  # which nothing bounds
-        pairs = zip(aims, errors_of(aims, self._covariance), strict=True)
+    def tighten(self, constraints: Constraints, directions: Floats, eps: float) -> Constraints:
+        """Add a tangent that bounds each of `directions` from above."""
+        unseen = self._row.integrals == 0  # which nothing bounds
+        directions = directions[~directions[:, unseen].any(axis=1)]
+        pairs = zip(directions, errors_of(directions, self._covariance), strict=True)
         return self._with_tangents(constraints, [self._farthest(*pair, eps) for pair in pairs])
 
     def cap_deep(self, constraints: Constraints, eps: float) -> Constraints:
@@ -85,6 +90,7 @@ class LikelihoodBet:
         return self._with_tangents(constraints, points)
 
     def _with_tangents(self, constraints: Constraints, points: list[Point]) -> Constraints:
+        """One constraint for each point `p`, from `l(theta) <= l(p) + gradient @ (theta - p)`."""
         if not (points := [point for point in points if np.isfinite(point.value)]):
             return constraints
         slopes = np.array([self.likelihood.gradient(point) for point in points])
@@ -93,12 +99,12 @@ class LikelihoodBet:
             point.value - slope @ point.theta for point, slope in zip(points, slopes, strict=True)
         ]
         # They all come from one bet, so each has its whole share.
-        shares = np.full(len(points), LIKELIHOOD_SHARE)
+        shares = np.full(len(points), MIXTURE_SHARE)
         return constraints.with_rows(-slopes, self.evidence.log_bound - np.array(heights), shares)
 
     def _drop(self, eps: float) -> float:
-        """How far the log-likelihood may fall from its best, before this bet wins."""
-        return float(self.best.value - self.evidence.log_bound - np.log(eps * LIKELIHOOD_SHARE))
+        """How far the log-likelihood may fall from its maximum within this bet's set."""
+        return float(self.best.value - self.evidence.log_bound - np.log(eps * MIXTURE_SHARE))
 
     def ellipsoid(self, eps: float) -> Ellipsoid:
         """Encloses all that this bet leaves of a signed model's range.
@@ -114,43 +120,46 @@ class LikelihoodBet:
         gain = np.maximum(
             *(gradient * (end - best.theta) for end in (likelihood.lowest, likelihood.highest))
         )
-        # Toward a near limit the gain is settled at once; the rest moves the centre.
-        settled = gain < ROUGH_TOL
-        drop = self._drop(eps) + gain[settled].sum()
-        gradient = np.where(settled, 0.0, gradient)
+        # Toward a near limit the gain is small, and added to the drop; the rest adds to the radius.
+        near_limit = gain < ROUGH_TOL
+        drop = self._drop(eps) + gain[near_limit].sum()
+        gradient = np.where(near_limit, 0.0, gradient)
         rises, found = np.zeros(len(scores)), Ellipsoid(best.theta, np.diag(spans))
         for attempt in range(_REWEIGHTINGS):
             weighted = scores / np.sqrt(1 + 2 * rises / 3)[:, None]
             factor = np.linalg.qr(np.vstack([weighted * spans, np.eye(len(spans))]), mode="r")
             root = spans[:, None] * solve_triangular(factor, np.eye(len(spans)))
-            pull = np.linalg.norm(gradient @ root)
-            radius = pull + np.sqrt(pull**2 + 2 * drop + 1)
+            slope = np.linalg.norm(gradient @ root)
+            radius = slope + np.sqrt(slope**2 + 2 * drop + 1)
             if not attempt:
-                # With no limit on `d` yet, the fall is at least `r - 1 - log(r) - pull * r`.
-                radius = 2 * (drop + 1 + np.log(4 * drop + 11)) if pull < 0.5 else np.inf
+                # With no limit on `d` yet, the fall is at least `r - 1 - log(r) - slope * r`.
+                radius = 2 * (drop + 1 + np.log(4 * drop + 11)) if slope < _MAX_GRADIENT else np.inf
             radius = min(radius, np.linalg.norm(factor))  # which holds the whole range
             found = Ellipsoid(best.theta, radius * root)
             rises = np.linalg.norm(scores @ found.axes, axis=1)
         return found
 
-    def _farthest(self, aim: Floats, error: float, eps: float) -> Point:
-        """Near where `aim @ theta` is largest, among the points that this bet leaves.
+    def _farthest(self, direction: Floats, error: float, eps: float) -> Point:
+        """Near where `direction @ theta` is largest, among the points that this bet leaves.
 
-        That is the maximum of `l + tilt * aim @ theta`, for some tilt. One that outweighs a
+        That is the maximum of `l + tilt * direction @ theta`, for some tilt. One that outweighs a
         feature's integral has no maximum.
         """
         drop, point = self._drop(eps), self.best
-        limit = (self._row.integrals[aim > 0] / aim[aim > 0]).min(initial=np.inf)
+        limit = (self._row.integrals[direction > 0] / direction[direction > 0]).min(initial=np.inf)
         tilt = np.sqrt(2 * drop) / error if error else min(limit, 1.0)
         n_tries, n_steps = _SIGNED_WORK if self._signed else _WORK
         for _ in range(n_tries):
-            capped = tilt if np.isinf(limit) else 0.99 * limit * np.tanh(tilt / limit)
-            theta = self.likelihood.maximise(point.theta, ROUGH_TOL, n_steps, tilt=capped * aim)
+            capped = tilt if np.isinf(limit) else _MAX_TILT * limit * np.tanh(tilt / limit)
+            theta = self.likelihood.maximise(
+                point.theta, ROUGH_TOL, n_steps, tilt=capped * direction
+            )
             point = self.likelihood.at(theta)
             miss = np.log(drop / max(self.best.value - point.value, 1e-3))
             if abs(miss) < _NEAR_ENOUGH:
                 break
-            tilt *= np.exp(np.clip(miss / 2, -1.5, 1.5))  # the drop grows about as its square
+            # The drop grows about as the square of the tilt.
+            tilt *= np.exp(np.clip(miss / 2, -_MAX_LOG_STEP, _MAX_LOG_STEP))
         return point
 
     def _shallowest(self, column: int, eps: float) -> Point:

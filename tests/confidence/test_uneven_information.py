@@ -1,4 +1,4 @@
-"""The likelihood bet and the ladder, which serve where information comes unevenly."""
+"""The mixture bet and the grid of stakes, which serve where information comes unevenly."""
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,18 @@ from scipy import special, stats
 
 from examples.studies import levels
 from hawkes_estimators import CovariateBaseline, HawkesMLE, PiecewiseBaseline, simulate_hawkes
-from hawkes_estimators._confidence import ladder
+from hawkes_estimators._confidence import stake_grid
 from hawkes_estimators._confidence.bets import Game
-from hawkes_estimators._confidence.likelihood import LikelihoodBet
+from hawkes_estimators._confidence.mixture import MixtureBet
 from tests import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def likelihood_bet(model):
+def mixture_bet(model):
     fitted = model._fitted
     row = fitted.design.row(fitted.recording, 0)
-    return LikelihoodBet(fitted.design, fitted.recording, 0, row, fitted.theta[0], refit=False)
+    return MixtureBet(fitted.design, fitted.recording, 0, row, fitted.theta[0], refit=False)
 
 
 @given(
@@ -44,24 +44,24 @@ def test_the_evidence_is_bounded_from_below_and_closely(seed, n_events, coef, la
         for c in np.r_[0, coefs[1:] - 0.005]
     ]
     evidence = special.logsumexp(values, b=np.outer(by_coef, by_count))
-    bound = likelihood_bet(HawkesMLE(decay).fit(X, start_time=0, end_time=end)).evidence.log_bound
+    bound = mixture_bet(HawkesMLE(decay).fit(X, start_time=0, end_time=end)).evidence.log_bound
     assert evidence - 4 < bound < evidence + 0.01
 
 
-def test_the_priors_over_patterns_and_rungs_sum_to_one():
-    bet = likelihood_bet(HawkesMLE(1.0).fit(reference.simulated("short")))
+def test_the_priors_over_patterns_and_stakes_sum_to_one():
+    bet = mixture_bet(HawkesMLE(1.0).fit(reference.simulated("short")))
     patterns = np.array(list(np.ndindex(2, 2, 2, 2)), dtype=bool)
     assert np.exp(
         [bet.evidence._log_prior_of_pattern(each) for each in patterns]
     ).sum() == pytest.approx(1)
-    assert ladder._rung_share(np.arange(-1e6, 1e6)).sum() == pytest.approx(1, abs=1e-5)
+    assert stake_grid._step_share(np.arange(-1e6, 1e6)).sum() == pytest.approx(1, abs=1e-5)
 
 
 def test_tangents_never_exceed_the_wealth_by_brute_force():
     X = levels.active_for_a_while(np.random.default_rng(0), 0, 50) * [1, -1] + [0, 1]
     model = HawkesMLE(5.0).fit(X, start_time=0, end_time=1000)
     model.confidence_polyhedron_[0]
-    built, evidence = model._fitted.built[0], likelihood_bet(model).evidence.log_bound
+    built, evidence = model._fitted.built[0], mixture_bet(model).evidence.log_bound
     tangents = built.shares == built.shares[-1]
     problem = reference.problem(X, 2, reference.exponential(5), 0, 0, 1000)
     gaps = [
@@ -73,18 +73,20 @@ def test_tangents_never_exceed_the_wealth_by_brute_force():
     assert -1e-6 < min(gaps) < 0.5
 
 
-def test_the_ladder_never_looks_ahead():
+def test_the_grid_of_stakes_never_looks_ahead():
     X, seen = levels.active_for_a_while(np.random.default_rng(0), 0, 200), []
-    aims = np.array([[0, 1.0, 0], [0, -1, 0]])
-    rungs = ladder.Rungs(aims, np.full(2, 0.2), np.array([True, False]), np.full(2, 0.01))
+    contrasts = np.array([[0, 1.0, 0], [0, -1, 0]])
+    bets = stake_grid.GridBets(
+        contrasts, np.full(2, 0.2), np.array([True, False]), np.full(2, 0.01)
+    )
     for events in (X, X[X[:, 0] < 120]):
         fitted, plans = HawkesMLE(5.0).fit(events, start_time=0, end_time=1000)._fitted, []
 
         def watch(pieces, by_target, plans=plans):
             if by_target[1] is not None and pieces.start[0] + fitted.schema.origin < 120:  # noqa: B023
-                plans.append(np.r_[by_target[1].directions.ravel(), by_target[1].guess])
+                plans.append(np.r_[by_target[1].directions.ravel(), by_target[1].pilot])
 
-        Game(fitted.recording, fitted.design, [1]).play_ladders({1: rungs}, watch)
+        Game(fitted.recording, fitted.design, [1]).play_grids({1: bets}, watch)
         seen.append(plans)
     assert len(seen[0]) > 4
     np.testing.assert_allclose(*seen, atol=1e-10)
@@ -111,7 +113,7 @@ def test_a_source_that_is_active_for_a_while(period, decay):
     assert ratios(models, edge(1, 0), 0.4) <= 2.3
 
 
-def test_the_ladder_serves_a_model_with_many_parameters():
+def test_the_grid_of_stakes_serves_a_model_with_many_parameters():
     tables = [levels.active_for_a_while(np.random.default_rng(k), 0, 50) for k in range(3)]
     model = HawkesMLE(5.0, baseline=PiecewiseBaseline(24, period=24))
     assert ratios((model.fit(X, start_time=0, end_time=1000) for X in tables), edge(1, 0), 0.4) < 3

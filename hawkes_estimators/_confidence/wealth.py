@@ -1,9 +1,8 @@
-"""Settle planned bets against a run of pieces.
+"""Add up the log-wealth of planned bets over a run of pieces.
 
-On a piece, bet k is `h = squash(directions[:, k] @ x / guess(x))`, where `x` is the features'
-average over the piece's reach, which is known at its start. Settling needs three sums: the
-integral of `h x(t)`, that of `h`, and `log(1 + h)` at the target's events. `gram` gathers the
-integral of `x x' / guess(x)`, from which later bets are planned.
+On a piece, let `x` be the features' average over the piece's reach, which is known at its start,
+and `u = directions[:, k] @ x / pilot(x)`. Bet k is `h = u` if that is positive, and else `u / (1 -
+u)`, which stays above -1. Any predictable bet is valid, but the sums in `WealthSums` must be exact.
 """
 
 import math
@@ -19,35 +18,38 @@ from .._support.lanes import WIDTH, divide, load, muladd, new_table, smaller, st
 from .._support.typing import Floats, Ints
 
 _FACTORS = 6  # multiplied before a logarithm is taken; too few to overflow
-# With `u = pull / guessed`, a bet is `u` if that is positive, else `u / (1 - u)`. This factor on a
-# negative pull keeps it above -1 in floating point too.
+# The -1 in `u / (1 - u)`, a little larger so that a bet stays above -1 in floating point too.
 SQUASH = -(1 + 1e-9)
 _SPARSE = 0.3  # the share of nonzero features below which loops beat matrix products
 
 
 class Plan(NamedTuple):
+    """One target's bets for one block."""
+
     directions: Floats  # (P, K)
-    guess: Floats  # (P,); the guessed intensity is `guess_offset + guess @ x`...
-    guess_offset: float  # ...and this keeps it positive
+    pilot: Floats  # (P,); the pilot intensity is `pilot_offset + pilot @ x`...
+    pilot_offset: float  # ...and this keeps it positive
     gate: Floats  # no bet is placed unless `gate_offset + gate @ x` is positive
     gate_offset: float
 
 
 @dataclass
-class Ledger:
-    normals: Floats  # (P, K)
-    stakes: Floats  # (K,)
-    wins: Floats  # (K,)
-    gram: Floats  # (P, P)
+class WealthSums:
+    """The log-wealth at `theta` is `log_payoffs - offset * integrals - theta @ normals`."""
+
+    normals: Floats  # (P, K): the integral of `h x(t)`
+    integrals: Floats  # (K,): the integral of `h`
+    log_payoffs: Floats  # (K,): the sum of `log(1 + h)` over the target's events
+    gram: Floats  # (P, P): the integral of `x x' / pilot`, the Fisher information for later plans
 
     @classmethod
-    def empty(cls, n_columns: int, n_bets: int) -> "Ledger":
+    def empty(cls, n_columns: int, n_bets: int) -> "WealthSums":
         shapes = (n_columns, n_bets), n_bets, n_bets, (n_columns, n_columns)
         return cls(*(np.zeros(shape) for shape in shapes))
 
 
 class _Sparse(NamedTuple):
-    """Pieces in order of their number of features, so that loops over those are predictable."""
+    """Pieces in order of their number of features, which helps branch prediction."""
 
     place: Ints  # of each piece in that order
     lengths: Floats
@@ -58,13 +60,13 @@ class _Sparse(NamedTuple):
 
 
 def place_bets(averages: Floats, plan: Plan) -> tuple[Floats, Floats]:
-    """(n, K) bets, and the (n,) guessed intensities: infinite where the gate is shut."""
-    guessed = averages @ plan.guess + plan.guess_offset
+    """(n, K) bets, and the (n,) pilot intensities: infinite where the gate is shut."""
+    pilot = averages @ plan.pilot + plan.pilot_offset
     if plan.gate.any():
-        guessed[averages @ plan.gate + plan.gate_offset <= 0] = np.inf
+        pilot[averages @ plan.gate + plan.gate_offset <= 0] = np.inf
     bets = averages @ plan.directions
-    _squash(bets, guessed)
-    return bets, guessed
+    _squash(bets, pilot)
+    return bets, pilot
 
 
 class DenseRun:
@@ -83,44 +85,51 @@ class DenseRun:
     def bets(self, plan: Plan) -> tuple[Floats, Floats]:
         return place_bets(self._averages, plan)
 
-    def settle(self, plan: Plan, hits: Ints, ledger: Ledger) -> None:
+    def accumulate(self, plan: Plan, hits: Ints, wealth: WealthSums) -> None:
+        """`hits` are the pieces that end with an event of the target."""
         if self._sparse is not None:
-            sums = ledger.normals, ledger.stakes, ledger.wins, ledger.gram
-            _settle_sparse(self._sparse, plan, hits, *sums)
+            sums = wealth.normals, wealth.integrals, wealth.log_payoffs, wealth.gram
+            _accumulate_sparse(self._sparse, plan, hits, *sums)
             return
-        bets, guessed = self.bets(plan)
-        ledger.normals += self._masses.T @ bets
-        ledger.stakes += self._length @ bets
-        ledger.wins += np.log1p(bets[hits]).sum(axis=0)
-        weighted = self._averages * np.sqrt(self._length / guessed)[:, None]
-        ledger.gram += weighted.T @ weighted
+        bets, pilot = self.bets(plan)
+        wealth.normals += self._masses.T @ bets
+        wealth.integrals += self._length @ bets
+        wealth.log_payoffs += np.log1p(bets[hits]).sum(axis=0)
+        weighted = self._averages * np.sqrt(self._length / pilot)[:, None]
+        wealth.gram += weighted.T @ weighted
 
 
 @compiled
-def pack(directions: Floats, first: int, aims: Floats, sums: Floats) -> None:
-    """Take up the `WIDTH` bets from `first` on. `sums` holds their normals, stakes and wins."""
-    for column in range(len(aims)):
-        store(aims, column, 0.0)
-        aim, given = aims[column], directions[column, first : first + WIDTH]
+def pack(directions: Floats, first: int, packed: Floats, sums: Floats) -> None:
+    """Copy the `WIDTH` bets from `first` on into `packed`, (P, WIDTH), and clear `sums`.
+
+    `sums`, (P + 2, WIDTH), has a row for each column's normals, then the integrals and the
+    log-payoffs.
+    """
+    for column in range(len(packed)):
+        store(packed, column, 0.0)
+        direction, given = packed[column], directions[column, first : first + WIDTH]
         for lane in range(len(given)):
-            aim[lane] = given[lane]
+            direction[lane] = given[lane]
     for row in range(len(sums)):
         store(sums, row, 0.0)
 
 
 @compiled
-def unpack(sums: Floats, first: int, normals: Floats, stakes: Floats, wins: Floats) -> None:
+def unpack(
+    sums: Floats, first: int, normals: Floats, integrals: Floats, log_payoffs: Floats
+) -> None:
     for column in range(len(normals)):
         normal = normals[column, first : first + WIDTH]
         for lane in range(len(normal)):
             normal[lane] += sums[column, lane]
-    for lane in range(min(WIDTH, len(wins) - first)):
-        stakes[first + lane] += sums[-2, lane]
-        wins[first + lane] += sums[-1, lane]
+    for lane in range(min(WIDTH, len(log_payoffs) - first)):
+        integrals[first + lane] += sums[-2, lane]
+        log_payoffs[first + lane] += sums[-1, lane]
 
 
 @compiled
-def collect_wins(bets: Floats, rows: Ints, hits: Ints, sums: Floats) -> None:
+def add_log_payoffs(bets: Floats, rows: Ints, hits: Ints, sums: Floats) -> None:
     """Add `log(1 + h)` at the pieces `hits`; `rows` gives each piece's row of `bets`."""
     factors = new_table(1)
     for first in range(0, len(hits), _FACTORS):
@@ -133,15 +142,16 @@ def collect_wins(bets: Floats, rows: Ints, hits: Ints, sums: Floats) -> None:
 
 
 @compiled
-def _squash(pulls: Floats, guessed: Floats) -> None:
-    for piece in range(len(pulls)):
-        row, intensity = pulls[piece], guessed[piece]
+def _squash(projections: Floats, pilot: Floats) -> None:
+    for piece in range(len(projections)):
+        row, intensity = projections[piece], pilot[piece]
         for bet in range(len(row)):
             row[bet] /= intensity + SQUASH * (row[bet] if row[bet] < 0 else 0.0)
 
 
 @compiled
 def _compress(masses: Floats, averages: Floats, lengths: Floats) -> _Sparse:
+    """Keep the nonzero entries of these (pieces, P) arrays, by a counting sort of the pieces."""
     n_pieces, size = masses.shape
     counts, starts = np.zeros(n_pieces, np.int64), np.zeros(size + 2, np.int64)
     for piece in range(n_pieces):
@@ -170,25 +180,27 @@ def _compress(masses: Floats, averages: Floats, lengths: Floats) -> _Sparse:
 
 
 @compiled
-def _settle_sparse(
+def _accumulate_sparse(
     pieces: _Sparse,
     plan: Plan,
     hits: Ints,
     normals: Floats,
-    stakes: Floats,
-    wins: Floats,
+    integrals: Floats,
+    log_payoffs: Floats,
     gram: Floats,
 ) -> None:
-    directions, guess, guess_offset, gate, gate_offset = plan
+    """As `DenseRun.accumulate`, over the nonzero features alone and `WIDTH` bets at a time."""
+    directions, pilot_theta, pilot_offset, gate, gate_offset = plan
     place, lengths, first, columns, masses, averages = pieces
-    guessed, half = np.empty(len(lengths)), np.zeros(gram.shape)
+    pilot, half = np.empty(len(lengths)), np.zeros(gram.shape)
     for piece in range(len(lengths)):
-        entries, intensity, room = range(first[piece], first[piece + 1]), guess_offset, gate_offset
+        entries = range(first[piece], first[piece + 1])
+        intensity, clearance = pilot_offset, gate_offset
         for entry in entries:
-            intensity += guess[columns[entry]] * averages[entry]
-            room += gate[columns[entry]] * averages[entry]
-        guessed[piece] = intensity if room > 0 else np.inf
-        share = lengths[piece] / guessed[piece]
+            intensity += pilot_theta[columns[entry]] * averages[entry]
+            clearance += gate[columns[entry]] * averages[entry]
+        pilot[piece] = intensity if clearance > 0 else np.inf
+        share = lengths[piece] / pilot[piece]
         for entry in entries:
             row, weight = half[columns[entry]], share * averages[entry]
             for other in range(first[piece], entry):
@@ -198,20 +210,21 @@ def _settle_sparse(
         for j in range(len(half)):
             gram[i, j] += half[i, j] + half[j, i]
 
-    aims, sums, bets = new_table(len(normals)), new_table(len(normals) + 2), new_table(len(lengths))
+    packed, sums = new_table(len(normals)), new_table(len(normals) + 2)
+    bets = new_table(len(lengths))
     zero = muladd(0.0, 0.0, 0.0)
-    for bet in range(0, len(wins), WIDTH):
-        pack(directions, bet, aims, sums)
-        staked = zero
+    for bet in range(0, len(log_payoffs), WIDTH):
+        pack(directions, bet, packed, sums)
+        integral = zero
         for piece in range(len(lengths)):
             h = zero
             for entry in range(first[piece], first[piece + 1]):
-                h = muladd(load(aims, columns[entry]), averages[entry], h)
-            h = divide(h, muladd(smaller(h, 0.0), SQUASH, guessed[piece]))
-            staked = muladd(h, lengths[piece], staked)
+                h = muladd(load(packed, columns[entry]), averages[entry], h)
+            h = divide(h, muladd(smaller(h, 0.0), SQUASH, pilot[piece]))
+            integral = muladd(h, lengths[piece], integral)
             store(bets, piece, h)
             for entry in range(first[piece], first[piece + 1]):
                 store(sums, columns[entry], muladd(h, masses[entry], load(sums, columns[entry])))
-        store(sums, len(aims), staked)
-        collect_wins(bets, place, hits, sums)
-        unpack(sums, bet, normals, stakes, wins)
+        store(sums, len(packed), integral)
+        add_log_payoffs(bets, place, hits, sums)
+        unpack(sums, bet, normals, integrals, log_payoffs)

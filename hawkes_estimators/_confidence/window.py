@@ -10,7 +10,8 @@ from .._events.recording import Spans
 from .._features.design import Design
 from .._support.typing import Floats
 
-_CORRECTION_HORIZON = 0.3  # the share of the window within which drift is to be undone
+_CORRECTION_HORIZON = 0.3  # the share of the window within which a normal is to be corrected
+_ABSENT = 1e-6  # of a feature's integral of squares over the window: a period with less lacks it
 
 
 class Period:
@@ -23,22 +24,26 @@ class Period:
     def inverse(self) -> Floats:
         """A pseudo-inverse: added terms share a constant, and a bin may lie outside the period."""
         diagonal = self.gram.diagonal()
-        units = np.where(diagonal > 1e-6 * self._scale, diagonal, np.inf) ** -0.5
+        units = np.where(diagonal > _ABSENT * self._scale, diagonal, np.inf) ** -0.5
         if np.count_nonzero(self.gram) <= len(diagonal):
             return np.diag(units**2)
         scaled = np.linalg.pinv(self.gram * units * units[:, None], 1e-8, hermitian=True)
         return scaled * units * units[:, None]
 
 
-class Date(NamedTuple):
+class BlockStart(NamedTuple):
     """The window as seen from the start of a block."""
 
     past: Spans
     elapsed: Period
-    soon: Period
+    horizon: Period  # the time just ahead, over which corrections act
 
 
-class Calendar:
+class Window:
+    """`peaks`, (B,), holds each feature's largest value, and `constant`, (B,), the coefficients
+    whose baseline is nearest 1 throughout.
+    """
+
     def __init__(self, design: Design, spans: Spans) -> None:
         self._spans, self._size, self._lengths = spans, design.n_baseline, spans.lengths
         self._entries = design.timeline.during(spans.start, spans.end)
@@ -51,11 +56,9 @@ class Calendar:
         np.maximum.at(self.peaks, self._entries.columns, self._entries.values)
         np.add.at(totals, self._entries.columns, self._entries.values * self._lengths[:, None])
         self.peaks = np.where(self.peaks > 0, self.peaks, 1.0)[: self._size]
-        self.one = (
-            self.whole.inverse @ totals[: self._size]
-        )  # the rates whose baseline is nearest 1
+        self.constant = self.whole.inverse @ totals[: self._size]
 
-    def date(self, sequence: int, time: float) -> Date:
+    def at(self, sequence: int, time: float) -> BlockStart:
         """At the start of a block. Even its rounding does not depend on where others began."""
         spans = self._spans
         (first,) = spans.find(np.array([sequence]), np.array([np.nextafter(time, np.inf)]))
@@ -64,12 +67,12 @@ class Calendar:
         past = spans.take(seen)._replace(end=np.r_[spans.end[:first], time][seen])
         horizon = now + _CORRECTION_HORIZON * self.whole.time
         near = slice(first, np.searchsorted(self._begins, horizon))
-        soon = np.minimum(horizon - self._begins[near], self._lengths[near])
-        soon[0] -= into
-        return Date(
+        ahead = np.minimum(horizon - self._begins[near], self._lengths[near])
+        ahead[0] -= into
+        return BlockStart(
             past,
             Period(now, self._gram(seen, past.lengths), scale),
-            Period(soon.sum(), self._gram(near, soon), scale),
+            Period(ahead.sum(), self._gram(near, ahead), scale),
         )
 
     def _gram(self, chosen: slice, lengths: Floats) -> Floats:
