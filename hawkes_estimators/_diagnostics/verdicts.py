@@ -41,13 +41,14 @@ def misfits(
     """Each node has its verdict, and whether its set was widened. The gravest comes first."""
     name, found = fitted.schema.name_nodes, []
     widen = ' For approximate bounds, pass misfit="widen".' * can_widen
+    known = fitted.design.known_baseline is not None
+    estimate_baseline = "Leave out baseline, to have it estimated." * known
     if rejected := [node for node, each in judged.items() if each == (Verdict.REJECTED, False)]:
-        known = fitted.design.known_baseline is not None
         found.append(
             Finding(
                 f"The data reject the model for node(s) {name(rejected)}: no parameters fit, so "
                 "their bounds are NaN.",
-                ("Leave out baseline, to have it estimated." if known else _OTHER_MODEL) + widen,
+                (estimate_baseline or _OTHER_MODEL) + widen,
             )
         )
     if negative := [node for node, each in judged.items() if each == (Verdict.NEGATIVE, False)]:
@@ -55,7 +56,7 @@ def misfits(
             Finding(
                 f"No nonnegative parameters fit node(s) {name(negative)}: their bounds can be "
                 "negative, so leave out an estimate of 0, and may not hold.",
-                _allow_inhibition(fitted) or f"{_OTHER_MODEL}{widen}",
+                estimate_baseline or _allow_inhibition(fitted),
             )
         )
     if widened := [node for node, (_, is_widened) in judged.items() if is_widened]:
@@ -63,17 +64,16 @@ def misfits(
             Finding(
                 f"The data reject or nearly reject the model for node(s) {name(widened)}, so their "
                 "bounds were widened. They are a guide, with no guarantee.",
-                _OTHER_MODEL,
+                estimate_baseline or _OTHER_MODEL,
             )
         )
     return found
 
 
 def _allow_inhibition(fitted: Fitted) -> str:
-    """Empty where no signed model can be fitted."""
     design = fitted.design
     if design.timeline.step or any(isinstance(each, Histogram) for each in design.user_kernels):
-        return ""
+        return f"{_OTHER_MODEL} To look for negative effects, use jitter_edges."  # no signed fit
     also = ", l1_penalty=0" * bool(fitted.l1_penalty)
     also += ', polyhedron="exact"' * (fitted.polyhedron != "exact")
     return (
@@ -115,7 +115,7 @@ def warn_of_shrinkage(
     fitted: Fitted, nodes: Ints, estimates: Floats, lower: Floats, upper: Floats
 ) -> None:
     """For a table that sets penalised estimates beside their intervals."""
-    outside = np.any((estimates < lower) | (estimates > upper), axis=1)
+    outside = np.any((estimates < lower) | ((estimates > upper) & (upper >= 0)), axis=1)
     if fitted.l1_penalty and outside.any():
         warn(
             f"l1_penalty pulls estimates of node(s) {fitted.schema.name_nodes(nodes[outside])} "

@@ -37,6 +37,7 @@ def excitations(edges):
         (EVENTS, (0, 2), 1, "width must exceed"),
         (EVENTS, (0, 2), 2, "width must exceed"),
         (ON_GRID, (0.9, 1.1), 0.1, "width must exceed"),
+        (ON_GRID, (0.9, 1.1), 0.5, "width must exceed"),  # a bin would hold one grid point
         (DATED, (0 * SECOND, 2 * SECOND), SECOND, "width must exceed"),
         (ON_GRID, (0.1, 0.5), 9, "grid of step 1"),
         (ON_GRID, (0.1, 0.5), 0.6, "grid of step 1"),  # too narrow for longer lags
