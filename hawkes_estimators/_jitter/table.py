@@ -129,8 +129,8 @@ def read_setting(reading: Reading, recording: Recording, lags: Any, width: Any) 
         )
     if not max(longest - shortest, frame.step or 0.0) < width:
         raise ValueError(
-            f"width must exceed the span of lags, {longest - shortest:g}, and the step of any grid, "
-            f"so that each bin has other lags to compare with; got {width:g}. Try "
+            f"width must exceed the span of lags, {longest - shortest:g}, and the step of any "
+            f"grid, so that each bin has other lags to compare with; got {width:g}. Try "
             f"width={2 * max(longest - shortest, two_steps):g}."
         )
     return Setting(frame, (shortest, longest), width)
