@@ -6,6 +6,13 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
+import pytest
+from sklearn.utils import estimator_html_repr
+
+from hawkes_estimators import HawkesMLE, PiecewiseBaseline, kernels
+from tests.reference import simulated
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -55,6 +62,34 @@ def test_an_upgrade_never_runs_old_compiled_code(tmp_path):
         (package / "constant.py").write_text(f"N = {value}")
         seen.append(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True))
     assert [line.split() for line in seen] == [["1", "0"], ["1", "1"], ["22", "0"]]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+def test_compiled_code_runs_when_its_cache_is_on_a_full_disk(tmp_path):
+    shutil.copy(ROOT / "hawkes_estimators" / "_support" / "compile.py", tmp_path)
+    (tmp_path / "sample.py").write_text(
+        "from compile import compiled\n"
+        "@compiled\ndef callee(x):\n    return 2 * x\n"
+        "@compiled\ndef caller(x):\n    return callee(x) + 1\n"
+    )
+    code = """
+import resource, sample
+resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+print(sample.caller(3), sample.caller(0.5))
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    options = {"cwd": tmp_path, "env": environment, "text": True}
+    assert subprocess.check_output([sys.executable, "-c", code], **options) == "7 2.0\n"
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_notebook_can_show_the_model():
+    model = HawkesMLE(kernel=kernels.Exponential(1.0), baseline=PiecewiseBaseline(2))
+    X = simulated("short")
+    model.set_params(mask=np.ones([len(set(X[:, 1]))] * 2, dtype=bool))
+    for html in (estimator_html_repr(model), model.fit(X)._repr_html_()):
+        assert "HawkesMLE" in html
+        assert "PiecewiseBaseline(breaks=2" in html
 
 
 def test_compiled_modules_import_only_in_the_form_that_the_cache_follows():

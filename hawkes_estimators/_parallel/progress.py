@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 from numba.core import event
@@ -27,6 +28,24 @@ _COMPILING = _Compiling()
 event.register("numba:compile", _COMPILING)
 
 
+class _Display:
+    """A stream that may be absent, closed or full, none of which should stop the work."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self.encoding = getattr(stream, "encoding", None)
+
+    def write(self, text: str) -> None:
+        if self._stream is not None:
+            with suppress(OSError, ValueError):
+                self._stream.write(text)
+                self._stream.flush()
+
+    def fileno(self) -> int:
+        """For tqdm to ask the terminal for its width."""
+        return self._stream.fileno()
+
+
 class Progress:
     """Work is counted in nodes. Any thread may report it."""
 
@@ -45,7 +64,12 @@ class Progress:
 
             layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
             self._bar = tqdm(
-                desc=label, total=total, file=sys.stdout, bar_format=layout, smoothing=0.1
+                desc=label,
+                total=total,
+                file=_Display(sys.stdout),
+                bar_format=layout,
+                dynamic_ncols=True,
+                smoothing=0.1,
             )
 
     def advance(self, amount: float) -> None:
@@ -76,9 +100,7 @@ class Progress:
         if total > _LONG and left > _LONG / 2:
             self._told = True
             more = f"{left:.0f} seconds" if left < 90 else f"{left / 60:.0f} minutes"
-            print(
+            _Display(sys.stderr).write(
                 f"hawkes_estimators: the {self._label} will take about {more} more. Set verbose=1 "
-                "for a progress bar.",
-                file=sys.stderr,
-                flush=True,
+                "for a progress bar.\n"
             )

@@ -1,10 +1,13 @@
 """Fan work on one recording out through joblib."""
 
 import functools
+import io
+import os
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import cycle
 from typing import Any
 
@@ -19,6 +22,7 @@ _Task = Callable[[Recording, Any], list[Any]]
 
 _WORTH_THREADS = 400_000  # events times nodes; below it, starting threads costs more than it saves
 _JOB_WORK = 15_000_000  # in the same unit; a fraction of a second
+_LIMITING = threading.Lock()
 
 
 class Cancelled(Exception):
@@ -134,7 +138,7 @@ class Workers:
 
     def _run_all(self, task: _Task, jobs: Sequence[list[Any]], prefer: str) -> Iterator[list[Any]]:
         if self.count == 1:
-            yield from (task(self.recording, job) for job in jobs)
+            yield from (_run(task, self.recording, job) for job in jobs)
             return
         run = joblib.delayed(functools.partial(_run, task))
         calls = [run(handle, job) for handle, job in zip(cycle(self._handles), jobs)]
@@ -143,15 +147,31 @@ class Workers:
             self._verbose or len(calls) > self.count
         ) and self._backend.supports_return_generator
         size = self.count if self._verbose and not streams else max(len(calls), 1)
+        in_threads = self._client is None and not _can_start_processes()
+        hint = {"require": "sharedmem"} if in_threads else {"prefer": prefer}
         with joblib.Parallel(
             self.count,
-            prefer=prefer,
+            **hint,
             max_nbytes=None,  # read-only copies would be compiled for again
             batch_size=1,
             return_as="generator" if streams else "list",
         ) as parallel:
             for first in range(0, len(calls), size):
                 yield from parallel(calls[first : first + size])
+
+
+def _can_start_processes() -> bool:
+    """joblib flushes the standard streams and hands them on, which fails if one is gone."""
+    try:
+        for stream in (sys.stdout, sys.stderr):
+            stream.flush()
+            with suppress(
+                AttributeError, io.UnsupportedOperation
+            ):  # a notebook's streams are not files
+                os.fstat(stream.fileno())
+    except (AttributeError, OSError, ValueError):
+        return False
+    return True
 
 
 def _hold_events(recording: Recording) -> Recording:
@@ -163,30 +183,21 @@ def _run(task: _Task, recording: Recording, job: Any) -> list[Any]:
         return task(recording, job)
 
 
-class _BlasLimit:
-    """One BLAS thread while any task runs: joblib has the cores, and sums keep one order."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-
-    @functools.cached_property
-    def _controller(self) -> Any:
-        return ThreadpoolController()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.restore_original_limits()
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
-single_threaded_blas = _BlasLimit()
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """One BLAS thread while a task runs: joblib has the cores, and sums keep one order.
+
+    Some libraries have a limit for each thread, and others one for the process, which only the
+    thread that set it can lift. So each thread limits what it finds unlimited, and lifts just that.
+    A worker that outlives its caller, as after Ctrl-C, then cannot put the caller's limit back.
+    """
+    with ExitStack() as limits:
+        with _LIMITING:
+            if unlimited := [b["filepath"] for b in _blas().info() if b["num_threads"] != 1]:
+                limits.enter_context(_blas().select(filepath=unlimited).limit(limits=1))
+        yield

@@ -22,10 +22,24 @@ def compiled(function: _Function) -> _Function:
         # Numba's cache watches only the function's own file, though it holds the code of callees
         # and constants from others. Its files are named after the function, so rename that.
         function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename))
-        return jit(cache=True, **_OPTIONS)(function)
+        return _despite_a_full_disk(jit(cache=True, **_OPTIONS)(function))
     except (OSError, RuntimeError):
         # There is no source to read, or no folder to write to.
         return jit(**_OPTIONS)(function)
+
+
+def _despite_a_full_disk(dispatcher: Any) -> Any:
+    """Numba keeps what it has compiled before it writes the cache, so a second try finds it."""
+
+    def compile_or_find(signature: Any) -> Any:
+        try:
+            return compile_and_save(signature)
+        except OSError:
+            return compile_and_save(signature)
+
+    if hasattr(dispatcher, "compile"):  # not under NUMBA_DISABLE_JIT
+        compile_and_save, dispatcher.compile = dispatcher.compile, compile_or_find
+    return dispatcher
 
 
 @cache

@@ -1,4 +1,5 @@
 import functools
+import io
 import os
 import re
 import signal
@@ -51,6 +52,41 @@ def test_verbose_shows_progress_over_nodes(capsys):
     assert "concentration intervals: 100%" in out
 
 
+class FullDisk(io.StringIO):
+    def flush(self):
+        raise OSError("No space left on device")
+
+    def close(self):
+        pass
+
+
+def closed():
+    (stream := io.StringIO()).close()
+    return stream
+
+
+@pytest.mark.parametrize("name", ["stdout", "stderr"])
+@pytest.mark.parametrize("broken", [lambda: None, closed, FullDisk], ids=["none", "closed", "full"])
+def test_a_broken_stream_does_not_stop_the_work(name, broken, capsys, monkeypatch):
+    X = simulated("short")
+    expected = HawkesMLE(1.0).fit(X).coef_
+    clock = iter(range(1000))
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, name, broken())
+        patch.setattr(workers_module, "_WORTH_THREADS", 0)
+        assert_array_equal(HawkesMLE(1.0, verbose=1).fit(X).coef_, expected)
+        with joblib.parallel_config(backend="loky"):
+            assert_array_equal(HawkesMLE(1.0, n_jobs=2).fit(X).coef_, expected)
+            assert not workers_module._can_start_processes()
+        patch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+        work = progress.Progress(0)
+        work.start("fit", 100)
+        for _ in range(100):
+            work.advance(1)
+    out, err = capsys.readouterr()
+    assert ("fit: 100%" in out, "will take" in out + err) == (name == "stderr", name == "stdout")
+
+
 @pytest.mark.parametrize(
     ("seconds", "said"), [(0.05, []), (0.5, ["48 seconds"]), (9, ["15 minutes"])]
 )
@@ -66,11 +102,12 @@ def test_long_work_says_so_once(seconds, said, monkeypatch, capsys):
 
 def test_ctrl_c_stops_the_worker_threads_too():
     script = """
-import signal, threading, time
+import signal, threading, time, threadpoolctl
 from hawkes_estimators import HawkesMLE, simulate_hawkes
 from hawkes_estimators._confidence import recursion
 signal.signal(signal.SIGINT, signal.default_int_handler)
 X = simulate_hawkes([1.0] * 8, [[0.05] * 8] * 8, 1.0, end_time=5000, random_state=0)
+before = threadpoolctl.threadpool_info()
 model = HawkesMLE(1.0, n_jobs=2).fit(X)
 calls = []
 def slow(*_):
@@ -85,6 +122,7 @@ except KeyboardInterrupt:
     so_far = len(calls)
     for thread in set(threading.enumerate()) - {threading.main_thread()}:
         thread.join()
+    assert all(library in threadpoolctl.threadpool_info() for library in before)
     print(len(calls) - so_far)
 """
     with subprocess.Popen(
