@@ -17,6 +17,7 @@ from ._inference import tables
 from ._inference.edges import diagnosis_table, edge_table
 from ._inference.intervals import Request, bound, error_rate
 from ._inference.lazy_polyhedra import LazyPolyhedra
+from ._input.intervals import as_pairs
 from ._model import build, evaluate, futures
 from ._model.contrasts import edge_contrasts
 from ._model.history import Placed, place, single_history
@@ -24,6 +25,7 @@ from ._model.state import Fitted
 from ._parallel.workers import Workers
 from ._simulation.known import MAX_EVENTS, make_rng
 from ._support.checks import check_count, check_flag, check_workers
+from ._support.routing import requests_of, restore_requests
 from ._support.storage import FORMAT_VERSION, check_format, default_arguments, freeze, thaw
 from ._support.typing import (
     Columnar,
@@ -739,10 +741,13 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
+        attributes = {k: v for k, v in vars(self).items() if k not in _RESULTS}
+        routed = attributes.pop("_metadata_request", None) is not None
         return freeze(
             {
                 "format_version": FORMAT_VERSION,
-                "attributes": {k: v for k, v in vars(self).items() if k not in _RESULTS},
+                "attributes": attributes | {"observed": as_pairs(self.observed)},
+                "requests": requests_of(self) if routed else {},
                 "fitted": self._fitted.to_state() if hasattr(self, "_fitted") else None,
             }
         )
@@ -751,6 +756,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         check_format(state, "model")
         state = thaw(state)
         self.__dict__.update(default_arguments(HawkesMLE) | state["attributes"])
+        restore_requests(self, state.get("requests", {}))
         if state["fitted"] is not None:
             self._publish(Fitted.from_state(state["fitted"], dict(vars(self))))
 

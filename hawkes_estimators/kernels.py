@@ -9,6 +9,7 @@ by label. A parameter given as ``"auto"`` is fitted by profile likelihood.
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from ._lags.cut_power_law import CutPowerLaw, cut_power_law_profile
 from ._lags.profiles import BoxProfile, ExponentialProfile, PowerLawProfile, Profile
 from ._support.checks import check_numbers, check_unitless
 from ._support.labelled import by_label
-from ._support.storage import FORMAT_VERSION, Parameterised, check_format, freeze, thaw
+from ._support.storage import FORMAT_VERSION, Parameterised, brief, check_format, freeze, thaw
 from ._support.typing import Floats
 
 __all__ = ["Distribution", "Exponential", "Gamma", "Gaussian", "Histogram", "PowerLaw"]
@@ -306,7 +307,7 @@ class Distribution(_Kernel):
                 "Distribution needs a frozen continuous SciPy distribution, such as "
                 f"scipy.stats.lognorm(0.5, scale=2.0); got {frozen!r}."
             )
-        check_unitless(f"A parameter of {frozen.dist.name}", self._arguments())
+        values = self._numbers()
         first = np.min(frozen.support()[0])
         if np.isnan(first):
             raise ValueError(f"The parameters given to {frozen.dist.name} are outside its domain.")
@@ -314,7 +315,23 @@ class Distribution(_Kernel):
             raise ValueError(
                 f"A kernel must be 0 at negative lags, but {frozen.dist.name} starts at {first:g}."
             )
-        return [np.array(value, dtype=float) for value in self._arguments()]
+        return values
+
+    def _numbers(self) -> list[Floats]:
+        name, given = self.distribution.dist.name, self._arguments()
+        check_unitless(f"A parameter of {name}", given)
+        try:
+            values = np.broadcast_arrays(*given)
+        except ValueError:
+            raise ValueError(
+                f"Each parameter of {name} must be a number or a (D, D) array; got {self!r}."
+            ) from None
+        if not all(isinstance(item, Real) for value in values for item in value.ravel().tolist()):
+            raise ValueError(
+                f"The parameters of {self!r} must be numbers: a Distribution has none that can be "
+                '"auto". Give their values, or fit a kernel such as Gamma("auto", "auto").'
+            )
+        return [np.array(value, dtype=float) for value in given]
 
     def _arguments(self) -> list[Any]:
         frozen = self.distribution
@@ -333,6 +350,13 @@ class Distribution(_Kernel):
 
     def _profile(self, *values: float) -> Profile:
         return Profile(self._frozen(*values))
+
+    def __repr__(self) -> str:
+        frozen = self.distribution
+        if not hasattr(frozen, "dist"):
+            return super().__repr__()
+        given = [*map(brief, frozen.args), *(f"{k}={brief(v)}" for k, v in frozen.kwds.items())]
+        return f"{type(self).__name__}({frozen.dist.name}({', '.join(given)}))"
 
     def __getstate__(self) -> dict[str, Any]:
         # SciPy's own pickles hold its internals, which change between releases.

@@ -1,10 +1,24 @@
 """Sets of times, as (n, 2) arrays of sorted, disjoint intervals."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from .._support.typing import Floats, Ints
 
 ALWAYS = np.array([[-np.inf, np.inf]])
+
+
+def as_pairs(observed: Any) -> Any:
+    """The argument `observed`, with pairs in place of any object with a `start` and an `end`."""
+    if isinstance(observed, Mapping):
+        return {label: as_pairs(own) for label, own in observed.items()}
+    if hasattr(observed, "start") and hasattr(observed, "end"):
+        is_frame = isinstance(observed, pd.DataFrame)
+        return observed if is_frame else np.column_stack([observed.start, observed.end])
+    return observed
 
 
 def join(intervals: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, KeysView, Mapping, Sequence, ValuesView
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from .checks import check_choice
 
 FORMAT_VERSION = 3
 _TAG = "__stored_as__"
+_MOST_SHOWN = 16  # numbers of one argument in a repr: a 4 by 4 matrix still fits on a line or two
 
 
 def check_format(state: dict[str, Any], what: str) -> int:
@@ -57,21 +58,57 @@ class Parameterised(Stored):
         return self
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self.get_params().items())
+        arguments = ", ".join(f"{name}={brief(value)}" for name, value in self.get_params().items())
         return f"{type(self).__name__}({arguments})"
 
 
+def brief(value: Any) -> str:
+    """An argument on one line, with plain numbers, and only the shape of a table or large array."""
+    if isinstance(value, list | tuple):
+        items = [*map(brief, value[:_MOST_SHOWN]), *["..."] * (len(value) > _MOST_SHOWN)]
+        return f"[{', '.join(items)}]"
+    if type(value) is np.ndarray or isinstance(value, np.generic):
+        if value.size > _MOST_SHOWN:
+            return f"<array of shape {value.shape}>"
+        return (
+            repr(value.tolist()) if value.dtype.kind in "biufU" else " ".join(repr(value).split())
+        )
+    if getattr(value, "shape", ()):
+        return f"<{type(value).__name__} of shape {value.shape}>"
+    return repr(value)
+
+
 def freeze(value: Any) -> Any:
-    """Replace the objects of pandas and polars, at any depth, by builtins and arrays."""
+    """Replace containers and times of other libraries, at any depth, by builtins and arrays.
+
+    Those of pandas come back as they were. The others stay plain, since a fit reads them so.
+    """
     if (parts := _take_apart(value)) is not None:
         return {_TAG: parts[0], "parts": freeze(parts[1:])}
-    return _map(freeze, value)
+    return _map(freeze, _plain(value))
 
 
 def thaw(value: Any) -> Any:
     if type(value) is dict and _TAG in value:
         return _BUILDERS[value[_TAG]](*thaw(value["parts"]))
     return _map(thaw, value)
+
+
+def _plain(value: Any) -> Any:
+    library = type(value).__module__.partition(".")[0]
+    if library == "numpy" or isinstance(value, str | bytes | range) or hasattr(value, "units"):
+        return value  # a quantity must still be refused, not lose its unit
+    if library == "pyarrow" and hasattr(value, "to_pylist") and not hasattr(value, "columns"):
+        return value.to_pylist()
+    if library == "polars" and hasattr(value, "to_list"):
+        return value.to_list()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, tuple):
+        return tuple(value)
+    if hasattr(value, "__array__"):
+        return np.asarray(value)
+    return list(value) if isinstance(value, Sequence | KeysView | ValuesView) else value
 
 
 def _map(function: Callable[[Any], Any], value: Any) -> Any:
@@ -89,7 +126,7 @@ def _take_apart(value: Any) -> tuple[Any, ...] | None:
     match value:
         case str() | int() | float() | np.ndarray() | None:
             return None
-        case dict() if any(type(key) not in (str, int) for key in value):
+        case Mapping() if any(type(key) not in (str, int) for key in value):
             return "dict", list(value.items())
         case pd.DataFrame():
             return "frame", [_values(column) for _, column in value.items()], *value.axes
@@ -121,8 +158,6 @@ def _take_apart(value: Any) -> tuple[Any, ...] | None:
             return "interval", value.left, value.right, value.closed
     if value is pd.NA or value is pd.NaT:
         return "missing", value is pd.NaT
-    if type(value).__module__.startswith("polars") and hasattr(value, "to_list"):
-        return "list", value.to_list()
     return None
 
 
@@ -141,7 +176,7 @@ def _timestamp(value: np.datetime64, zone: Any) -> pd.Timestamp:
 
 _BUILDERS: dict[str, Callable[..., Any]] = {
     "dict": dict,
-    "list": list,
+    "list": list,  # format 2
     "frame": lambda columns, index, names: pd.DataFrame(dict(enumerate(columns)), index).set_axis(
         names, axis=1
     ),

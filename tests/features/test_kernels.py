@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
@@ -163,6 +164,10 @@ def test_a_list_of_kernels_adds_up():
         ({"kernel": Exponential(np.ones(3))}, r"shape \(3, 3\)"),
         ({"kernel": Distribution(stats.norm(5, 1))}, "negative lags"),
         ({"kernel": Distribution(stats.gamma(-1))}, "outside its domain"),
+        ({"kernel": Distribution(stats.expon(loc="auto"))}, r"expon\(loc='auto'\).* be numbers"),
+        ({"kernel": Distribution(stats.gamma("auto", scale=2))}, 'Gamma."auto", "auto"'),
+        ({"kernel": Distribution(stats.expon(scale=None))}, "must be numbers"),
+        ({"kernel": Distribution(stats.expon([0, 0], [1, 1, 1]))}, r"number or a \(D, D\) array"),
         ({"kernel": Distribution(stats.poisson(2))}, "frozen continuous"),
         ({"kernel": Distribution(stats.expon)}, "frozen continuous"),
         ({"kernel": stats.expon()}, "Distribution"),
@@ -184,3 +189,19 @@ def test_kernel_parameters_are_nested_parameters_and_do_not_reach_a_finished_fit
     assert_allclose(pickle.loads(pickle.dumps(model)).predict(X), before)
     with pytest.raises(ValueError, match="'shape', 'decay'"):
         model.set_params(kernel__scale=1)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "shown"),
+    [
+        (Gamma(np.float64(2.5), "auto"), "Gamma(shape=2.5, decay='auto')"),
+        (Exponential(np.array(0.5)), "Exponential(decay=0.5)"),
+        (Exponential(np.eye(2) + 1), "Exponential(decay=[[2.0, 1.0], [1.0, 2.0]])"),
+        (Exponential([[np.float32(2)]]), "Exponential(decay=[[2.0]])"),
+        (Exponential(np.ones((30, 30))), "Exponential(decay=<array of shape (30, 30)>)"),
+        (Exponential(pd.DataFrame(np.eye(2))), "Exponential(decay=<DataFrame of shape (2, 2)>)"),
+        (Distribution(stats.gamma(np.float64(2), scale=3)), "Distribution(gamma(2.0, scale=3))"),
+    ],
+)
+def test_a_kernel_shows_plain_numbers_on_one_line(kernel, shown):
+    assert repr(kernel) == shown

@@ -5,14 +5,20 @@ For a new format, run `python -m tests.model.test_persistence` to add its own.
 
 import io
 import pickle
+from collections import OrderedDict, defaultdict, deque, namedtuple
 from pathlib import Path
+from types import MappingProxyType
 
 import joblib
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pynapple as nap
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn import clone, config_context
 
 from hawkes_estimators import (
     CovariateBaseline,
@@ -69,6 +75,8 @@ def example_models():
     ).fit(marked, start_time=0, end_time=70)
     signed = HawkesMLE(1.0, positive=False).fit(simulated("short"))
     assert signed.confidence_polyhedron_[0].names
+    with config_context(enable_metadata_routing=True):
+        signed.set_fit_request(end_time="stop")
     return {
         "plain": plain,
         "signed and built": signed,
@@ -187,6 +195,61 @@ def test_labels_are_stored_without_pandas():
     model = HawkesMLE(1.0).fit(pd.DataFrame({"time": X[:, 0], "node": pd.cut(X[:, 1], 3)}))
     assert "pandas" not in modules_named_by(model)
     assert_array_equal(pickle.loads(pickle.dumps(model)).nodes_, model.nodes_)
+
+
+Interval = namedtuple("Interval", "start end")
+HOLED = [[0.0, 1.0], [2.0, 1000.0]]
+ARGUMENTS = {
+    "defaultdict": {"observed": defaultdict(list, {0: HOLED})},
+    "ordered": {"observed": OrderedDict({0: [pd.Series(pair) for pair in HOLED]})},
+    "proxy": {"observed": MappingProxyType({0: deque(HOLED)})},
+    "named tuples": {"observed": [Interval(*pair) for pair in HOLED]},
+    "rows of a frame": {"observed": list(pd.DataFrame(HOLED).itertuples(index=False))},
+    "named columns": {"observed": {0: Interval([0.0, 2.0], [1.0, 1000.0])}},
+    "polars frame": {"observed": pl.DataFrame(HOLED, ["start", "end"], orient="row")},
+    "pynapple": {"observed": nap.IntervalSet([0, 2], [1, 1000])},
+    "polars matrices": {"mask": pl.DataFrame(np.tri(2)), "decay": pl.DataFrame(np.eye(2) + 1)},
+    "polars kernel": {"decay": "auto", "kernel": kernels.Gamma(2, pl.DataFrame(np.eye(2) + 1))},
+    "arrow": {
+        "baseline": PiecewiseBaseline(pa.array([50.0])),
+        "mask": pa.table([[1, 0]] * 2, "ab"),
+    },
+    "keys": {"nodes": {1: "b", 0: "a"}.keys(), "baseline": Interval(0.4, 0.6)},
+}
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_other_containers_are_stored_plain_and_fit_the_same(name):
+    X = simulate_hawkes(0.5, [[0.2, 0], [0.4, 0]], 1.0, end_time=100, random_state=0)
+    X = X[(X[:, 0] < 1) | (X[:, 0] > 2)]
+    model = HawkesMLE(**{"decay": 1.0} | ARGUMENTS[name]).fit(X)
+    assert modules_named_by(model) <= {"numpy", "HawkesMLE", "PiecewiseBaseline", *kernels.__all__}
+    copy = pickle.loads(pickle.dumps(model))
+    assert copy.score(X) == model.score(X)
+    assert clone(copy).fit(X).log_likelihood_ == model.log_likelihood_
+
+
+def test_metadata_requests_are_stored_plain():
+    with config_context(enable_metadata_routing=True):
+        model = HawkesMLE().set_fit_request(start_time=True, end_time="stop")
+        model.set_score_request(sample_weight=False)
+    assert modules_named_by(model) == {"HawkesMLE"}
+    routing = clone(pickle.loads(pickle.dumps(model))).get_metadata_routing()
+    assert routing.fit.requests == {"start_time": True, "end_time": "stop"}
+    assert routing.score.requests == {"sample_weight": False}
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_earlier_formats_open_with_the_objects_that_they_held(version):
+    with config_context(enable_metadata_routing=True):
+        old = HawkesMLE(observed=defaultdict(list, {0: [Interval(0, 1)]}))
+        old.set_fit_request(end_time=True)
+    model = HawkesMLE.__new__(HawkesMLE)
+    model.__setstate__({"format_version": version, "attributes": vars(old), "fitted": None})
+    assert modules_named_by(model) == {"HawkesMLE"}
+    for each in (model, pickle.loads(pickle.dumps(model))):
+        assert each.observed == {0: [(0, 1)]}
+        assert each.get_metadata_routing().fit.requests["end_time"] is True
 
 
 def test_a_newer_format_is_refused(models):
