@@ -9,13 +9,15 @@ import pandas as pd
 
 from .._support.typing import Floats
 from .._support.warn import warn_of_data
-from .columns import Column, from_pandas, from_polars, libraries
-from .intervals import complement, intersect, join
+from .columns import Column, from_pandas, libraries
+from .frames import is_table, regroup, unwrap
+from .intervals import ALWAYS, complement, intersect, join
 from .labels import label_array
-from .roles import plain
+from .roles import NAMES, plain
 from .times import read_times
 
 Span = tuple[float, float]
+_FAR = 1e12  # seconds: beyond any recording, for an open end, since times must be finite
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,10 @@ class Trial:
 
 
 def read_trials(obj: Any) -> tuple[np.ndarray | None, list[Trial]]:
+    obj = _opened(obj)
     origin = libraries(obj)
+    if _aligned_to(obj) is not None:
+        return _from_perievent([0], [obj])
     if "pynapple" in origin and hasattr(obj, "time_support"):
         return _from_pynapple(obj)
     if "neo" in origin and hasattr(obj, "segments") and len(obj.segments):
@@ -42,12 +47,36 @@ def read_trials(obj: Any) -> tuple[np.ndarray | None, list[Trial]]:
     labels, items = _members(obj)
     if not items:
         raise ValueError("obj is empty: it holds no nodes and no trials.")
+    if all(_aligned_to(item) is not None for item in items):
+        return _from_perievent(labels, items)
     if all(map(_is_train, items)):
         if (support := _common_support(items)) is not None:
             return _split_by_epoch([_times(item) for item in items], labels, support)
         return None, [_from_trains(items, labels)]
     trials = [_read_one_trial(item) for item in items]
     return label_array(labels or range(len(trials)), "The trials"), trials
+
+
+def _opened(obj: Any) -> Any:
+    """Tables as lists and dicts, except NWB's table of units, which has more to tell."""
+    if isinstance(obj, pd.Series) and _names_trials(obj.index.names) and obj.index.nlevels > 1:
+        obj = obj.to_frame("time")
+    if _is_units(obj):
+        return obj
+    obj = unwrap(obj)
+    return regroup(obj) if is_table(obj) else obj
+
+
+def _is_units(obj: Any) -> bool:
+    return (
+        isinstance(obj, pd.DataFrame)
+        and "spike_times" in obj.columns
+        and not _names_trials([*obj.columns, *obj.index.names])
+    )
+
+
+def _names_trials(names: list[Any]) -> bool:
+    return any(plain(name) in NAMES["sequence"] for name in names)
 
 
 def _read_one_trial(obj: Any) -> Trial:
@@ -71,7 +100,7 @@ def _read_known(obj: Any) -> Trial | None:
     origin = libraries(obj)
     if "neo" in origin and hasattr(obj, "spiketrains"):
         return _from_trains(list(obj.spiketrains), None)
-    if isinstance(obj, pd.DataFrame) and "spike_times" in obj.columns:
+    if _is_units(obj):
         return _from_units(obj, obj.index.tolist(), obj.columns)
     if "pynwb" in origin and hasattr(obj, "session_start_time"):
         if obj.units is None:
@@ -89,16 +118,17 @@ def _members(obj: Any) -> tuple[list[Any] | None, list[Any]]:
         labels = list(obj.keys())
         if {"time", "node"} <= set(map(plain, labels)):
             raise ValueError("obj holds columns, not nodes. Use pandas.DataFrame(obj).")
-        return labels, [item for _, item in obj.items()]
-    if hasattr(obj, "columns") or (isinstance(obj, np.ndarray) and obj.dtype != object):
-        raise ValueError(
-            f"Expected one array of times per node; got a {type(obj).__name__} of shape "
-            f"{obj.shape}. An event table needs no conversion. If each row is a node, pass a "
-            "list of the rows."
-        )
+        return labels, [_opened(_column_of(item)) for _, item in obj.items()]
     if isinstance(obj, str | bytes | set) or not hasattr(obj, "__len__"):
         raise TypeError(f"Expected a list or dict of arrays of times; got {type(obj).__name__}.")
-    return None, list(obj)
+    return None, [_opened(_column_of(item)) for item in obj]
+
+
+def _column_of(item: Any) -> Any:
+    """A node's times may be a frame's only column, such as one that is called time."""
+    if isinstance(item, pd.DataFrame) and item.shape[1] == 1 and item.dtypes.iloc[0].kind != "O":
+        return item.iloc[:, 0]
+    return item
 
 
 def _is_train(obj: Any) -> bool:
@@ -189,13 +219,12 @@ def _times(train: Any) -> Any:
         if hasattr(train, "d"):
             raise ValueError(
                 f"A {type(train).__name__} holds values as well as times. If they are unit ids, "
-                "pass its to_tsgroup(); if not, pass its times, .t."
+                "pass its to_tsgroup(); if they are counts, pass counts=True; if neither, pass "
+                "its times, .t."
             )
         return train.t
     if np.ma.isMaskedArray(train):
         return train.compressed()
-    if getattr(getattr(train, "dtype", None), "time_zone", None):  # NumPy would drop polars' zone
-        train = from_polars(train)
     values = from_pandas(train) if isinstance(train, pd.Series | pd.Index) else np.asarray(train)
     if values.dtype.kind in "iufMm" or not len(values):
         return values
@@ -211,6 +240,35 @@ def _from_pynapple(obj: Any) -> tuple[np.ndarray | None, list[Trial]]:
     labels = list(obj.keys()) if isinstance(obj, Mapping) else None
     trains = [_times(obj)] if labels is None else [np.asarray(obj[key].t) for key in labels]
     return _split_by_epoch(trains, labels, obj.time_support.values)
+
+
+def _aligned_to(obj: Any) -> Floats | None:
+    """The event of each trial, if this is one unit's result of pynapple's `compute_perievent`."""
+    if "pynapple" not in libraries(obj) or not isinstance(obj, Mapping):
+        return None
+    group: Any = obj
+    support = group.time_support.values
+    for name in {"events", "ref_times"} & set(group.metadata_columns):  # the name has changed
+        events = np.asarray(group.get_info(name))
+        if events.dtype.kind == "f" and len(support) == 1 and support[0, 0] <= 0 <= support[0, 1]:
+            return events
+    return None
+
+
+def _from_perievent(labels: list[Any] | None, units: list[Any]) -> tuple[np.ndarray, list[Trial]]:
+    """Each unit is a group with a member for each trial, the reverse of other nestings."""
+    events: list[Any] = [_aligned_to(unit) for unit in units]
+    if not all(np.array_equal(own, events[0]) for own in events):
+        raise ValueError(
+            "The results of compute_perievent are aligned to different events, so they are not "
+            "the same trials of several units. Restrict the units to the same epochs before you "
+            "align them, or convert each result by itself."
+        )
+    spans = [unit.time_support.values for unit in units]
+    by_unit = [[member.t for member in unit.values()] for unit in units]
+    return label_array(list(units[0].keys()), "The trials"), [
+        Trial(list(trains), labels, cover(spans), spans) for trains in zip(*by_unit, strict=True)
+    ]
 
 
 def _split_by_epoch(
@@ -267,11 +325,9 @@ def _without_invalid_times(trial: Any, invalid: Any) -> Trial:
     if invalid is None or not len(invalid):
         return trial
     bad = join(np.column_stack([invalid["start_time"][:], invalid["stop_time"][:]]))
-    everything = np.concatenate([*trial.trains, bad.ravel()])
-    whole = np.array([trial.window or (min(everything.min(), 0.0), everything.max())])
-    observed = [
-        intersect(own, complement(bad)) for own in trial.observed or [whole] * len(trial.trains)
-    ]
+    # Without obs_intervals the file does not say when recording began or ended; the window will.
+    recorded = trial.observed or [ALWAYS.clip(-_FAR, _FAR)] * len(trial.trains)
+    observed = [intersect(own, complement(bad)) for own in recorded]
     trains = [
         train[np.searchsorted(bad.ravel(), train, "right") % 2 == 0] for train in trial.trains
     ]

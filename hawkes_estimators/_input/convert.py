@@ -26,12 +26,16 @@ def to_events(
     obj : object
         One of:
 
-        - a list or dict with one array of times per node, or a single such array;
+        - a list or dict with one array of times per node, or a single such array, from NumPy,
+          pandas, polars or Arrow;
+        - a data frame with a column of times for each node, padded with missing values, or with
+          a list of times in each row;
         - a ``neo`` SpikeTrain, list of them, SpikeTrainList or Segment;
-        - a ``pynapple`` TsGroup or Ts. Several epochs in its time support become trials;
+        - a ``pynapple`` TsGroup or Ts, where several epochs become trials, or the result of
+          ``compute_perievent``;
         - an NWB units table, its data frame, or the NWBFile that holds it;
         - trials: a list or dict of any of the above, or a ``neo`` Block;
-        - with `counts`, a pandas data frame of counts.
+        - with `counts`, a data frame of counts, or the result of ``pynapple``'s ``count``.
 
     nodes : array-like, optional
         Labels for the arrays, by position. By default they are the dict keys, the unit ids,
@@ -39,7 +43,8 @@ def to_events(
     counts : str or True, optional
         The name of a long table's column of counts, whose rows are repeated that often. Or True
         for a wide table, with times as its index and a column a node, where NaN is unobserved.
-        Fit the result with a ``resolution``.
+        Fit the result with a ``resolution`` of one step. For months, that is any length from 28
+        to 31 days.
 
     Returns
     -------
@@ -117,14 +122,14 @@ def _observed(trials: list[Trial], codes: list[Any], names: list[Any]) -> Any:
     if not all(trial.observed for trial in trials if trial.trains):
         return None
     filled = [(trial, own) for trial, own in zip(trials, codes, strict=True) if trial.trains]
-    windows = np.array([cover(trial.observed or []) or (0.0, 0.0) for trial, _ in filled])
+    windows = np.array([t.window or cover(t.observed or []) or (0.0, 0.0) for t, _ in filled])
+    bounded = all(trial.window for trial, _ in filled)
     by_trial = []
     for (trial, own), window in zip(filled, windows[:, None], strict=True):
         row = [window] * len(names)  # a node that a trial lacks was silent in it
         for code, intervals in zip(own, trial.observed or [], strict=True):
-            whole = len(intervals) == 1 and np.abs(intervals - window).max() <= 1e-6 * np.ptp(
-                window
-            )
+            slack = 1e-6 * np.ptp(window) * bounded
+            whole = len(intervals) == 1 and np.abs(intervals - window).max() <= slack
             row[code] = window if whole else intervals
         by_trial.append(row)
     by_node = [join(np.vstack(column)) for column in zip(*by_trial, strict=True)]
@@ -141,7 +146,7 @@ def _observed(trials: list[Trial], codes: list[Any], names: list[Any]) -> Any:
             return None
     if alike:
         is_window = len(by_node[0]) == 1 and tuple(by_node[0][0]) == cover([windows])
-        return None if is_window else by_node[0].tolist()
+        return None if is_window and bounded else by_node[0].tolist()
     return {name: each.tolist() for name, each in zip(names, by_node, strict=True)}
 
 

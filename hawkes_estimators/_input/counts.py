@@ -1,22 +1,58 @@
 """Event tables from counts on a grid of times."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .columns import Column, from_pandas, open_table, some
+from .._support.typing import Bools, Floats, Ints
+from .._support.warn import warn_of_data
+from .columns import Column, from_pandas, libraries, open_table, some
+from .frames import unwrap
 from .labels import encode, label_array
-from .roles import find_roles, locate
+from .roles import NAMES, find_roles, locate, plain
 from .times import Clock, read_times
 
 _MOST_EVENTS = 500_000_000
+_MANY_SKIPPED = 10  # steps; fewer hardly change the rates, whether empty or unobserved
+_FEW_EVENTS = 2  # in a row; a table that leaves out its empty rows has such rows too
 
 
-def from_counts(frame: Any, counts: Any, nodes: Any) -> pd.DataFrame:
+class _Steps(NamedTuple):
+    """The distinct steps of a table, in order, on the user's clock."""
+
+    rows: Ints  # the first of each
+    starts: pd.Index
+    ends: pd.Index
+    skipped: Floats  # how many steps lie between each and the next
+
+    @property
+    def window(self) -> dict[str, Any]:
+        return {"start_time": self.starts[:1].item(), "end_time": self.ends[-1:].item()}
+
+    def intervals(self, seen: Bools, holes: Bools) -> list[list[Any]]:
+        """The runs of steps that were `seen`, where a run also ends at each of the `holes`."""
+        joined = seen[:-1] & seen[1:] & ~holes
+        starts, ends = (
+            self.starts[seen & ~np.r_[False, joined]],
+            self.ends[seen & ~np.r_[joined, False]],
+        )
+        return [list(pair) for pair in zip(starts.tolist(), ends.tolist(), strict=True)]
+
+
+def from_counts(obj: Any, counts: Any, nodes: Any) -> pd.DataFrame:
+    if "pynapple" in libraries(obj) and counts is True and getattr(obj, "ndim", 0) in (1, 2):
+        return _from_binned(obj, nodes)
+    frame = unwrap(obj)
+    frame = frame.to_frame() if isinstance(obj, pd.Series) and counts is True else frame
     if not isinstance(frame, pd.DataFrame) or frame.empty:
-        raise TypeError("With counts, obj must be a pandas data frame that has rows.")
-    return _from_wide(frame, nodes) if counts is True else _from_long(frame, counts, nodes)
+        raise TypeError("With counts, obj must be a data frame that has rows.")
+    if counts is not True:
+        return _from_long(frame, counts, nodes)
+    if isinstance(frame.index, pd.RangeIndex):
+        named = [name for name in frame if plain(name) in NAMES["time"]]
+        frame = frame.set_index(named[0]) if named else frame
+    return _from_wide(frame, nodes)
 
 
 def _from_long(frame: pd.DataFrame, name: Any, nodes: Any) -> pd.DataFrame:
@@ -33,12 +69,29 @@ def _from_long(frame: pd.DataFrame, name: Any, nodes: Any) -> pd.DataFrame:
         events.attrs["nodes"] = encode(
             source.column(roles.node, "node"), keep_order=True
         ).labels.tolist()
-    if roles.sequence is None and (edges := _step_edges(source.column(roles.time, "time"))):
-        events.attrs["window"] = {"start_time": min(edges[0]), "end_time": max(edges[1])}
+    time = source.column(roles.time, "time")
+    if roles.sequence is None and (steps := _find_steps(time, frame.iloc[:, roles.time])):
+        events.attrs["window"] = steps.window
     return events
 
 
-def _from_wide(frame: pd.DataFrame, nodes: Any) -> pd.DataFrame:
+def _from_binned(binned: Any, nodes: Any) -> pd.DataFrame:
+    """pynapple gives the middle of each bin, and starts the bins afresh in each epoch."""
+    middles = np.asarray(binned.t)
+    epochs = np.searchsorted(binned.time_support.start, middles, side="right")
+    widths = np.diff(middles)[np.diff(epochs) == 0]
+    if not len(widths) or np.ptp(widths) > 0.01 * widths.mean():
+        raise ValueError("The counts are not in bins of one width. Give count() a bin_size.")
+    width = float(widths.mean())
+    # A fit has one grid, so later epochs move onto it: by under half a bin, unless they would meet.
+    order = np.arange(len(middles))
+    places = np.maximum.accumulate(np.rint((middles - middles[0]) / width) - order) + order
+    starts = np.round(middles[0] + (places - 0.5) * width, 9)  # pynapple's own precision
+    frame = pd.DataFrame(np.asarray(binned.values), starts, getattr(binned, "columns", None))
+    return _from_wide(frame, nodes, skips_unobserved=True)
+
+
+def _from_wide(frame: pd.DataFrame, nodes: Any, *, skips_unobserved: bool = False) -> pd.DataFrame:
     labels = label_array(frame.columns if nodes is None else nodes, "The columns")
     if len(labels) != frame.shape[1]:
         raise ValueError(f"nodes has {len(labels)} labels, but there are {frame.shape[1]} columns.")
@@ -52,18 +105,33 @@ def _from_wide(frame: pd.DataFrame, nodes: Any) -> pd.DataFrame:
     row, node = np.repeat([row, node], counts[row, node].astype(int), axis=1)
     events = pd.DataFrame({"time": times[row], "node": labels[node]})
     events.attrs = {"nodes": labels.tolist(), "window": {}}
-    if edges := _step_edges(Column(times, "The index", in_table=False)):
-        events.attrs["window"] = {"start_time": edges[0][0], "end_time": edges[1][-1]}
-        changes = np.diff(~np.isnan(counts), axis=0, prepend=False, append=False)
+    if steps := _find_steps(Column(times, "The index", in_table=False), frame.index):
+        events.attrs["window"] = steps.window
+        seen = ~np.isnan(counts[steps.rows])
+        holes = (steps.skipped > 0) & (skips_unobserved or _skips_holes(counts, steps))
         observed = {
-            label: [[edges[0][a], edges[1][b - 1]] for a, b in np.flatnonzero(own).reshape(-1, 2)]
-            for label, own, holes in zip(
-                labels.tolist(), changes.T, np.isnan(counts).any(axis=0), strict=True
-            )
-            if holes
+            label: steps.intervals(own, holes)
+            for label, own in zip(labels.tolist(), seen.T, strict=True)
+            if holes.any() or not own.all()
         }
         events.attrs |= {"observed": observed} if observed else {}
     return events
+
+
+def _skips_holes(counts: Floats, steps: _Steps) -> bool:
+    """Whether the steps that a table skips were unobserved, and not left out for being empty."""
+    n_skipped, fewest = int(steps.skipped.sum()), np.nansum(counts, axis=1)
+    fewest = fewest[~np.isnan(counts).all(axis=1)].min(initial=np.inf)
+    if n_skipped < _MANY_SKIPPED or 0 < fewest <= _FEW_EVENTS:
+        return False
+    first = steps.ends[np.argmax(steps.skipped > 0)]
+    warn_of_data(
+        f"The counts skip {n_skipped:,} steps, first at {first}. They are taken as unobserved, "
+        "since the table does not seem to leave out rows for being empty. Add them with reindex: "
+        "as 0 if they were empty, or else as NaN. Pass counts from pynapple as they are, not as a "
+        "data frame."
+    )
+    return True
 
 
 def _read_counts(frame: pd.DataFrame, *, allow_missing: bool) -> np.ndarray:
@@ -83,14 +151,22 @@ def _read_counts(frame: pd.DataFrame, *, allow_missing: bool) -> np.ndarray:
     return counts
 
 
-def _step_edges(column: Column) -> tuple[list[Any], list[Any]] | None:
-    """Each distinct time, and that time plus the shortest gap; None if there is no gap."""
+def _find_steps(column: Column, given: pd.Series | pd.Index) -> _Steps | None:
+    """A step is one period, or else the shortest gap between times; None if there is neither."""
     ticks = read_times(column)
     clock = Clock.starting_at(ticks)
-    times = np.unique(clock.elapsed(ticks, column.title))
+    times = clock.elapsed(ticks, column.title)
+    if isinstance(given.dtype, pd.PeriodDtype):
+        rows = np.unique(times, return_index=True)[1]
+        periods = pd.PeriodIndex(given)[rows]
+        skipped = np.diff(periods.asi8) // periods.freq.n - 1
+        return _Steps(rows, periods.to_timestamp(), (periods + 1).to_timestamp(), skipped)
+    if dated := clock.by_calendar(times):
+        clock = dated[0]
+        times = clock.elapsed(ticks, column.title)
+    times, rows = np.unique(times, return_index=True)
     if len(times) < 2:
         return None
-    starts, ends = (
-        pd.Index(clock.restore(times + k * np.diff(times).min())).tolist() for k in (0, 1)
-    )
-    return starts, ends
+    step = np.diff(times).min()
+    starts, ends = (pd.Index(clock.restore(times + k * step)) for k in (0, 1))
+    return _Steps(rows, starts, ends, np.rint(np.diff(times) / step) - 1)

@@ -8,6 +8,7 @@ import pandas as pd
 from .._support.typing import Floats, Ints
 from .._support.warn import warn_of_data
 from .columns import USE_TO_EVENTS, Column, Source, caller_row, open_table, some
+from .frames import holds_trains, lists_times
 from .labels import MAX_NODES, Coded, encode, label_array, lookup, recode, spelling, warn_if_untidy
 from .roles import NAMES, Roles, find_roles, locate, plain, warn_unused
 from .schema import Schema, Table
@@ -22,19 +23,45 @@ def read_fit_table(
     sequence_col: Any = None,
     nodes: Any = None,
     mark_col: Any = None,
+    resolution: Any = None,
 ) -> tuple[Table, Schema]:
     listed = None if nodes is None else label_array(nodes, "nodes")
     source = open_table(X)
+    try:
+        return _read(X, source, (time_col, node_col, sequence_col), mark_col, listed, resolution)
+    except (TypeError, ValueError) as error:
+        if time_col is not None or "to_events" in str(error) or not holds_trains(X):
+            raise
+        raise ValueError(
+            f"X seems to hold the times of each node, not one row an event. {USE_TO_EVENTS} If its "
+            f"rows are events: {error}"
+        ) from None
+
+
+def _read(
+    X: Any,
+    source: Source,
+    given: tuple[Any, Any, Any],
+    mark_col: Any,
+    listed: np.ndarray | None,
+    resolution: Any,
+) -> tuple[Table, Schema]:
     mark = None if mark_col is None else locate(source, "mark_col", mark_col)
-    roles, guessed = find_roles(source, (time_col, node_col, sequence_col), mark)
-    if guessed == {"time", "node"} and sequence_col is None:
+    roles, guessed = find_roles(source, given, mark)
+    if guessed == {"time", "node"} and given[2] is None:
         _check_orientation(X, source)
+    if "time" in guessed and lists_times(source):
+        raise ValueError(f"X has a list of times in each row. {USE_TO_EVENTS}")
     source = _drop_empty_rows(source, roles)
 
     time = source.column(roles.time, "time")
     ticks = read_times(time)
     clock = Clock.starting_at(ticks)
     times = clock.elapsed(ticks, time.title)
+    step = 0.0 if resolution is None else clock.duration(resolution, "resolution")
+    if 0 < step < np.inf and (dated := clock.by_calendar(times, step)):
+        clock = dated[0]
+        times = clock.elapsed(ticks, time.title)
     if roles.node is None:
         labels = np.zeros(1, dtype=np.int64) if listed is None else listed
         codes = _single_node(source, labels)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.typing import Bools, Floats, Ints
+from .calendar import Calendar
 from .labels import label_array
 from .roles import NAMES, Roles
 from .times import Clock
@@ -141,9 +142,10 @@ class Schema:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Schema":
+        calendar = state["clock"].get("calendar")
         return cls(
             np.array(state["nodes"]),
-            Clock(**state["clock"]),
+            Clock(**state["clock"] | {"calendar": calendar and Calendar(*calendar)}),
             state["n_columns"],
             state["column_names"],
             state["library"],

@@ -14,6 +14,7 @@ import pandas as pd
 from .._support.checks import check_unitless
 from .._support.typing import Floats
 from .._support.warn import warn_of_data
+from .calendar import CLOCK_CHANGES, Calendar, find_calendar
 from .columns import USE_TO_EVENTS, Column, from_pandas, from_polars, is_blank
 from .text import check_zones, parse_text
 
@@ -45,6 +46,7 @@ class Clock:
     origin: int | float = 0  # nanoseconds, for datetimes and time deltas
     zone: str | None = None  # IANA name, where there is one
     utc_offset: int = 0  # seconds, at the origin
+    calendar: Calendar | None = None  # for dates that are fitted in steps of days or months
 
     @classmethod
     def starting_at(cls, ticks: Ticks) -> "Clock":
@@ -57,6 +59,20 @@ class Clock:
         local = pd.Timestamp(np.datetime64(origin // NANO, "s"), tz="UTC").tz_convert(ticks.zone)
         name = getattr(ticks.zone, "key", None) or getattr(ticks.zone, "zone", None)
         return cls("aware", origin, name, int(local.utcoffset().total_seconds()))
+
+    def by_calendar(self, times: Floats, step: float | None = None) -> tuple["Clock", float] | None:
+        """If these times are whole days or months apart: a clock on which such steps are equal.
+
+        The length of a step comes with it, and is found unless it is given.
+        """
+        if self.kind not in ("naive", "aware") or self.calendar:
+            return None
+        found = find_calendar(times, self._local_origin, self.kind == "aware", step)
+        return found and (replace(self, calendar=found[0]), found[1])
+
+    @property
+    def _local_origin(self) -> np.datetime64:
+        return np.datetime64(int(self.origin) // NANO + self.utc_offset, "s")
 
     def elapsed(self, ticks: Ticks, title: str) -> Floats:
         if self.kind not in (None, ticks.kind):
@@ -76,7 +92,7 @@ class Clock:
         rest %= NANO
         times = rest / NANO
         times += seconds
-        return times
+        return self.calendar.even(times) if self.calendar else times
 
     def convert(self, values: Any, name: str) -> Floats:
         flat, shape = _flatten(values, name)
@@ -109,7 +125,10 @@ class Clock:
 
     def phase(self, period: float) -> float:
         origin = Fraction(self.origin)
-        if self.kind not in (None, "number"):
+        if self.calendar and self.calendar.month:
+            months = int(self._local_origin.astype("M8[M]").astype(np.int64))
+            origin = months * Fraction(self.calendar.month)
+        elif self.kind not in (None, "number"):
             origin = origin / NANO + self.utc_offset
         return float(origin % Fraction(period)) % period  # rounding may reach the period itself
 
@@ -124,6 +143,7 @@ class Clock:
             if isinstance(self.origin, int) and 2**53 <= abs(self.origin) < 2**63:
                 return np.rint(times).astype(np.int64) + self.origin  # finer than a float
             return times + float(self.origin)
+        times = self.calendar.uneven(times) if self.calendar else times
         # Fitted times are not rounded to their resolution, which would create ties.
         reach = abs(self.origin) / NANO + np.abs(times).max(initial=0.0)
         unit = next((u for u in ("ns", "us", "ms") if reach * _PER_SECOND[u] < 9.2e18), "s")
@@ -134,7 +154,14 @@ class Clock:
         if self.kind != "aware":
             return stamps
         zone = self.zone or dt.timezone(dt.timedelta(seconds=self.utc_offset))
-        return pd.DatetimeIndex(stamps, tz="UTC").tz_convert(zone)
+        zoned = pd.DatetimeIndex(stamps, tz="UTC").tz_convert(zone)
+        if not self.calendar:
+            return zoned
+        # Days start at the origin's time of day, also after the clocks have changed.
+        change = (zoned.tz_localize(None) - stamps).total_seconds().to_numpy() - self.utc_offset
+        change = np.where(np.isin(np.abs(change), CLOCK_CHANGES), change, 0).astype("m8[s]")
+        moved = zoned - change
+        return moved.where(moved.tz_localize(None) == zoned.tz_localize(None) - change, zoned)
 
     def show_duration(self, length: float) -> str:
         if self.kind in (None, "number"):
@@ -150,9 +177,12 @@ class Clock:
                 " 00:00:00"
             )
         if isinstance(value, float):
-            return (
-                f"{round(value, 6) + 0.0:.10g}" if brief and abs(value) > 1e-2 else f"{value:.15g}"
-            )
+            if brief and abs(value) > 1e-2:
+                return f"{round(value, 6) + 0.0:.10g}"
+            # Adding the origin back leaves noise in the last digits of the larger of the two.
+            size = max(abs(time), abs(self.origin), abs(value))
+            decimals = 14 - int(np.floor(np.log10(size))) if 0 < size < np.inf else 0
+            return f"{round(float(value), decimals) + 0.0:.15g}"
         return str(value)
 
 

@@ -183,6 +183,22 @@ def test_nwb_gaps_are_kept():
     assert to_events(units).attrs["observed"] == [[0, 2], [5, 6]]
 
 
+def test_trials_aligned_by_pynapple_keep_units_as_nodes():
+    support = nap.IntervalSet(0, 40)
+    times = {7: [9.5, 20.25], 8: [10.5, 30.75]}
+    group = nap.TsGroup({k: nap.Ts(np.array(t)) for k, t in times.items()}, time_support=support)
+    aligned = nap.compute_perievent(group, nap.Ts(np.array([10.0, 20, 30, 35])), (-1, 2))
+    X = to_events(aligned)
+    assert rows(X) == [(-0.5, 7, 0), (0.5, 8, 0), (0.25, 7, 1), (0.75, 8, 2)]
+    assert exposure(X) == [3, 3, 3, 3]
+    assert rows(to_events(list(aligned.values()), nodes=[7, 8])) == rows(X)
+    assert rows(to_events(aligned[7])) == [(-0.5, 0, 0), (0.25, 0, 1)]
+    with pytest.raises(ValueError, match="different events"):
+        to_events({7: aligned[7], 8: aligned[8][[0, 1]]})
+    group.set_info(events=[2, 2])  # a count of the user's own
+    assert to_events(group).attrs["nodes"] == [7, 8]
+
+
 def test_optional_libraries_are_not_imported():
     code = (
         "import sys, hawkes_estimators._input;"

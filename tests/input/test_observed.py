@@ -32,6 +32,16 @@ def test_invalid_times_in_an_nwb_file_make_no_edge():
     assert not HawkesMLE(5.0).fit(X).edges().significant.any()
 
 
+@pytest.mark.parametrize("recorded", [{}, {"obs_intervals": [[-5.0, 60.0]]}])
+@pytest.mark.parametrize("invalid", [(10.0, 20.0), (50.0, 60.0), (-5.0, 5.0), (35.0, 45.0)])
+def test_invalid_times_are_all_that_an_nwb_file_takes_from_the_window(invalid, recorded):
+    file = pynwb.NWBFile("", "id", dt.datetime(2020, 1, 1, tzinfo=dt.UTC))
+    file.add_invalid_time_interval(*invalid)
+    file.add_unit(spike_times=[6.0, 8.0, 25.0, 30.0], **recorded)
+    model = HawkesMLE(1.0, mask=[[0]]).fit(to_events(file), start_time=-5, end_time=60)
+    assert model.intercept_ == pytest.approx([4 / 55])
+
+
 def test_units_keep_their_own_intervals():
     spans = [[[0.0, 4.0], [6.0, 9.0]], [[2.0, 9.0]]]
     X = to_events(pd.DataFrame({"spike_times": [[1.0, 7.0], [3.0]], "obs_intervals": spans}))

@@ -181,3 +181,10 @@ def test_phase():
     assert read([-2.5])[1].phase(10.0) == 7.5
     for times in (STAMPS, STAMPS.tz_localize("Asia/Kolkata"), [t + "-08:00" for t in ISO]):
         assert read(times)[1].phase(86400.0) == 12 * 3600
+
+
+@pytest.mark.parametrize("origin", [0.0, -5.3, 1234.5678, 1.7e9 + 0.1])
+@pytest.mark.parametrize("time", [0.0001, 0.3, 12.75])
+def test_messages_show_times_without_the_noise_of_the_origin(origin, time):
+    _, schema = read_fit_table([[origin], [origin + 100]])
+    assert schema.clock.show(float(schema.to_internal(time, "time"))) == str(time)
