@@ -742,12 +742,12 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = {k: v for k, v in vars(self).items() if k not in _RESULTS}
-        routed = attributes.pop("_metadata_request", None) is not None
+        routing = attributes.pop("_metadata_request", None)
         return freeze(
             {
                 "format_version": FORMAT_VERSION,
                 "attributes": attributes | {"observed": as_pairs(self.observed)},
-                "requests": requests_of(self) if routed else {},
+                "requests": {} if routing is None else requests_of(self, routing),
                 "fitted": self._fitted.to_state() if hasattr(self, "_fitted") else None,
             }
         )

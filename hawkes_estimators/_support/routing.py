@@ -8,8 +8,8 @@ from sklearn import config_context
 Requests = dict[str, dict[str, Any]]  # by method, then by argument
 
 
-def requests_of(estimator: Any) -> Requests:
-    routing = estimator.get_metadata_routing()
+def requests_of(estimator: Any, routing: Any) -> Requests:
+    """`routing` is the estimator's own object: asking for a copy may pickle the estimator again."""
     methods = re.findall(r"\bset_(\w+)_request\b", " ".join(dir(estimator)))
     return {method: dict(getattr(routing, method).requests) for method in methods}
 

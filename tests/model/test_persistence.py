@@ -6,6 +6,7 @@ For a new format, run `python -m tests.model.test_persistence` to add its own.
 import io
 import pickle
 from collections import OrderedDict, defaultdict, deque, namedtuple
+from copy import deepcopy
 from pathlib import Path
 from types import MappingProxyType
 
@@ -234,6 +235,7 @@ def test_metadata_requests_are_stored_plain():
         model = HawkesMLE().set_fit_request(start_time=True, end_time="stop")
         model.set_score_request(sample_weight=False)
     assert modules_named_by(model) == {"HawkesMLE"}
+    assert deepcopy(vars(model)).keys() == vars(model).keys()  # the requests refer to the model
     routing = clone(pickle.loads(pickle.dumps(model))).get_metadata_routing()
     assert routing.fit.requests == {"start_time": True, "end_time": "stop"}
     assert routing.score.requests == {"sample_weight": False}

@@ -61,8 +61,8 @@ class FullDisk(io.StringIO):
 
 
 def closed():
-    (stream := io.StringIO()).close()
-    return stream
+    with open(os.devnull, "w") as stream:
+        return stream
 
 
 @pytest.mark.parametrize("name", ["stdout", "stderr"])
