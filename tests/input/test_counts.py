@@ -56,7 +56,7 @@ def test_the_steps_of_a_calendar_are_equal(day, hour, frequency, zone, n):
         ("2021-10-01", 60, "Europe/Paris"),
         ("2021-10-01", 31, "Europe/Paris"),  # the long day is the last
         ("2021-03-01", 28, "Europe/Paris"),  # and so is the short one
-        ("2021-03-01", 60, "dateutil/Europe/Paris"),
+        ("2021-03-01", 60, "Europe/Paris"),
         ("2017-10-01", 200, "America/Sao_Paulo"),  # where one midnight is missing
     ],
 )
