@@ -165,9 +165,7 @@ def _can_start_processes() -> bool:
     try:
         for stream in (sys.stdout, sys.stderr):
             stream.flush()
-            with suppress(
-                AttributeError, io.UnsupportedOperation
-            ):  # a notebook's streams are not files
+            with suppress(AttributeError, io.UnsupportedOperation):  # not a file, as in a notebook
                 os.fstat(stream.fileno())
     except (AttributeError, OSError, ValueError):
         return False

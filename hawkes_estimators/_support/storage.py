@@ -96,7 +96,9 @@ def thaw(value: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     library = type(value).__module__.partition(".")[0]
-    if library == "numpy" or isinstance(value, str | bytes | range) or hasattr(value, "units"):
+    if library == "numpy" or isinstance(value, str | bytes | range):
+        return value
+    if hasattr(value, "units") or hasattr(value, "unit"):
         return value  # a quantity must still be refused, not lose its unit
     if library == "pyarrow" and hasattr(value, "to_pylist") and not hasattr(value, "columns"):
         return value.to_pylist()
