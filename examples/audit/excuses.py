@@ -7,7 +7,7 @@ import numpy as np
 
 from .lags import Bools, Ints
 
-_REJECTION = re.compile(r"confidence set is (\w+ )?empty|reject the model")
+_REJECTION = re.compile(r"No nonnegative parameters fit|reject the model")
 _DISCLAIMER = re.compile(
     # The intervals may not hold...
     r"(may|might|do|does|need) not hold|no guarantee|loses? (their|its|the) guarantee"

@@ -126,7 +126,7 @@ def _examine(
     if case.query.name == "polyhedron":
         missed = np.maximum(missed, ~package.polyhedra_contain_truth(case, sequences, model))
     # Only what a user would have seen by now can excuse this answer.
-    outcome.warnings = list(dict.fromkeys(str(each.message) for each in caught))
+    outcome.warnings = _statements(caught)
     _judge_coverage(case, answer, truth, missed, outcome)
     if any(outcome.missed_unwarned):
         outcome.faults.update(_sure_misses(case, model, fitted, truth, caught))
@@ -187,6 +187,11 @@ def _judge_coverage(
     outcome.faults.update(_contradictions(case, answer, warned, messages))
 
 
+def _statements(caught: list[warnings.WarningMessage]) -> list[str]:
+    """Each line of a warning is about nodes of its own."""
+    return list(dict.fromkeys(line for each in caught for line in str(each.message).split("\n")))
+
+
 def _sure_misses(
     case: Case,
     model: HawkesMLE,
@@ -197,7 +202,7 @@ def _sure_misses(
     """A miss that no level mends cannot be chance, so one case shows it, however rare its kind."""
     sure = replace(case, query=replace(case.query, level=SURE_LEVEL))
     answer = package.ask(sure, model, fitted, "concentration")
-    messages = [str(each.message) for each in caught]
+    messages = _statements(caught)
     warned = excuses.concerned(filter(excuses.excuses_miss, messages), case.judged)
     if (missed := _outside(answer, truth) & ~warned[:, None]).any():
         yield "missed at any level", _describe(case, answer, missed, truth, "truth")

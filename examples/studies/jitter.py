@@ -2,7 +2,8 @@
 
 python -m examples.studies.jitter DATA [NEURONS]
 
-DATA holds the public `synapses` and `alarms`. NEURONS is the folder of `neuron_experiment.py`.
+DATA holds the public `synapses`, `alarms` and `alarms-24v`. NEURONS is the folder of
+`neuron_experiment.py`.
 """
 
 import sys
@@ -36,7 +37,7 @@ def false_alarms(kind: str, n_runs: int, width: float = 1.0) -> float:
 
 
 def load(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
-    return pd.read_csv(folder / "events.csv"), pd.read_csv(folder / "truth.csv")
+    return pd.read_csv(next(folder.glob("events.csv*"))), pd.read_csv(folder / "truth.csv")
 
 
 def score(edges: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
@@ -56,7 +57,7 @@ def grade(spikes: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:
 
 
 def alarms(folder: Path) -> float:
-    events, truth = load(folder / "alarms")
+    events, truth = load(folder)
     pairs = truth.merge(jitter_edges(events, lags=(0, 60), width=600, sequence_col="device"))
     return float(f1_score(pairs["sign"], pairs["significant"] & (pairs["coef"] > 0)))
 
@@ -80,7 +81,8 @@ def main(data: Path, neurons: Path | None = None) -> None:
             grades[name, "edges()"]["warned"] = any("confirm=" in str(w.message) for w in caught)
             grades[name, "confirm=True"] = score(model.edges(confirm=True), truth)
     print(pd.DataFrame(grades).T.to_string(float_format="{:.3g}".format))
-    print(f"alarms: F1 {alarms(data):.3f}")
+    for name in ("alarms", "alarms-24v"):
+        print(f"{name}: F1 {alarms(data / name):.3f}")
     print("Runs with any edge, of 500:", {kind: false_alarms(kind, 500) for kind in NULLS})
 
 

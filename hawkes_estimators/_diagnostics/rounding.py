@@ -59,7 +59,9 @@ def ties(fitted: Fitted, gaps: Floats) -> Finding | None:
 
 
 def _step(fitted: Fitted, gaps: Floats) -> float | None:
-    return find_step(gaps, time_magnitude(fitted))
+    """Local days and months count as steps, although they differ in length."""
+    dated = fitted.schema.clock.by_calendar(fitted.recording.times)
+    return dated[1] if dated else find_step(gaps, time_magnitude(fitted))
 
 
 def time_magnitude(fitted: Fitted) -> float:
@@ -91,6 +93,6 @@ def _set_resolution(fitted: Fitted, step: float, *, has_end: bool) -> str:
     last = fitted.windows.end[fitted.recording.sequences]
     if has_end and (times > last - step / 2).any():
         also += ", and move end_time one step on"
-    if text := next(fitting, None):
+    if text := f"{step:.0f}" if fitted.schema.clock.by_calendar(times) else next(fitting, None):
         return f"Fit with resolution={text}{also}."
     return f"Round them to multiples of that, and fit with resolution={step:.6g}{also}."

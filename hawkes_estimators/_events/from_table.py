@@ -51,7 +51,9 @@ class Reading:
 def read_recording(X: Any, params: dict[str, Any]) -> Reading:
     """`params` holds the `ARGUMENTS`, and perhaps `mark_col`."""
     roles = {name: params[name] for name in _ROLES}
-    table, schema = read_fit_table(X, **roles, mark_col=params.get("mark_col"))
+    table, schema = read_fit_table(
+        X, **roles, mark_col=params.get("mark_col"), resolution=params["resolution"]
+    )
     table, starts, ends = read_window(table, schema, params["start_time"], params["end_time"])
     step = optional_duration("resolution", params["resolution"], schema) or 0.0
     table, starts, ends = on_grid(table, schema, step), round_up(starts, step), round_up(ends, step)

@@ -14,6 +14,8 @@ from .labels import label_array
 from .roles import NAMES, Roles
 from .times import Clock
 
+_MOST_NAMED = 10  # nodes in a message, so that its advice stays in view
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -77,8 +79,8 @@ class Schema:
 
     def name_nodes(self, codes: Any) -> str:
         labels = self.nodes[codes].tolist()
-        more = f" and {len(labels) - 40} more" if len(labels) > 40 else ""
-        return ", ".join(map(repr, labels[:40])) + more
+        more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
+        return ", ".join(map(repr, labels[:_MOST_NAMED])) + more
 
     def lag_range(self, lags: Any) -> tuple[float, float]:
         if isinstance(lags, str) or not hasattr(lags, "__len__") or len(lags) != 2:

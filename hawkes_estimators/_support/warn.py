@@ -15,7 +15,12 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    try:
+        warnings.warn(message, category, stacklevel=level)
+    except ValueError:
+        # Python drops a warning that it has no stream for, except when the stream is closed.
+        if not getattr(sys.stderr, "closed", False):
+            raise
 
 
 def warn_of_data(message: str) -> None:
