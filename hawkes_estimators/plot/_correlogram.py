@@ -14,7 +14,8 @@ from .._jitter.self_pairs import self_tally
 from .._jitter.table import read_setting
 from .._support.checks import check_count, check_level
 from .._support.typing import Duration, EventTable
-from ._style import BLUE, GREY, ORANGE, PLAIN, get_axes, legend_above
+from ._style import GREY, LIGHT_BLUE, ORANGE, PLAIN, get_axes, legend_above, node_name
+from ._units import Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,11 +41,13 @@ def correlogram(
         As in :func:`jitter_edges`. By default `lags` reach a twentieth of the target's mean gap,
         and `width` is twice the longest. The picture reaches twice that lag, on both sides.
     source, target : label
+        The node whose events set lag 0, and the node whose events are counted.
     level : float, default=0.95
         The chance, under the null, that all bars stay in the band; an approximation.
     n_bars : int, default=60
         Fewer are drawn if the times lie on a coarser grid.
     ax : Axes, optional
+        By default those of a new figure.
     **reading
         The column, node and window arguments of :func:`jitter_edges`.
 
@@ -62,7 +65,8 @@ def correlogram(
     if lags is None:
         gaps = recording.events.gaps()
         usual = recording.exposure / max(len(recording.counted_on(i)), 1)
-        lags = 0.0, max(usual / 20, 5 * np.min(gaps, where=gaps > 0, initial=usual))
+        least = gaps[gaps > 0].min() if (gaps > 0).any() else recording.step
+        lags = 0.0, max(usual / 20, 5 * least)
     reach = 2 * schema.lag_range(lags)[1]
     setting = read_setting(read, recording, lags, reach if width is None else width)
     axis, frame = Axis(recording, setting.frame), setting.frame
@@ -82,14 +86,21 @@ def correlogram(
     low, high = mean + spread * np.sqrt(counts.variance / mean)
 
     ax, edges = get_axes(ax, (6.5, 3.8)), (edges + 0.5 * bool(frame.step)) * frame.unit
+    tested = (frame.lags(np.array(setting.lags)) + 0.5 * bool(frame.step)) * frame.unit
     artists = {
-        "lags": ax.axvspan(*setting.lags, color=GREY, alpha=0.12, lw=0, label="lags tested"),
-        "counts": ax.stairs(counts.hits, edges, fill=True, color=BLUE, alpha=0.7, label="seen"),
-        "band": ax.stairs(high, edges, baseline=low, fill=True, color=ORANGE, alpha=0.3),
+        "lags": ax.axvspan(*tested, color=GREY, alpha=0.12, lw=0, label="lags tested"),
+        "band": ax.stairs(high, edges, baseline=low, fill=True, color=ORANGE, alpha=0.15),
+        "counts": ax.stairs(counts.hits, edges, fill=True, color=LIGHT_BLUE, label="seen"),
         "expected": ax.stairs(counts.mean, edges, baseline=None, color=ORANGE, lw=1.5),
     }
     artists["expected"].set_label(f"expected, with {100 * level:g}% band")
-    ax.set(xlim=(edges[0], edges[-1]), ylim=0)
-    ax.set_xlabel(f"lag after an event on {source}", **PLAIN)
-    ax.set_ylabel(f"events on {target}", **PLAIN)
+    for limit in low, high:  # over the bars, which would hide the band
+        ax.stairs(limit, edges, baseline=None, color=ORANGE, linewidth=0.6, alpha=0.7)
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.05 * max(counts.hits.max(), high.max(), 1)))
+    ax.locator_params(axis="y", integer=True)
+    ax.locator_params(axis="x", nbins=7)
+    unit, labels = Unit.for_length(schema.clock, edges[-1]), schema.nodes.tolist()
+    unit.mark_times(ax.xaxis)
+    ax.set_xlabel(f"lag after an event on {node_name(labels, j)}{unit.of_time}", **PLAIN)
+    ax.set_ylabel(f"events on {node_name(labels, i)}", **PLAIN)
     return Bunch(ax=ax, legend=legend_above(ax), **artists)

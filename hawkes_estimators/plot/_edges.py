@@ -1,20 +1,32 @@
 """The edges that a picture shows."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._mle import HawkesMLE
 from .._support.typing import Floats, Ints
+from ._style import short_names
+
+_OUTLIER = 10  # times the median; an inhibition that no event follows is a million
 
 
 class Graph(NamedTuple):
-    labels: list[str]
+    nodes: list[Any]
+    names: list[str]
+    ordered: bool  # whether the nodes are known to be in the model's order
     matrix: Floats  # every coefficient, by target and source; NaN where a table has none
     sources: Ints  # of the significant edges
     targets: Ints
     coef: Floats
+
+    @property
+    def degrees(self) -> Ints:
+        """Each node's significant edges to and from other nodes."""
+        between = self.sources != self.targets
+        ends = np.r_[self.sources[between], self.targets[between]]
+        return np.bincount(ends, minlength=len(self.nodes))
 
 
 def read_graph(model: HawkesMLE | pd.DataFrame, edges: pd.DataFrame | None) -> Graph:
@@ -39,4 +51,17 @@ def read_graph(model: HawkesMLE | pd.DataFrame, edges: pd.DataFrame | None) -> G
         raise ValueError("edges names nodes that are not in the model's nodes_.")
     found, coef = edges["significant"].to_numpy(dtype=bool), edges["coef"].to_numpy(dtype=float)
     matrix[targets, sources] = coef
-    return Graph(list(map(str, labels)), matrix, sources[found], targets[found], coef[found])
+    ordered = not isinstance(model, pd.DataFrame) or nodes.is_monotonic_increasing
+    names = short_names(labels)
+    return Graph(labels, names, ordered, matrix, sources[found], targets[found], coef[found])
+
+
+def full_scale(coef: Floats) -> float:
+    """The size that gets the deepest colour or the widest arrow: the largest, but for outliers.
+
+    A coefficient up to 1 is never an outlier.
+    """
+    sizes = np.abs(coef[np.isfinite(coef) & (coef != 0)])
+    if not len(sizes):
+        return 1.0
+    return float(sizes[sizes <= max(_OUTLIER * np.quantile(sizes, 0.5, method="lower"), 1)].max())

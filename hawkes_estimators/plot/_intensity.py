@@ -7,18 +7,39 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._events.grid import end_of_step
+from .._events.observed import inside
+from .._events.recording import Events
+from .._input.times import Clock
 from .._mle import HawkesMLE
 from .._model import evaluate
-from .._model.history import single_history
-from .._support.typing import EventTable, Labels, Time
+from .._model.history import place, single_history
+from .._model.state import Fitted
+from .._support.typing import EventTable, Floats, Ints, Labels, Time
 from ._style import (
     BLUE,
+    PLAIN,
+    font_size,
     get_axes,
+    legend_above,
     name_ticks,
+    room_for_ticks,
+    short_names,
+    size_in_points,
 )
+from ._units import Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_RECENT = 200  # times with events; about as many ticks as can be told apart
+_MOST_LANES, _BUSIEST = 40, 20  # of more nodes than the first, only the second are drawn
+_N_POINTS = 2000
+_UNCUT = 0.995  # of the curve, under a kernel that is infinite at lag 0
+_HEIGHT = 0.7  # of a lane's scale; the ticks hang in the rest
+_TALL = 60  # points; a lower lane has room for its range, but not for ticks
+_FEWEST = 10  # events that a full lane would hold; a finer scale would magnify a silent node
+_DENSE = 1.0  # events expected in a step; with fewer, one count would dwarf the rate
+_UNOBSERVED: dict[str, Any] = {"color": "0.88", "linewidth": 0, "label": "not observed"}
 
 
 def intensity(
@@ -31,54 +52,198 @@ def intensity(
     sequence: Hashable | None = None,
     ax: "Axes | None" = None,
 ) -> Bunch:
-    """Draw each node's events under its intensity, one lane a node, all on one scale.
+    """Draw each node's intensity, the rate at which the model expects events, with its events.
+
+    Each node has a lane, with its own scale on the right. Events are ticks under the curve, and
+    tied events make a larger tick. Counts with a `resolution` are bars on the curve's scale, so
+    that the two can be compared, unless the model expects under one event in every step.
+    Time outside the model's `observed` is grey. A kernel that is infinite at lag 0 has its peaks
+    cut off.
 
     Parameters
     ----------
     model : HawkesMLE
         Fitted.
-    X, sequence
-        The events, as in :meth:`HawkesMLE.intensity`.
+    X : array-like or data frame, optional
+        The events, as in :meth:`HawkesMLE.intensity`. By default the fitted ones.
     start_time, end_time : time, optional
-        By default the stretch that holds the last 200 events.
+        By default the stretch that holds the last 200 times with an event.
     nodes : list of labels, optional
-        By default all.
+        By default all; but of more than 40, the 20 with the most events in the stretch.
+    sequence : label, optional
+        By default the one with the most events.
     ax : Axes, optional
+        By default those of a new figure.
 
     Returns
     -------
     Bunch
-        ``ax``, and the lists ``curves`` and ``events``.
+        ``ax``, ``legend``, the axis ``scale``, and the lists ``nodes``, ``curves`` and ``events``,
+        with an entry for each lane.
     """
     fitted = model._checked()
-    codes = fitted.schema.node_codes(nodes, "nodes")
+    codes, step = fitted.schema.node_codes(nodes, "nodes"), fitted.recording.step
+    if X is None and (start_time is None or end_time is None):
+        fitted.require_events("intensity to draw without X, or a start_time and an end_time")
+    notes = []
+    if sequence is None and (sequence := _busiest_sequence(fitted, X)) is not None:
+        notes.append(f"sequence {short_names([sequence])[0]}, which has the most events")
     history, end = single_history(fitted, X, sequence)
     end = end if end_time is None else fitted.instant(end_time, "end_time")
-    recent = history.times[history.times <= end][-200:]
-    start = (
-        recent.min(initial=end) if start_time is None else fitted.instant(start_time, "start_time")
-    )
+    own = history.take(np.isin(history.nodes, codes) & (history.times <= end))
+    start = _default_start(own, history, end) - step
+    start = start if start_time is None else fitted.instant(start_time, "start_time")
     if not end > start:
         raise ValueError("There is no time to draw: give a start_time before end_time.")
-    shown = history.take((history.times >= start) & (history.times <= end))
-    times = np.unique(
-        np.r_[np.linspace(start, end, 2000), shown.times, np.nextafter(shown.times, np.inf)]
-    )
-    step = fitted.recording.step
-    at = end_of_step(times, step)
-    values = evaluate.intensities(fitted.network, history, np.zeros(len(times), np.int32), at)
-    peak = values[:, codes].max() or 1.0
+    own = own.take(own.times >= start + step / 2)  # on a grid, an event sits at its step's end
+    if nodes is None and len(codes) > _MOST_LANES:
+        notes.append(f"the {_BUSIEST} busiest of {len(codes):,} nodes")
+        totals = np.bincount(own.nodes, minlength=len(codes))
+        codes = np.sort(np.argsort(-totals, kind="stable")[:_BUSIEST])
+    times, rates = _rates(fitted, history, codes, start, end)
+    ties = [np.unique(own.times[own.nodes == code], return_counts=True) for code in codes]
 
-    ax = get_axes(ax, (8, 2 + 0.22 * len(codes)))
-    clock, events = fitted.schema.clock.restore, []
-    curves: list[Any] = []
-    for lane, code in enumerate(codes):
-        curves += ax.plot(clock(times), lane - 0.75 * values[:, code] / peak, color=BLUE, lw=0.8)
-        own = clock(shown.times[shown.nodes == code] - step)
-        events.append(ax.vlines(own, lane + 0.04, lane + 0.2, color="black", linewidth=0.8))
-    name_ticks(ax.yaxis, [str(label) for label in model.nodes_[codes]])
-    ax.margins(x=0)
-    ax.set(
-        ylim=(len(codes) - 0.7, -0.85), xlabel="time", ylabel=f"intensity by node (0 to {peak:.3g})"
+    names = np.array(short_names(model.nodes_.tolist()))[codes].tolist()
+    ax = get_axes(
+        ax, (7.6 + room_for_ticks(names), max(2.4 + 0.25 * len(codes), min(2.4 + len(codes), 5.6)))
     )
-    return Bunch(ax=ax, curves=curves, events=events)
+    clock, peaks = fitted.schema.clock, rates.max(axis=0)
+    if as_bars := peaks.max() * step >= _DENSE:
+        peaks = np.maximum(peaks, [counts.max(initial=0) / step for _, counts in ties])
+    peaks = np.maximum(peaks, min(_FEWEST / (end - start), peaks.max()))
+    # A rate is easiest to read per step of a coarse grid, or else per a tenth of the picture.
+    unit = Unit.for_length(clock, 2 * step if as_bars else (end - start) / 10)
+    scale, tops = _add_scale(ax, peaks, unit)
+    curves, events, holes = [], [], []
+    axis_times, observed = _on_axis(clock, times), fitted.recording.observed
+    largest = max(counts.max(initial=1) for _, counts in ties)
+    for lane, (at, counts) in enumerate(ties):
+        heights = lane - _HEIGHT * rates[:, lane] / tops[lane]
+        curves += ax.plot(axis_times, heights, color=BLUE, linewidth=1, zorder=3)
+        ax.fill_between(axis_times, lane, heights, color=BLUE, alpha=0.12, linewidth=0)
+        if observed is not None and (X is None or fitted.observed_given):
+            hole = ~inside(observed.of(codes[lane]), _read_at(times, step, end), step)
+            if hole.any():
+                holes = [ax.fill_between(axis_times, lane, lane - _HEIGHT, hole, **_UNOBSERVED)]
+        if as_bars:
+            at, ends = at - step / 2, (float(lane), lane - _HEIGHT * counts / step / tops[lane])
+            width = np.clip(0.7 * size_in_points(ax)[0] * step / (end - start), 0.5, 12)
+        else:
+            sizes = _tick_size(counts, largest)
+            at, ends, width = at - step, (lane + 0.03, lane + 0.13 + 0.12 * sizes), 0.8 + 2 * sizes
+        colour = "0.65" if as_bars else "black"
+        events.append(ax.vlines(_on_axis(clock, at), *ends, color=colour, linewidth=width))
+        ax.axhline(lane, color="0.85", linewidth=0.6, zorder=0)
+
+    name_ticks(ax.yaxis, names)
+    ax.set(xlim=_on_axis(clock, np.array([start, end])), ylim=(len(codes) - 0.7, -_HEIGHT - 0.1))
+    ax.set_ylabel("node")
+    _label_time(ax, clock, end - start)
+    legend = legend_above(
+        ax, handles=_key(largest, as_bars) + holes, title="; ".join(notes) or None
+    )
+    lanes = model.nodes_[codes].tolist()
+    return Bunch(ax=ax, curves=curves, events=events, nodes=lanes, scale=scale, legend=legend)
+
+
+def _busiest_sequence(fitted: Fitted, X: Any) -> Any:
+    """None, unless there are several."""
+    labels, sequences = fitted.sequence_labels, fitted.recording.sequences
+    if X is not None:
+        table = place(fitted, X).table
+        labels, sequences = table.sequence_labels, table.sequences
+    if labels is None or len(labels) < 2:
+        return None
+    return labels.tolist()[np.bincount(sequences).argmax()]
+
+
+def _default_start(own: Events, history: Events, end: float) -> float:
+    """By the events of the nodes drawn; by all, if those are too few to span any time."""
+    times = own.times if (own.times < end).any() else history.times
+    return float(np.unique(times[times <= end])[-_RECENT:].min(initial=end))
+
+
+def _rates(
+    fitted: Fitted, history: Events, codes: Ints, start: float, end: float
+) -> tuple[Floats, Floats]:
+    """Times that catch every jump, and the (times, nodes) intensities at them."""
+    step, jumps = fitted.recording.step, np.unique(history.times)
+    jumps = jumps[(jumps >= start) & (jumps <= end)]
+    profiles = (each.profile(k) for each in fitted.design.kernels for k in np.unique(each.index))
+    with np.errstate(divide="ignore"):
+        at_zero = [each.distribution.pdf(np.zeros(1)) for each in profiles]
+    has_pole = not step and np.isinf(at_zero).any()
+    near = jumps + (end - start) / _N_POINTS if has_pole else [jumps, np.nextafter(jumps, np.inf)]
+    times = np.union1d(np.linspace(start, end, _N_POINTS), np.minimum(near, end))
+    at, sequences = _read_at(times, step, end), np.zeros(len(times), np.int32)
+    rates = evaluate.intensities(fitted.network, history, sequences, at)[:, codes]
+    if has_pole:  # the peaks are infinite, so any height would be arbitrary
+        rates = np.minimum(rates, np.quantile(rates, _UNCUT, axis=0))
+    return times, rates
+
+
+def _read_at(times: Floats, step: float, end: float) -> Floats:
+    """On a grid, the end of each time's step; the picture's last instant opens no new one."""
+    return np.minimum(end_of_step(times, step), end)
+
+
+def _add_scale(ax: Any, peaks: Floats, unit: Unit) -> tuple[Any, Floats]:
+    """Return the axis of rates, and the rate at the top of each lane."""
+    from matplotlib.ticker import MaxNLocator
+
+    lane_height = size_in_points(ax)[1] / len(peaks)
+    locator = MaxNLocator(4, steps=[1, 2, 5, 10])
+    places, labels, tops = [], [], []
+    for lane, peak in enumerate(peaks * unit.size):
+        ticks = np.asarray(locator.tick_values(0, peak or 1.0))
+        tops.append(top := ticks[-1])
+        if lane_height > _TALL:
+            places += list(lane - _HEIGHT * ticks / top)
+            labels += [f"{tick:,g}" for tick in ticks]
+        else:
+            places.append(lane - _HEIGHT / 2)
+            labels.append(f"0 to {top:,g}")
+    scale = ax.secondary_yaxis("right")
+    scale.set_ticks(places, labels, fontsize=min(font_size(len(peaks)), 8.5))
+    scale.tick_params(right=bool(lane_height > _TALL))
+    scale.set_ylabel(f"intensity ({unit.of_rate})")
+    return scale, np.array(tops) / unit.size
+
+
+def _tick_size(counts: Any, largest: int) -> Any:
+    """From 0 for one event to 1, which takes a tie of at least ten."""
+    return np.log(counts) / np.log(max(largest, 10))
+
+
+def _key(largest: int, as_bars: bool) -> list[Any]:
+    from matplotlib.lines import Line2D
+
+    def tick(label: str, size: float, colour: str = "black") -> Any:
+        style: dict[str, Any] = {"markersize": 6 + 7 * size, "markeredgewidth": 0.8 + 2 * size}
+        return Line2D([], [], linestyle="", marker="|", color=colour, label=label, **style)
+
+    curve = Line2D([], [], color=BLUE, linewidth=1, label="intensity")
+    if as_bars:
+        return [curve, tick("events seen, on the same scale", 1, "0.65")]
+    tie = [tick(f"{largest:,} at once", _tick_size(largest, largest))] * bool(largest > 1)
+    return [curve, tick("one event", 0), *tie]
+
+
+def _on_axis(clock: Clock, times: Floats) -> Any:
+    """The user's times; in seconds for time deltas, which matplotlib cannot draw."""
+    restored = clock.restore(times)
+    return restored / np.timedelta64(1, "s") if clock.kind == "timedelta" else restored
+
+
+def _label_time(ax: Any, clock: Clock, length: float) -> None:
+    if clock.kind in ("naive", "aware"):
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        zone = getattr(clock.restore(np.zeros(1)), "tz", None)
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(tz=zone))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))
+        ax.set_xlabel("time" if zone is None else f"time ({zone})", **PLAIN)
+    else:
+        unit = Unit.for_length(clock, length)
+        unit.mark_times(ax.xaxis)
+        ax.set_xlabel(f"time{unit.of_time}")

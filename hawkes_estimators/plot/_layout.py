@@ -1,30 +1,39 @@
-"""Places for the nodes of a large network, one unit or more apart."""
+"""Places for the nodes of a large network: linked ones lie one unit or more apart."""
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from .._support.typing import Floats, Ints
+from .._support.typing import Bools, Floats, Ints
 
 _ROOM = 1.9  # lattice points for each linked node
+_LIST_SHARE = 0.08  # the height of the list of unlinked nodes, over its width
 
 
-def spread(n_nodes: int, sources: Ints, targets: Ints) -> Floats:
-    """Linked nodes lie near each other, on a honeycomb. Unlinked ones are listed below them."""
-    ends = sources.astype(np.int32), targets.astype(np.int32)  # as older SciPy needs them
-    links = sparse.coo_array((np.ones(len(sources)), ends), (n_nodes, n_nodes))
-    hops = sparse.csgraph.shortest_path(links.tocsr(), directed=False, unweighted=True)
-    linked = np.isfinite(hops).sum(axis=1) > 1
-    places = np.zeros((n_nodes, 2))
+def spread(linked: Bools, sources: Ints, targets: Ints) -> tuple[Floats, float]:
+    """Linked nodes lie near each other, on a honeycomb. Unlinked ones are listed below them.
+
+    Also the spacing of that list, which shrinks so that a long one stays out of the way.
+    """
+    n_nodes, n_listed = len(linked), int((~linked).sum())
+    places, width, spacing = np.zeros((n_nodes, 2)), np.sqrt(n_nodes), 1.0
     if linked.any():
+        ends = sources.astype(np.int32), targets.astype(np.int32)  # as older SciPy needs them
+        links = sparse.coo_array((np.ones(len(sources)), ends), (n_nodes, n_nodes)).tocsr()
+        hops = sparse.csgraph.shortest_path(links, directed=False, unweighted=True)
         hops = hops[np.ix_(linked, linked)]
         hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
         places[linked] = _on_honeycomb(_least_stress(hops))
-    per_row = max(int(np.ptp(places[:, 0])) + 1, int(np.ceil(np.sqrt(n_nodes))))
-    row, column = np.divmod(np.arange(n_nodes - linked.sum()), per_row)
-    places[~linked] = np.column_stack([column - (per_row - 1) / 2, places[:, 1].min() - 1.5 - row])
-    return places
+        places[linked] -= (places[linked].min(axis=0) + places[linked].max(axis=0)) / 2
+        width = np.ptp(places, axis=0).max() + 1
+        if n_listed > 2 * width:  # two rows keep their size
+            spacing = min(width * np.sqrt(_LIST_SHARE / n_listed), 0.5)
+    per_row = min(int(np.ceil(width / spacing)), max(n_listed, 1))
+    row, column = np.divmod(np.arange(n_listed), per_row)
+    top = places[:, 1].min() - 0.6 - spacing / 2
+    places[~linked] = np.column_stack([column - (per_row - 1) / 2, -row]) * spacing + [0, top]
+    return places, spacing
 
 
 def _least_stress(hops: Floats) -> Floats:

@@ -1,30 +1,38 @@
 """The network as arrows between nodes."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
-from .._support.typing import Floats
-from ._edges import Graph, read_graph
-from ._layout import spread
-from ._style import BLUE, GREY, ORANGE, PLAIN, font_size, get_axes, plain_legend
+from .._support.typing import Bools, Columnar, Floats
+from ._edges import Graph, full_scale, read_graph
+from ._nodes import ON_A_CIRCLE, Nodes, at_places, by_edges, loop_size, on_circle
+from ._positions import read_positions
+from ._style import GREY, PLAIN, get_axes, plain_legend, room_for_ticks, sign_colour
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ON_A_CIRCLE = 40  # nodes at most
+_MANY_ARROWS = 300  # more are drawn fainter, so that they do not merge
 
 
 def network(
-    model: HawkesMLE | pd.DataFrame, edges: pd.DataFrame | None = None, *, ax: "Axes | None" = None
+    model: HawkesMLE | pd.DataFrame,
+    edges: pd.DataFrame | None = None,
+    *,
+    positions: Mapping[Any, ArrayLike] | Columnar | ArrayLike | None = None,
+    ax: "Axes | None" = None,
 ) -> Bunch:
     """Draw an arrow for each significant edge: blue if it excites, orange if it inhibits.
 
-    Up to 40 nodes lie on a circle. In a larger network linked nodes lie near each other, and a
-    node's effect on itself is the colour of its rim.
+    Up to 40 nodes lie on a circle. In a larger network linked nodes lie near each other, and the
+    unlinked ones are small, in a strip below. There, and with `positions`, a node's effect on
+    itself is the colour of its rim, and a label that would cover another is hidden.
 
     Parameters
     ----------
@@ -32,7 +40,13 @@ def network(
         A fitted model, or a table of edges alone, as from :func:`jitter_edges`.
     edges : DataFrame, optional
         From ``model.edges(...)``; by default with its defaults.
+    positions : dict, data frame or array-like of shape (D, 2), optional
+        Where to draw each node, as on a map or an electrode array. A dict gives ``(x, y)`` by node
+        label. A frame has the labels as its index or in a column ``node``, and either two columns,
+        or columns named ``x`` and ``y`` or ``longitude`` and ``latitude``. Both may hold other
+        places too. An array follows the order of `nodes_`.
     ax : Axes, optional
+        By default those of a new figure. With `positions`, they may already hold a map.
 
     Returns
     -------
@@ -41,96 +55,78 @@ def network(
         coefficients.
     """
     graph = read_graph(model, edges)
-    n_nodes, own = len(graph.labels), graph.sources == graph.targets
-    large = n_nodes > _ON_A_CIRCLE
-    side = min(0.9 * np.sqrt(n_nodes), 16) if large else 5.5
-    ax = get_axes(ax, (side, side + 0.4))
+    n_nodes, circle = len(graph.nodes), positions is None and len(graph.nodes) <= ON_A_CIRCLE
+    side = float(np.clip(0.9 * np.sqrt(np.count_nonzero(graph.degrees)), 6.5, 16))
+    if circle:
+        width = 5 + 2 * room_for_ticks(graph.names)
+        ax = get_axes(ax, (width, 2.6 if n_nodes < 3 else 5.5 if n_nodes <= 12 else width + 0.4))
+        nodes = on_circle(ax, graph)
+    elif positions is None:
+        nodes = by_edges(ax := get_axes(ax, (side, side + 0.6)), graph)
+    else:
+        places, titles = read_positions(positions, graph)
+        nodes = at_places(ax := get_axes(ax, (side, side)), graph, places)
+        for axis, title in zip((ax.xaxis, ax.yaxis), titles, strict=True):
+            axis.set_label_text(axis.get_label_text() or title, **PLAIN)
+
+    drawn = circle | (graph.sources != graph.targets)
+    largest = full_scale(graph.coef[drawn])
+    thickest = 3.2 if n_nodes < 12 else float(np.clip(nodes.radii.max() / 2, 1.8, 2.4))
+    alpha = float(np.clip(_MANY_ARROWS / max(drawn.sum(), 1), 0.45, 1))
+    arrows = [
+        ax.add_patch(_arrow(nodes, source, target, coef, _width(coef, largest, thickest), alpha))
+        for source, target, coef in zip(
+            graph.sources[drawn], graph.targets[drawn], graph.coef[drawn], strict=True
+        )
+    ]
+    # Given positions keep their axes, whose labels take the room below.
+    where = ("upper center", (0.5, 0)) if positions is None else ("lower center", (0.5, 1))
+    options = {"loc": where[0], "bbox_to_anchor": where[1], "fontsize": 9, "columnspacing": 1.2}
+    legend, n_unlinked = None, np.count_nonzero(graph.degrees == 0)
+    if positions is None and not circle and 0 < n_unlinked < n_nodes:
+        options["title"] = f"bottom rows: {n_unlinked:,} of {n_nodes:,} nodes, linked to no other"
+        options["title_fontsize"] = 9
+    if handles := _key(graph, drawn, largest, thickest):
+        legend = plain_legend(ax, handles=handles, ncols=4 if len(handles) < 5 else 3, **options)
+    else:
+        ax.set_title("no edge is significant", color=GREY, fontsize=10)
+    return Bunch(ax=ax, nodes=nodes.discs, labels=nodes.labels, arrows=arrows, legend=legend)
+
+
+def _arrow(nodes: Nodes, source: int, target: int, coef: float, width: float, alpha: float) -> Any:
     from matplotlib.patches import FancyArrowPatch
 
-    places, radius, nodes, labels = (_spread_nodes if large else _ring_nodes)(ax, graph)
-    shown = ~own if large else np.ones(len(own), dtype=bool)
-    largest, thickest = np.abs(graph.coef[shown]).max(initial=0.0), 3.2 if n_nodes < 12 else 2.4
-    arrows = []
-    for source, target, coef in zip(*(column[shown] for column in graph[2:]), strict=True):
-        width = _width(coef, largest, thickest)
-        style: dict[str, Any] = {"color": _colour(coef), "linewidth": width, "arrowstyle": "-|>"}
-        style["mutation_scale"] = 7 + 3 * width
-        if source == target:
-            arrow = FancyArrowPatch(path=_loop(places[source], _loop_size(n_nodes)), **style)
-        else:
-            style |= {"connectionstyle": "arc3,rad=0.15", "shrinkA": radius + 1}
-            arrow = FancyArrowPatch(places[source], places[target], shrinkB=radius + 2, **style)
-        arrows.append(ax.add_patch(arrow))
-    ax.set_aspect("equal")
-    ax.set_axis_off()
-    legend = _legend(ax, graph.coef, largest, thickest) if len(graph.coef) else None
-    return Bunch(ax=ax, nodes=nodes, labels=labels, arrows=arrows, legend=legend)
+    places, radii = nodes.places, nodes.radii
+    style: dict[str, Any] = {"color": sign_colour(coef), "linewidth": width, "alpha": alpha}
+    style |= {"arrowstyle": "-|>", "mutation_scale": min(radii[target] + 2, 7) + 3 * width}
+    if source == target:
+        return FancyArrowPatch(path=_loop(places[source], loop_size(len(places))), **style)
+    style |= {"connectionstyle": "arc3,rad=0.15", "shrinkA": radii[source] + 1}
+    return FancyArrowPatch(places[source], places[target], shrinkB=radii[target] + 1.5, **style)
 
 
-def _ring_nodes(ax: Any, graph: Graph) -> tuple[Floats, float, Any, list[Any]]:
-    """Return the nodes' places, their radius in points, and their artists."""
-    n_nodes = len(graph.labels)
-    angles = np.pi / 2 - 2 * np.pi * np.arange(n_nodes) / n_nodes
-    places = np.column_stack([np.cos(angles), np.sin(angles)])
-    radius = float(np.clip(150 / n_nodes, 2, 11))
-    nodes = ax.scatter(*places.T, s=(2 * radius) ** 2, color="white", edgecolor=GREY, zorder=3)
-    labels = []
-    reach = 1.05 + _loop_size(n_nodes) * (1.6 if (graph.sources == graph.targets).any() else 0.6)
-    for label, (x, y), angle in zip(graph.labels, places, np.degrees(angles), strict=True):
-        layout: dict[str, Any] = {"ha": "center" if abs(x) < 0.1 else "left" if x > 0 else "right"}
-        if n_nodes > 12:  # only spokes leave room for long labels
-            layout = {"ha": "left" if x >= 0 else "right", "rotation": angle + 180 * (x < 0)}
-        layout |= {"va": "center", "rotation_mode": "anchor", "fontsize": font_size(n_nodes)}
-        labels.append(ax.text(reach * x, reach * y, label, **layout, **PLAIN))
-    ax.set(xlim=(-reach - 0.3, reach + 0.3), ylim=(-reach - 0.3, reach + 0.3))
-    return places, radius, nodes, labels
-
-
-def _spread_nodes(ax: Any, graph: Graph) -> tuple[Floats, float, Any, list[Any]]:
-    places = spread(len(graph.labels), graph.sources, graph.targets)
-    low, high = places.min(axis=0) - 0.7, places.max(axis=0) + 0.7
-    radius = min(0.24 * (ax.bbox.size * 72 / ax.figure.dpi / (high - low)).min(), 11)
-    rims, own = [GREY] * len(places), graph.sources == graph.targets
-    for node, coef in zip(graph.sources[own], graph.coef[own], strict=True):
-        rims[node] = _colour(coef)
-    nodes = ax.scatter(*places.T, s=(2 * radius) ** 2, color="white", edgecolor=rims, zorder=3)
-    inside = max(map(len, graph.labels)) <= 3
-    layout = {"ha": "center", "va": "center" if inside else "top", "fontsize": max(0.8 * radius, 4)}
-    labels = [
-        ax.text(x, y - 0.28 * (not inside), label, zorder=4, **layout, **PLAIN)
-        for label, (x, y) in zip(graph.labels, places, strict=True)
-    ]
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    return places, radius, nodes, labels
-
-
-def _legend(ax: Any, coef: Floats, largest: float, thickest: float) -> Any:
+def _key(graph: Graph, drawn: Bools, largest: float, thickest: float) -> list[Any]:
     from matplotlib.lines import Line2D
 
-    signs = [(1, "excites"), (-1, "inhibits")]
-    handles = [
-        Line2D([], [], color=_colour(sign), label=name)
-        for sign, name in signs
-        if (np.sign(coef) == sign).any()
-    ]
-    for size in [float(f"{largest / k:.1g}") for k in (5, 1) if largest]:
+    handles = []
+    rim: dict[str, Any] = {"linestyle": "", "marker": "o", "mfc": "white", "mew": 2}
+    for chosen, whom, style in (drawn, "", {}), (~drawn, " itself", rim):
+        handles += [
+            Line2D([], [], color=sign_colour(sign), label=verb + whom, **style)
+            for sign, verb in [(1, "excites"), (-1, "inhibits")]
+            if (np.sign(graph.coef[chosen]) == sign).any()
+        ]
+    name = "coef ±" if (graph.coef[drawn] < 0).any() else "coef "
+    for size in (float(f"{largest / 5:.1g}"), float(f"{largest:.2g}")) if drawn.any() else ():
         width = _width(size, largest, thickest)
-        handles.append(Line2D([], [], color=GREY, linewidth=width, label=f"|coef| {size:g}"))
-    return plain_legend(
-        ax, handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, fontsize=9
-    )
+        handles.append(Line2D([], [], color=GREY, linewidth=width, label=f"{name}{size:g}"))
+    if (np.abs(graph.coef[drawn]) > largest).any():
+        handles[-1].set_label(f"{handles[-1].get_label()} or more")
+    return handles
 
 
 def _width(coef: float, largest: float, thickest: float) -> float:
-    return thickest * (0.2 + 0.8 * abs(coef) / (largest or 1.0))
-
-
-def _colour(coef: float) -> str:
-    return ORANGE if coef < 0 else BLUE
-
-
-def _loop_size(n_nodes: int) -> float:
-    return min(0.2, 3 / n_nodes)
+    return thickest * (0.25 + 0.75 * np.fmin(abs(coef) / largest, 1.0))
 
 
 def _loop(place: Floats, size: float) -> Any:

@@ -12,10 +12,14 @@ from ._style import (
     PLAIN,
     get_axes,
     legend_above,
+    short_names,
 )
+from ._units import Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_USUAL_COUNT = 100  # a baseline's unit of time holds under about this many events
 
 
 def polyhedron(
@@ -36,6 +40,7 @@ def polyhedron(
     parameters : pair of int or str, default=(0, 1)
         Positions in, or entries of, the polyhedron's `names`.
     ax : Axes, optional
+        By default those of a new figure.
 
     Returns
     -------
@@ -51,8 +56,14 @@ def polyhedron(
         raise ValueError(f"parameters must be two of {region.names}, or their positions.")
     plane = np.eye(len(region.names))[pair]
     widths = np.diff(region.bounds(plane)).ravel()
-    if not (np.isfinite(widths) & (widths > 0)).all():
-        raise ValueError("The set is empty, flat or unbounded in these two parameters.")
+    if np.isnan(widths).any():
+        raise ValueError(f"The set of node {target!r} is empty: the data reject the model there.")
+    for index, width in zip(pair, widths, strict=True):
+        if not 0 < width < np.inf:
+            shape = "unbounded" if width > 0 else "flat"
+            raise ValueError(
+                f"The set is {shape} in {region.names[index]}, so it has no outline to draw."
+            )
 
     # The outline is where each tangent meets the next.
     angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
@@ -60,9 +71,16 @@ def polyhedron(
     tangents = np.column_stack([normals, -region.bounds(normals @ plane)[:, 1]])
     corners = np.cross(tangents, np.roll(tangents, -1, axis=0))
     ax = get_axes(ax, (5.5, 5))
-    label = f"{100 * fitted.level:g}% set of node {target}"
+    label = f"{100 * fitted.level:g}% set of node {short_names([target])[0]}"
     (patch,) = ax.fill(*(corners[:, :2] / corners[:, 2:]).T, fc=f"{BLUE}40", ec=BLUE, label=label)
     (estimate,) = ax.plot(*fitted.theta[node, pair], "o", color="black", label="estimate")
-    ax.set_xlabel(region.names[pair[0]], **PLAIN)
-    ax.set_ylabel(region.names[pair[1]], **PLAIN)
+    ax.locator_params(nbins=6)
+    names = short_names(region.names)
+    for axis, index in zip((ax.xaxis, ax.yaxis), pair, strict=True):
+        title = names[index]
+        if title == "baseline":
+            unit = Unit.for_length(fitted.schema.clock, _USUAL_COUNT / axis.get_view_interval()[1])
+            unit.mark_rates(axis)
+            title += f" ({unit.of_rate})"
+        axis.set_label_text(title, **PLAIN)
     return Bunch(ax=ax, region=patch, estimate=estimate, legend=legend_above(ax))
