@@ -417,3 +417,10 @@ def test_the_correlogram_of_large_counts_has_lags_of_whole_steps():
     assert_allclose(drawn.counts.get_data().edges, np.arange(-9.5, 11))
     span = drawn.lags.get_window_extent().transformed(drawn.ax.transData.inverted())
     assert_allclose(span.intervalx, [0.5, 5.5])
+
+
+def test_a_large_estimate_stays_in_the_forest_plot_though_its_bounds_do_not(model, monkeypatch):
+    bounds = np.tile([0, 0.001], (3, 3, 1))
+    bounds[model.coef_ == model.coef_.max()] = 0, np.inf
+    monkeypatch.setattr(model, "confidence_intervals", lambda *_, **__: bounds)
+    assert plot.intervals(model).ax.get_xlim()[1] > model.coef_.max()

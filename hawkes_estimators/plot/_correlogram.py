@@ -38,7 +38,7 @@ def correlogram(
     Parameters
     ----------
     X, lags, width
-        As in :func:`jitter_edges`. By default `lags` reach a twentieth of the target's mean gap,
+        As in :func:`.jitter_edges`. By default `lags` reach a twentieth of the target's mean gap,
         and `width` is twice the longest. The picture reaches twice that lag, on both sides.
     source, target : label
         The node whose events set lag 0, and the node whose events are counted.
@@ -49,7 +49,7 @@ def correlogram(
     ax : Axes, optional
         By default those of a new figure.
     **reading
-        The column, node and window arguments of :func:`jitter_edges`.
+        The column, node and window arguments of :func:`.jitter_edges`.
 
     Returns
     -------

@@ -9,7 +9,6 @@ from sklearn.utils import Bunch
 from .._events.grid import end_of_step
 from .._events.observed import inside
 from .._events.recording import Events
-from .._input.times import Clock
 from .._mle import HawkesMLE
 from .._model import evaluate
 from .._model.history import place, single_history
@@ -17,7 +16,6 @@ from .._model.state import Fitted
 from .._support.typing import EventTable, Floats, Ints, Labels, Time
 from ._style import (
     BLUE,
-    PLAIN,
     font_size,
     get_axes,
     legend_above,
@@ -26,7 +24,7 @@ from ._style import (
     short_names,
     size_in_points,
 )
-from ._units import Unit
+from ._units import Unit, label_time, on_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,11 +63,11 @@ def intensity(
     model : HawkesMLE
         Fitted.
     X : array-like or data frame, optional
-        The events, as in :meth:`HawkesMLE.intensity`. By default the fitted ones.
+        The events, as in :meth:`.HawkesMLE.intensity`. By default the fitted ones.
     start_time, end_time : time, optional
         By default the stretch that holds the last 200 times with an event.
     nodes : list of labels, optional
-        By default all; but of more than 40, the 20 with the most events in the stretch.
+        By default all; but of more than 40, the 20 with the most events.
     sequence : label, optional
         By default the one with the most events.
     ax : Axes, optional
@@ -90,18 +88,20 @@ def intensity(
         notes.append(f"sequence {short_names([sequence])[0]}, which has the most events")
     history, end = single_history(fitted, X, sequence)
     end = end if end_time is None else fitted.instant(end_time, "end_time")
-    own = history.take(np.isin(history.nodes, codes) & (history.times <= end))
-    start = _default_start(own, history, end) - step
-    start = start if start_time is None else fitted.instant(start_time, "start_time")
-    if not end > start:
-        raise ValueError("There is no time to draw: give a start_time before end_time.")
-    own = own.take(own.times >= start + step / 2)  # on a grid, an event sits at its step's end
+    start = -np.inf if start_time is None else fitted.instant(start_time, "start_time")
+    # On a grid, an event sits at the end of its step.
+    shown = history.take((history.times >= start + step / 2) & (history.times <= end))
     if nodes is None and len(codes) > _MOST_LANES:
         notes.append(f"the {_BUSIEST} busiest of {len(codes):,} nodes")
-        totals = np.bincount(own.nodes, minlength=len(codes))
+        totals = np.bincount(shown.nodes, minlength=len(codes))
         codes = np.sort(np.argsort(-totals, kind="stable")[:_BUSIEST])
+    if start_time is None:
+        start = _first_recent(shown, codes, end) - step
+        shown = shown.take(shown.times >= start + step / 2)
+    if not end > start:
+        raise ValueError("There is no time to draw: give a start_time before end_time.")
     times, rates = _rates(fitted, history, codes, start, end)
-    ties = [np.unique(own.times[own.nodes == code], return_counts=True) for code in codes]
+    ties = [np.unique(shown.times[shown.nodes == code], return_counts=True) for code in codes]
 
     names = np.array(short_names(model.nodes_.tolist()))[codes].tolist()
     ax = get_axes(
@@ -110,12 +110,12 @@ def intensity(
     clock, peaks = fitted.schema.clock, rates.max(axis=0)
     if as_bars := peaks.max() * step >= _DENSE:
         peaks = np.maximum(peaks, [counts.max(initial=0) / step for _, counts in ties])
-    peaks = np.maximum(peaks, min(_FEWEST / (end - start), peaks.max()))
+    peaks = np.maximum(peaks, np.clip(peaks.max(), 1 / (end - start), _FEWEST / (end - start)))
     # A rate is easiest to read per step of a coarse grid, or else per a tenth of the picture.
     unit = Unit.for_length(clock, 2 * step if as_bars else (end - start) / 10)
     scale, tops = _add_scale(ax, peaks, unit)
     curves, events, holes = [], [], []
-    axis_times, observed = _on_axis(clock, times), fitted.recording.observed
+    axis_times, observed = on_axis(clock, times), fitted.recording.observed
     largest = max(counts.max(initial=1) for _, counts in ties)
     for lane, (at, counts) in enumerate(ties):
         heights = lane - _HEIGHT * rates[:, lane] / tops[lane]
@@ -132,13 +132,13 @@ def intensity(
             sizes = _tick_size(counts, largest)
             at, ends, width = at - step, (lane + 0.03, lane + 0.13 + 0.12 * sizes), 0.8 + 2 * sizes
         colour = "0.65" if as_bars else "black"
-        events.append(ax.vlines(_on_axis(clock, at), *ends, color=colour, linewidth=width))
+        events.append(ax.vlines(on_axis(clock, at), *ends, color=colour, linewidth=width))
         ax.axhline(lane, color="0.85", linewidth=0.6, zorder=0)
 
     name_ticks(ax.yaxis, names)
-    ax.set(xlim=_on_axis(clock, np.array([start, end])), ylim=(len(codes) - 0.7, -_HEIGHT - 0.1))
+    ax.set(xlim=on_axis(clock, np.array([start, end])), ylim=(len(codes) - 0.7, -_HEIGHT - 0.1))
     ax.set_ylabel("node")
-    _label_time(ax, clock, end - start)
+    label_time(ax, clock, end - start)
     legend = legend_above(
         ax, handles=_key(largest, as_bars) + holes, title="; ".join(notes) or None
     )
@@ -157,10 +157,10 @@ def _busiest_sequence(fitted: Fitted, X: Any) -> Any:
     return labels.tolist()[np.bincount(sequences).argmax()]
 
 
-def _default_start(own: Events, history: Events, end: float) -> float:
+def _first_recent(events: Events, codes: Ints, end: float) -> float:
     """By the events of the nodes drawn; by all, if those are too few to span any time."""
-    times = own.times if (own.times < end).any() else history.times
-    return float(np.unique(times[times <= end])[-_RECENT:].min(initial=end))
+    own = events.times[np.isin(events.nodes, codes)]
+    return float(np.unique(own if (own < end).any() else events.times)[-_RECENT:].min(initial=end))
 
 
 def _rates(
@@ -227,23 +227,3 @@ def _key(largest: int, as_bars: bool) -> list[Any]:
         return [curve, tick("events seen, on the same scale", 1, "0.65")]
     tie = [tick(f"{largest:,} at once", _tick_size(largest, largest))] * bool(largest > 1)
     return [curve, tick("one event", 0), *tie]
-
-
-def _on_axis(clock: Clock, times: Floats) -> Any:
-    """The user's times; in seconds for time deltas, which matplotlib cannot draw."""
-    restored = clock.restore(times)
-    return restored / np.timedelta64(1, "s") if clock.kind == "timedelta" else restored
-
-
-def _label_time(ax: Any, clock: Clock, length: float) -> None:
-    if clock.kind in ("naive", "aware"):
-        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-        zone = getattr(clock.restore(np.zeros(1)), "tz", None)
-        ax.xaxis.set_major_locator(locator := AutoDateLocator(tz=zone))
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))
-        ax.set_xlabel("time" if zone is None else f"time ({zone})", **PLAIN)
-    else:
-        unit = Unit.for_length(clock, length)
-        unit.mark_times(ax.xaxis)
-        ax.set_xlabel(f"time{unit.of_time}")

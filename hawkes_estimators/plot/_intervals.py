@@ -9,6 +9,7 @@ from .._inference.intervals import error_rate
 from .._mle import HawkesMLE
 from .._support.checks import check_count
 from .._support.typing import Floats, Labels
+from ._edges import full_scale
 from ._style import (
     BLUE,
     GREY,
@@ -43,7 +44,7 @@ def intervals(
     model : HawkesMLE
         Fitted.
     targets, level, simultaneous
-        As in :meth:`HawkesMLE.confidence_intervals`.
+        As in :meth:`.HawkesMLE.confidence_intervals`.
     max_edges : int, default=30
         Most pairs to show.
     ax : Axes, optional
@@ -92,13 +93,14 @@ def intervals(
 
 
 def _limits(bounds: Floats, estimates: Floats) -> tuple[float, float]:
-    """Room for the usual interval and all that leave out 0, but not for a rare source's noise."""
+    """Room for the estimates, the usual interval and those that leave out 0; not for outliers."""
     extents = np.abs(bounds).max(axis=1)
     finite = np.isfinite(extents) & (extents > 0)
     reach = np.inf
     if finite.any():
         clear = finite & ((bounds[:, 0] > 0) | (bounds[:, 1] < 0))
         reach = max(_USUAL * np.median(extents[finite]), extents[clear].max(initial=0))
+        reach = max(reach, full_scale(estimates) if estimates.any() else 0)
     shown = np.r_[bounds.ravel(), estimates, 0.0]
     shown = np.clip(shown[np.isfinite(shown)], -reach, reach)
     low, high = (shown.min(), shown.max()) if shown.any() else (0.0, 1.0)

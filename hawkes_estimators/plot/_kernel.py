@@ -49,7 +49,7 @@ def kernel(
     Parameters
     ----------
     model : HawkesMLE
-        Fitted. One from :meth:`HawkesMLE.from_params` has no band.
+        Fitted. One from :meth:`.HawkesMLE.from_params` has no band.
     source, target : label
         The node whose event has the effect, and the node that feels it.
     level : float, optional
@@ -95,7 +95,9 @@ def kernel(
         ax.set(yscale="log", ylim=(heights.min() / 5, limit))
     else:
         ax.axhline(0, color=GREY, linewidth=0.7)
-        ax.set_ylim(*(end if end * np.inf in bounds else None for end in (-limit, limit)))
+        span = np.clip([np.nanmin(shown, initial=0), np.nanmax(shown, initial=0)], -limit, limit)
+        margins = 0.05 * (np.ptp(span) or 1.0) * np.array([-1, 1])
+        ax.set_ylim(np.clip(span + margins, -limit, limit))  # an infinite band runs off the axes
     unit, labels = Unit.for_length(schema.clock, edges[-1]), schema.nodes.tolist()
     unit.mark_times(ax.xaxis)
     unit.mark_rates(ax.yaxis)

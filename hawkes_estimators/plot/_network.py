@@ -37,7 +37,7 @@ def network(
     Parameters
     ----------
     model : HawkesMLE or DataFrame
-        A fitted model, or a table of edges alone, as from :func:`jitter_edges`.
+        A fitted model, or a table of edges alone, as from :func:`.jitter_edges`.
     edges : DataFrame, optional
         From ``model.edges(...)``; by default with its defaults.
     positions : dict, data frame or array-like of shape (D, 2), optional

@@ -62,7 +62,7 @@ def by_edges(ax: Any, graph: Graph) -> Nodes:
     radii = np.minimum(0.24 * unit * np.where(linked, 1, spacing), _LARGEST)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()
-    return _draw(ax, graph, places, radii, linked | (spacing == 1), unit)
+    return _draw(ax, graph, places, radii, linked | (spacing == 1), unit, 1.0)
 
 
 def at_places(ax: Any, graph: Graph, places: Floats) -> Nodes:
@@ -78,7 +78,7 @@ def at_places(ax: Any, graph: Graph, places: Floats) -> Nodes:
         nearest = np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])
     named = (graph.degrees > 0) | (len(places) <= ON_A_CIRCLE)
     radii = np.clip(0.24 * nearest * unit, 2.5, _LARGEST) * np.where(named, 1, 0.5)
-    return _draw(ax, graph, places, radii, named, unit)
+    return _draw(ax, graph, places, radii, named, unit, nearest)
 
 
 def _overhang(ax: Any, graph: Graph) -> float:
@@ -86,8 +86,13 @@ def _overhang(ax: Any, graph: Graph) -> float:
     return min(text_width(graph.names, 0.8 * _LARGEST) / size_in_points(ax)[0] / 2, 0.3)
 
 
-def _draw(ax: Any, graph: Graph, places: Floats, radii: Floats, named: Bools, unit: float) -> Nodes:
-    """A node's effect on itself colours its rim. `unit` is the points in one unit of `places`."""
+def _draw(
+    ax: Any, graph: Graph, places: Floats, radii: Floats, named: Bools, unit: float, gap: float
+) -> Nodes:
+    """A node's effect on itself colours its rim.
+
+    One unit of `places` takes `unit` points, and neighbours lie about `gap` such units apart.
+    """
     rims = [GREY if each else "0.75" for each in named]
     own, widths = graph.sources == graph.targets, np.minimum(radii / 3, 0.8)
     for node, coef in zip(graph.sources[own], graph.coef[own], strict=True):
@@ -95,7 +100,9 @@ def _draw(ax: Any, graph: Graph, places: Floats, radii: Floats, named: Bools, un
     discs = ax.scatter(*places.T, s=(2 * radii) ** 2, c="white", ec=rims, lw=widths, zorder=3)
 
     inside = max(map(len, graph.names)) <= _SHORT and radii.max() >= _LEGIBLE
-    size = max(0.8 * radii.max(), _LEGIBLE if inside else 6)
+    size = max(0.8 * radii.max(), _LEGIBLE)
+    if not inside:
+        size = np.clip(0.95 * gap * unit / text_width(graph.names, 1), _LEGIBLE + 1, size + 2)
     drops = np.zeros(len(radii)) if inside else radii + 0.8 * size
     style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": size, "zorder": 4, **PLAIN}
     if not inside:

@@ -39,7 +39,7 @@ def qq(
     model : HawkesMLE
         Fitted.
     X : array-like or data frame, optional
-        As in :meth:`HawkesMLE.residuals`.
+        As in :meth:`.HawkesMLE.residuals`.
     nodes : list of labels, optional
         By default all. Beyond ten, only the five that fit worst are coloured and named.
     ax : Axes, optional

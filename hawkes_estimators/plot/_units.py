@@ -2,7 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._input.times import Clock
+from .._support.typing import Floats
+from ._style import PLAIN
 
 _SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3}
 
@@ -32,6 +36,26 @@ class Unit(NamedTuple):
 
     def mark_rates(self, axis: Any) -> None:
         _rescale_ticks(axis, 1 / self.size)
+
+
+def on_axis(clock: Clock, times: Floats) -> Any:
+    """The user's times; in seconds for time deltas, which matplotlib cannot draw."""
+    restored = clock.restore(times)
+    return restored / np.timedelta64(1, "s") if clock.kind == "timedelta" else restored
+
+
+def label_time(ax: Any, clock: Clock, length: float) -> None:
+    if clock.kind in ("naive", "aware"):
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        zone = getattr(clock.restore(np.zeros(1)), "tz", None)
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(tz=zone))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))
+        ax.set_xlabel("time" if zone is None else f"time ({zone})", **PLAIN)
+    else:
+        unit = Unit.for_length(clock, length)
+        unit.mark_times(ax.xaxis)
+        ax.set_xlabel(f"time{unit.of_time}")
 
 
 def _rescale_ticks(axis: Any, size: float) -> None:
