@@ -1,0 +1,54 @@
+"""Each example runs with no stray warning, and finds what its text says that it finds."""
+
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+GALLERY = Path(__file__).parents[1] / "examples" / "gallery"
+
+
+def finds_the_true_edges(labels=None):
+    def check(names):
+        truth = names["truth"]
+        if not isinstance(truth, pd.DataFrame):
+            truth = pd.DataFrame(truth, index=labels, columns=labels)
+        edges = names["edges"]
+        signs = [np.sign(truth.loc[pair]) for pair in zip(edges.target, edges.source, strict=True)]
+        assert (np.sign(edges.coef) * edges.significant).tolist() == signs
+
+    return check
+
+
+def narrows(names):
+    lower, upper = names["bounds"]["concentration"][:, :, 0].T
+    assert lower[1, 1] > 0 == lower[2, 1] < lower[2, -1]
+    assert (upper - lower)[1, -1] / (upper - lower)[1, -3] == pytest.approx(0.5, abs=0.1)
+
+
+def prefers_the_true_kernel(names):
+    assert pd.Series(names["scores"]).idxmax() == "Gaussian"
+    assert names["model"].goodness_of_fit().p_value.item() > 0.05
+
+
+CLAIMS = {
+    "csv_to_network": finds_the_true_edges(),
+    "more_data": narrows,
+    "synapses": finds_the_true_edges([f"cell {cell}" for cell in range(8)]),
+    "aftershocks": finds_the_true_edges(["north", "centre", "south", "east"]),
+    "weekly_counts": finds_the_true_edges(["influenza", "pneumonia"]),
+    "daily_rhythm": finds_the_true_edges(),
+    "trials": finds_the_true_edges(list("ABC")),
+    "choosing_a_kernel": prefers_the_true_kernel,
+}
+
+
+@pytest.mark.parametrize("script", sorted(GALLERY.glob("*.py")), ids=lambda script: script.stem)
+def test_an_example_shows_what_it_claims(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    CLAIMS[script.stem.split("_", 2)[2]](runpy.run_path(str(script)))
+    assert plt.get_fignums()
+    assert not list(tmp_path.iterdir())
