@@ -14,16 +14,23 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
+def words(text):
+    return [float(word) if re.fullmatch(r"[-\d.]+", word) else word for word in text.split()]
+
+
 def snippets(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
-def test_snippets_run(page, tmp_path, monkeypatch):
+def test_snippets_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for snippet in snippets(page):
         exec(compile(snippet, str(page), "exec"), names)
+        printed = capsys.readouterr().out
+        if shown := re.search(rf"{re.escape(snippet)}```\n\n```text\n([^`]*)", page.read_text()):
+            assert words(shown[1]) == pytest.approx(words(printed), abs=0.011)
 
 
 @each_page

@@ -31,9 +31,8 @@ calls = simulate_hawkes(
 # The default model
 # -----------------
 # The *baseline* is the rate that a node has with no help from other events. By default it is
-# constant, so only edges can explain the busy hours. The package warns when it can tell that edges
-# come from a shared rhythm, and we print any such warning here. It cannot always tell, so be wary
-# whenever nearly every pair is an edge.
+# constant, so only edges can explain the busy hours. The package finds the rhythm and warns of it,
+# and we print that warning here.
 
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always", ModelWarning)

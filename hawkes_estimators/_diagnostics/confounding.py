@@ -23,10 +23,11 @@ _NEARLY_ALL = 0.92  # of estimates above 0: half are by chance, so 19 of 20 seld
 _MOST = 0.8  # of estimates above 0, as when three pairs in five are edges and the rest are noise
 _FASTER = 5  # times the shared input's decay, for a kernel that the fit can tell from it
 
-_MOST_PARTS = 2e6  # into which a periodic baseline may cut the window, for the fit to stay quick
-_FOR_SPIKES = (
-    "For spike times in seconds, use jitter_edges(X, lags=(0.0005, 0.0085), width=0.01) instead."
-)
+# In the kernel's median lag, or a grid's step. A faster rhythm makes no edge, or is the kernel's
+# own echo, as when each event causes another after a fixed delay.
+_SLOWER = 2.5
+_MOST_CYCLES = 1e5  # of a periodic baseline, beyond which its bins make the fit slow
+_SPIKING_LAGS = 1e-4, 0.5  # median lags of the kernels that spike times in seconds are given
 
 
 def weak_at_short_lags(fitted: Fitted, nodes: Ints, found: Bools) -> Ints:
@@ -64,13 +65,24 @@ def confounded(fitted: Fitted, nodes: Ints, found: Bools) -> Finding | None:
         "The edges look like shared or drifting rates, or a wrong kernel: far fewer events follow "
         f"at short lags than the fit predicts, most clearly for {worst}. Do not trust them as they "
         "stand.",
-        f"edges(confirm=True) keeps those that hold up without the model. {_better_model(fitted)}",
+        _unless_spikes(
+            fitted,
+            "edges(confirm=True) keeps those that hold up without the model. "
+            + _better_model(fitted),
+        ),
     )
 
 
 def shared_input(
     fitted: Fitted, nodes: Ints, found: Bools, lower: Floats, rows: dict[int, RowBounds]
 ) -> Finding | None:
+    """What the kernel can follow, and so the check at short lags cannot see."""
+    if found.any() and (period := _period(fitted)):
+        return Finding(
+            f"The rates repeat every {fitted.schema.clock.show_duration(period)}, which a constant "
+            "baseline cannot follow. The kernel follows it instead, so any edge may be false.",
+            _periodic_baseline(fitted, period),
+        )
     between = found & (nodes[:, None] != np.arange(found.shape[1]))
     if not (between.any() and all_linked(fitted, lower, rows)):
         return None
@@ -81,7 +93,7 @@ def shared_input(
     return Finding(
         "Every node seems to excite most others, which is how shared input looks, so many edges "
         "may be false. Where it is as fast as the kernel, edges(confirm=True) cannot tell either.",
-        f"Absorb most of it with population_decay={rounded(decay)} and {faster}. {_FOR_SPIKES}",
+        _unless_spikes(fitted, f"population_decay={rounded(decay)} with {faster} absorbs most."),
     )
 
 
@@ -105,22 +117,45 @@ def all_linked(fitted: Fitted, lower: Floats, rows: dict[int, RowBounds]) -> boo
     return bool((positive.max() > _NEARLY_ALL or mostly_edges) and own > usual / 2)
 
 
+def _unless_spikes(fitted: Fitted, remedy: str) -> str:
+    """Remedies within the model do not rescue it on spikes, so the test for those comes first."""
+    lag = np.median([profile.median for profile in fitted.design.edge_profiles])
+    if fitted.schema.clock.kind != "number" or not _SPIKING_LAGS[0] < lag < _SPIKING_LAGS[1]:
+        return f"{remedy} For spike trains, use jitter_edges instead."
+    return (
+        "If these are spike times in seconds, use jitter_edges(X, lags=(0.0005, 0.0085), "
+        f"width=0.01) instead. Otherwise, {remedy}"
+    )
+
+
+def has_rhythm(fitted: Fitted) -> bool:
+    return _period(fitted) is not None
+
+
+def _period(fitted: Fitted) -> float | None:
+    recording, design = fitted.recording, fitted.design
+    if not (design.timeline.constant and recording.uniform):
+        return None
+    lag = min(profile.median for profile in design.edge_profiles)
+    shortest = max(_SLOWER * max(lag, recording.step), recording.exposure / _MOST_CYCLES)
+    return find_period(recording, shortest)
+
+
+def _periodic_baseline(fitted: Fitted, period: float) -> str:
+    n_bins = bins_a_period(fitted.recording, period)
+    return (
+        f"To allow for that, fit baseline=PiecewiseBaseline({n_bins}, period={period:.7g}), or "
+        "pass observed= if part of each period was not recorded."
+    )
+
+
 def _better_model(fitted: Fitted) -> str:
     recording, design = fitted.recording, fitted.design
     if sequences_differ(recording):
         return "Rates differ between sequences, so it may also help to fit alike ones together."
     if not design.timeline.constant:
         return "A baseline with more bins may remove the others."
-    # A rhythm faster than the kernel makes no edge, and a baseline needs steps to follow one.
-    lag = min(profile.median for profile in design.edge_profiles)
-    shortest = max(lag, 2.5 * recording.step, 24 * recording.exposure / _MOST_PARTS)
-    if period := find_period(recording, shortest):
-        return (
-            f"The rates repeat every {fitted.schema.clock.show_duration(period)}: to model that, "
-            f"fit baseline=PiecewiseBaseline({bins_a_period(recording, period)}, "
-            f"period={period:.7g}), or pass observed= if part of each period was not recorded."
-        )
-    return (
-        "To allow for drift, fit baseline=PiecewiseBaseline(n_bins), with bins shorter than the "
-        f"drift. {_FOR_SPIKES}"
-    )
+    if period := _period(fitted):
+        show = fitted.schema.clock.show_duration
+        return f"The rates repeat every {show(period)}. {_periodic_baseline(fitted, period)}"
+    return "For drift, fit baseline=PiecewiseBaseline(n_bins), with bins shorter than the drift."

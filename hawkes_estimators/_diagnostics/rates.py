@@ -11,6 +11,7 @@ _N_CELLS = 2**16
 _PADDING = 8  # zeros after the counts, in their length, to place a line between frequencies
 _NEIGHBOURS = 41  # frequencies, whose median power is the background of the middle one
 _LINE = 40.0  # times that background: noise reaches it with a chance of 2**-40 at each frequency
+_STRADDLED = 0.8  # of a line's power, at least, lies in the two frequencies beside it
 _FEWEST_CYCLES = 4  # to be called a rhythm
 _CELLS_A_CYCLE = 8  # a line at a shorter period may be the alias of a still faster one
 _HARMONICS = 8  # enough for a week to be found from its daily line
@@ -37,21 +38,34 @@ def find_period(recording: Recording, shortest: float) -> float | None:
     """The longest period of which the tallest line in the spectrum is a harmonic."""
     times = recording.times[recording.counted]
     counts, edges = np.histogram(times, _N_CELLS)
-    length = edges[-1] - edges[0]
-    power = np.abs(np.fft.rfft(counts - counts.mean(), _PADDING * _N_CELLS)) ** 2
-    around = ndimage.median_filter(power[::_PADDING], _NEIGHBOURS, mode="mirror")
-    is_line = power > _LINE * np.repeat(around, _PADDING)[: len(power)]
-    is_line[: _FEWEST_CYCLES * _PADDING] = False
-    is_line[int(_PADDING * min(length / shortest, _N_CELLS / _CELLS_A_CYCLE)) :] = False
+    length, signal = edges[-1] - edges[0], counts - counts.mean()
+    most_cycles = int(min(length / shortest, _N_CELLS / _CELLS_A_CYCLE))
+    coarse = (np.abs(np.fft.rfft(signal)) ** 2)[: most_cycles + _NEIGHBOURS]
+    around = ndimage.median_filter(coarse, _NEIGHBOURS, mode="mirror")
+    if not (coarse[1:] + coarse[:-1] > _STRADDLED * _LINE * around[1:])[_FEWEST_CYCLES - 1 :].any():
+        return None
+    power = (np.abs(np.fft.rfft(signal, _PADDING * _N_CELLS)) ** 2)[: _PADDING * most_cycles]
+    least = _LINE * np.repeat(around, _PADDING)[: len(power)]
+    is_line = (power > least) & (np.arange(len(power)) >= _FEWEST_CYCLES * _PADDING)
     if not is_line.any():
         return None
     tallest = np.argmax(power * is_line)
+    if _exact_power(recording, tallest / _PADDING / length) < least[tallest]:
+        return None
     harmonic = next(k for k in range(_HARMONICS, 0, -1) if is_line[round(tallest / k)])
     period = harmonic * length * _PADDING / tallest
     # Prefer whole hours, and then the roundest number that the spectrum cannot tell from it.
     rounded = [round(period / 3600) * 3600.0]
     rounded += [float(f"{period:.{digits}g}") for digits in range(1, 8)]
     return next(each for each in rounded if abs(each - period) <= period / tallest)
+
+
+def _exact_power(recording: Recording, frequency: float) -> float:
+    """Without the lines that come from regular holes, or from a grid that beats with the cells."""
+    times, spans = recording.times[recording.counted], recording.spans
+    turn = 2j * np.pi * frequency
+    steady = (np.exp(turn * spans.end) - np.exp(turn * spans.start)).sum() / turn
+    return float(abs(np.exp(turn * times).sum() - steady * len(times) / recording.exposure) ** 2)
 
 
 def bins_a_period(recording: Recording, period: float) -> int:

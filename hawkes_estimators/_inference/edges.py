@@ -9,6 +9,7 @@ from .._confidence.concentration import RowBounds, Verdict
 from .._diagnostics.confounding import (
     all_linked,
     confounded,
+    has_rhythm,
     looks_confounded,
     shared_input,
 )
@@ -86,7 +87,7 @@ def diagnosis_table(
     confirmed = found & (_jitter(workers, fitted, nodes, bounds, None, eps, n_tests) < eps)
     tests, linked = (
         residual_tests.iloc[nodes].reset_index(drop=True),
-        all_linked(fitted, bounds.lower, bounds.rows),
+        all_linked(fitted, bounds.lower, bounds.rows) or has_rhythm(fitted),
     )
     return pd.DataFrame(
         {

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from examples.studies import confounded, uneven
+from examples.studies import confounded, jitter, spiking, uneven
 from hawkes_estimators import (
     CovariateBaseline,
     HawkesMLE,
@@ -332,6 +332,37 @@ def test_edges_from_a_rhythm_or_a_drift():
         assert not follow(first, "bins shorter than the drift", remedy).significant.any()
 
 
+@pytest.mark.parametrize("confirm", [False, True])
+def test_a_rhythm_that_the_searched_kernel_follows(confirm):
+    rates = 1 + 0.8 * np.sin(2 * np.pi * np.arange(60 * 24) / 24)
+    X = dated(confounded.poisson([rates] * 3, 1.0, rng()).to_numpy(), "h")
+    first = call(X, "edges", confirm=confirm)
+    edges, (message,) = first.run()
+    assert edges.significant.any()
+    assert "repeat every 1 day" in message
+    edges, messages = first.pasting(message, "baseline").run()
+    assert not edges.significant.any()
+    assert all("not identified" in each for each in messages)  # as no effect is left
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"observed": [[k, k + 6] for k in range(0, 3000, 10)]},
+        {"resolution": 0.05},
+        {"kernel": Gaussian(5.0, 0.05)},
+    ],
+)
+def test_regular_holes_grids_and_echoes_are_no_rhythm(options):
+    options = {"kernel": Exponential(5.0)} | options
+    process = {name: value for name, value in options.items() if name != "observed"}
+    X = simulate(2.0, [[0.8]], end_time=3000, **process)
+    X = X[X[:, 0] % 10 < 6] if "observed" in options else X
+    edges, messages = call(X, "edges", **options).run()
+    assert edges.significant.all()
+    assert not any("repeat every" in each for each in messages)
+
+
 def test_edges_from_sequences_that_differ():
     rates = np.tile([0.1, 1.0], 20)
     X = pd.concat(
@@ -359,6 +390,13 @@ def test_shared_input():
     X = confounded.poisson([8 * rng().gamma(3, 1 / 3, 3000)] * 6, 0.1, rng())
     first = call(X, "edges", decay=20.0)
     assert follow(first, "shared input", "population_decay decay").significant.mean() < 0.05
+
+
+def test_spikes_are_sent_to_the_jitter_test():
+    spikes, truth = spiking.simulate("delayed", 12, 600, seed=1)
+    message = call(spikes, "edges").run()[1][-1]
+    edges = eval(re.search(r"use (jitter_edges.*\)) instead", message)[1], globals(), {"X": spikes})
+    assert jitter.score(edges, truth)["matthews"] > 0.5
 
 
 def two_time_scales(**marks):
