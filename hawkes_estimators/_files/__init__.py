@@ -1,1 +1,1 @@
-"""From a delimited text file to a data frame."""
+"""From a file to a data frame."""

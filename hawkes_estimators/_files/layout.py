@@ -2,17 +2,21 @@
 
 import csv
 import re
+import statistics
 from collections import Counter
+from contextlib import suppress
 from typing import NamedTuple
 
-from .._input.roles import NAMES, plain
-from .dates import MONTH_NAME
+from .._input.headers import Meaning, meaning, plain
+from .._input.roles import NAMES
+from .._input.text import MONTH_NAME
+from .dates import match_date
 
 SPACES = r"\s+"
 N_SAMPLED = 300
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _LIKE_TIME = re.compile(
-    rf"(?i)[=\"'\s]*([-+\u2212]?[.,]?\d.*|(\w+,? )?{MONTH_NAME}[-. /]+\d.*"
+    rf"(?i)[=\"'\s\[]*([-+\u2212]?[.,]?\d.*|(\w+,? )?{MONTH_NAME}[-. /]+\d.*"
     r"|(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? \d.*)"
 )
 _ROLES = {name for names in NAMES.values() for name in names}
@@ -29,12 +33,11 @@ def split(line: str, sep: str) -> list[str]:
     """A line's cells, trimmed, without the empty ones at its end."""
     if sep == SPACES:
         line, sep = re.sub(r"[ \t]+", " ", line.strip()), " "
-    try:
-        cells = [
-            cell.strip() for cell in next(csv.reader([line], delimiter=sep, skipinitialspace=True))
-        ]
-    except csv.Error:
-        cells = [line]
+    cells = line.split(sep)
+    if '"' in line:
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=sep, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -67,15 +70,49 @@ def find_layout(lines: list[str], sep: str | None, time_col: object) -> Layout:
             len(names) > 1 and bool(known & set(map(plain, names))) and len(names) >= width - 1,
             len(names) == width == 1 and plain(names[0]) in known,
             len(names) == width > 1,
-            width > 1
-            and (layout.sep != SPACES or not re.search(r"\d:\d", " ".join(layout.rows[0]))),
+            width > 1 and (layout.sep != SPACES or not match_date(" ".join(layout.rows[0]))),
         )
 
-    return max(layouts, key=merit)
+    return _align_header(max(layouts, key=merit))
+
+
+def _align_header(layout: Layout) -> Layout:
+    """Give the header a name for each cell of the rows."""
+    names, rows = layout.names, layout.rows
+    if names is None:
+        return layout
+    width = int(statistics.median(map(len, rows)))
+    if width == len(names) + 1 and all(row[0] == str(n) for n, row in enumerate(rows, 1)):
+        names = ["", *names]  # as R writes its row names
+    elif width > len(names) and layout.sep == SPACES:
+        # One name stands over a date and its clock, which a space has split.
+        for j in range(width - 1):
+            if (
+                len(names) < width
+                and re.fullmatch(r"\S+ \d\d?:\S+", pair := " ".join(rows[-1][j : j + 2]))
+                and match_date(pair)
+            ):
+                names = [*names[:j], "", *names[j:]]
+    if width > len(names):
+        raise ValueError(
+            f"The header has {len(names)} cell(s) and the rows have {width}, as when unquoted "
+            "decimal commas meet commas between cells. Save the file with another separator, or "
+            "set sep=."
+        )
+    return layout._replace(names=names)
 
 
 def _usual_width(rows: list[list[str]]) -> int:
     return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def _may_be_header(cells: list[str], sep: str, last_timed: int, width: int) -> bool:
+    """Whether the line above the first event names the columns, or is a title or a comment."""
+    if sep == SPACES and cells[0] in ("#", "%"):
+        return len(cells) == width + 1 and not any(map(is_like_time, cells))
+    if len(cells) >= max(last_timed + 1, width - 1):
+        return True
+    return len(cells) == width - 1 and any(meaning(cell) is Meaning.TIME for cell in cells)
 
 
 def _try(lines: list[str], sep: str, known: set[str]) -> Layout | None:
@@ -119,9 +156,13 @@ def _try(lines: list[str], sep: str, known: set[str]) -> Layout | None:
     else:
         start = start if start < len(flags) and not any(flags[:start][-2:]) else flags.index(True)
         header = start - 1
-        if header < 0 or len(rows[numbers[header]]) < max(timed[-1] + 1, _usual_width(late) - 1):
+        if header < 0 or not _may_be_header(
+            rows[numbers[header]], sep, timed[-1], _usual_width(late)
+        ):
             return Layout(sep, None, numbers[start], [rows[n] for n in numbers[start:]])
     names = rows[numbers[header]]
+    if sep == SPACES and names[0] in ("#", "%") and len(names) != _usual_width(late):
+        names = names[1:]
     below = [rows[n] for n in numbers[header + 1 :] if any(map(is_like_time, rows[n]))]
     return (
         Layout(sep, [names[0].removeprefix("#").strip(), *names[1:]], numbers[header] + 1, below)

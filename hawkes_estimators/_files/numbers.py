@@ -8,6 +8,7 @@ import pandas as pd
 
 _GROUPING = "[ '\u2019\xa0\u202f\u2009_]"
 _EXPONENT = r"([eE][-+]?\d+)?"
+_GROUPED = re.compile(rf"[-+]?\d{{1,3}}({_GROUPING}\d{{3}})*([.,](\d{{3}}{_GROUPING})*\d*)?")
 _PATTERNS = {
     ".": re.compile(rf"[-+]?((\d+|[1-9]\d{{0,2}}((,\d\d)*,\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}"),
     ",": re.compile(rf"[-+]?((\d+|[1-9]\d{{0,2}}(\.\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}"),
@@ -15,9 +16,8 @@ _PATTERNS = {
 
 
 def _bare(text: str) -> str:
-    return re.sub(
-        rf"(?<=\d){_GROUPING}(?=\d{{3}}(\D|$))", "", text.strip("=\"'").replace("\u2212", "-")
-    )
+    text = text.strip("=\"'").replace("\u2212", "-")
+    return re.sub(_GROUPING, "", text) if _GROUPED.fullmatch(text) else text
 
 
 def decimal_marks(texts: Sequence[str]) -> list[str]:

@@ -9,6 +9,9 @@ import pandas as pd
 
 from .._support.warn import warn_of_data
 from .columns import USE_TO_EVENTS, Source, is_blank, some
+from .headers import Meaning, plain
+from .lookalikes import check_not_counts, check_not_in_parts
+from .time_column import N_PROFILED, choose_time, profile
 
 NAMES = {"time": ("time",), "node": ("node",), "sequence": ("sequence", "trial")}
 _UNNAMED = re.compile(r"(unnamed: \d+(\.\d+)?|_duplicated_\d+|index|level_0)?")
@@ -21,6 +24,7 @@ _LIKE_ENTITY = re.compile(
     r"|cascade|thread|case)s?([ _.]?(id|no|num|number|name))?|(.*[ _.])?id"
 )
 _LIKE_TIME = re.compile(r"[-+]?\d*\.?\d+(e[-+]?\d+)?(\.\d+)?|\d{4}-\d\d-\d\d.*")
+_MOST_BINS = 12  # distinct values of a measurement that may have been binned into nodes
 
 
 class Roles(NamedTuple):
@@ -29,11 +33,6 @@ class Roles(NamedTuple):
     time: int
     node: int | None
     sequence: int | None
-
-
-def plain(name: Any) -> str:
-    """A header without its case, padding, quotes, comment sign or byte-order mark."""
-    return str(name).removeprefix("ï»¿").strip("\ufeff\u200b\xa0 \t\r\n\"'#").casefold()
 
 
 def find_roles(
@@ -66,19 +65,62 @@ def find_roles(
         found[role] = matches[0]
     _check_index(source, found)
 
-    guessed = set()
+    guessed: set[str] = set()
+    free = []
     if "time" not in found or "node" not in found:
         free = [j for j in range(source.n_columns) if j not in found.values()]
         free = [j for j in free if not _is_debris(source, j)]
-        for role in ("time", "node"):
-            if role not in found and free:
-                found[role] = free.pop(0)
-                guessed.add(role)
     if "time" not in found:
-        raise ValueError("X has no column left for the time. Name one with time_col.")
-    if "time" in guessed:
-        _check_header(source, found["time"])
+        found["time"], is_sure = _find_time(source, free)
+        free.remove(found["time"])
+        guessed |= set() if is_sure else {"time"}
+    if given[0] is None:
+        check_not_in_parts(source, found["time"])
+    if "node" not in found and free:
+        if mark is None:
+            check_not_counts(source, found["time"], free)
+        guessed.add("node")
+        if (node := _find_node(source, free, found["time"])) is not None:
+            found["node"] = node
     return Roles(found["time"], found.get("node"), found.get("sequence")), guessed
+
+
+def _find_time(source: Source, free: list[int]) -> tuple[int, bool]:
+    """The column, and whether it has no rival."""
+    if not free:
+        raise ValueError("X has no column left for the time. Name one with time_col.")
+    if source.names is None:
+        return free[0], False
+    _check_header(source, free[0])
+    profiles = {j: profile(source.names[j], source.fetch(j)) for j in free}
+    time, rivals = choose_time(profiles, source.n_rows, time_first=True)
+    if time is not None:
+        return time, not rivals and profiles[time].meaning is not Meaning.UNKNOWN
+    rivals = rivals or [j for j in free if profiles[j].possible]
+    if len(free) == 1 or not rivals:
+        return free[0], False  # reading it says what is wrong with it
+    name = source.names[rivals[0]]
+    raise ValueError(
+        f"Nothing settles which column of X holds the time: it may be "
+        f"{some(rivals, 10, source.name)}. Name it, as in "
+        f"time_col={name if isinstance(name, str) else rivals[0]!r}."
+    )
+
+
+def _find_node(source: Source, free: list[int], time: int) -> int | None:
+    """The first column left, past ids that precede the time; none if it is a measurement."""
+    if source.names is None:
+        return free[0]
+    for j in free:
+        values = source.fetch(j)[:N_PROFILED]
+        column = profile(source.names[j], values)
+        if j < time and column.serial and j != free[-1]:
+            continue
+        is_measured = column.meaning is Meaning.MEASUREMENT and values.dtype.kind == "f"
+        if is_measured and not column.whole and len(pd.unique(source.fetch(j))) > _MOST_BINS:
+            return None
+        return j
+    return None
 
 
 def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | None = None) -> None:
@@ -88,7 +130,15 @@ def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | Non
         unused = [
             j for j in unused if roles.sequence is None and _is_like_sequence(source, roles, j)
         ]
-    if unused:
+    if unused and roles.node is None and "node" in guessed:
+        names = source.names or ()
+        warn_of_data(
+            f"X has no column of nodes, so all events are on one node, and column(s) "
+            f"{some(unused, 10, source.name)} are unused. If that is meant, pass only the columns "
+            f"in use: X[{[names[j] for j in (*roles, mark) if j is not None]}]. "
+            "If not, name a column of labels with node_col, or a size with mark_col."
+        )
+    elif unused:
         used = [f"column {source.name(j)} as the {r}" for r, j in _assigned(roles)]
         warn_of_data(
             f"Column(s) {some(unused, 10, source.name)} of X are unused: reading "

@@ -11,8 +11,14 @@ import pandas as pd
 from .._support.typing import Bools
 from .columns import SHEET_ERROR, Column
 
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
-_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ]\d.*)?|\d{8}T\d.*")
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+MONTH_NAME = rf"(?:{'|'.join(MONTHS)})[a-z]*"
+DIGITS_ALIKE = str.maketrans("123456789", "0" * 9)  # what is left of a text is its shape
+_N_COMPARED = 300  # rows above the last, which show how a whole time is written
+_LONGEST_SHOWN = 80  # characters of a cell
+_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
+# A clock that ends in one digit has been cut short, though pandas would read it.
+_DATE = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ](?!(\d\d:)*\d$)\d.*)?|\d{8}T\d.*")
 _OFFSET = re.compile(r".*\d[T ]\d.*(Z|[-+]\d\d(:?\d\d)?)")
 _DURATION = re.compile(r"-?\d+ days?,?( \+?\d+:\d\d:\d\d(\.\d+)?)?|-?P(\d+D)?T[\d.HMS]+")
 
@@ -44,7 +50,7 @@ _CAUSES = [
     (r"(?s).*[;\t|].*", "It holds a separator. Read the file with sep=..."),
     (SHEET_ERROR, "It is a spreadsheet error. Fix or drop those rows."),
     (
-        r"(?i)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-. /]+\d.*",
+        rf"(?i)(.*[^a-z])?{MONTH_NAME}[-. /]+\d.*",
         "Month names are not read. Convert the column with pandas.to_datetime(column, format=...).",
     ),
     (r"#.*", "It looks like a comment. Read the file with comment='#'."),
@@ -72,7 +78,8 @@ def parse_text(column: Column) -> Any:
 
     text = [value.removesuffix(" UTC") + "Z" if value.endswith(" UTC") else value for value in text]
     _require(column, _matches(_DATE, text))
-    aware = check_zones(column, _matches(_OFFSET, text))
+    check_not_cut(column)
+    aware = check_zones(column, have_offsets(text))
     stamps = pd.to_datetime(text, format="ISO8601", utc=aware, errors="coerce")
     _require(column, ~stamps.isna())
     if not aware:
@@ -92,6 +99,28 @@ def check_zones(column: Column, aware: Bools) -> bool:
     return bool(aware[0])
 
 
+def have_offsets(text: list[str]) -> Bools:
+    return _matches(_OFFSET, text)
+
+
+def check_not_cut(column: Column, *, anywhere: bool = False) -> None:
+    """Refuse a last time that stops inside a field, or `anywhere`, when those above it go on."""
+    *above, last = (str(value).strip() for value in column.values[-_N_COMPARED:])
+    shape = last.translate(DIGITS_ALIKE)
+    shapes = {text.translate(DIGITS_ALIKE) for text in above}
+    if not above or not all(each.startswith(shape) for each in shapes):
+        return
+    rests = {each.removeprefix(shape) for each in shapes}
+    if re.search(r":00[.,]0+$", shape) or any(re.fullmatch(r"|[.,]0+", rest) for rest in rests):
+        return  # fractions of a second vary in length
+    # A day of one digit is whole in "2021-3-4", but not where other fields are padded.
+    is_padded = any(re.search(r"\D0\d", text) for text in above)
+    if anywhere or (is_padded and all(rest[0] == "0" for rest in rests)):
+        column.refuse(
+            len(column.values) - 1, f"the time {last!r}, which is cut short", "Fix or remove it."
+        )
+
+
 def _matches(pattern: re.Pattern[str], text: list[str]) -> Bools:
     return np.fromiter(map(bool, map(pattern.fullmatch, text)), bool, len(text))
 
@@ -102,7 +131,7 @@ def _require(column: Column, readable: Bools) -> None:
 
 
 def _explain(column: Column, position: int) -> NoReturn:
-    value = str(column.values[position]).strip()
+    value = str(column.values[position]).strip()[:_LONGEST_SHOWN]
     advice = (
         "Times are numbers, datetimes, time deltas or ISO 8601 text such as 2021-03-04T12:00:00, "
         "all of one kind."
@@ -113,7 +142,9 @@ def _explain(column: Column, position: int) -> NoReturn:
             "footer lines, or choose another column with time_col if the columns are swapped."
         )
     # A title pushes the real header a few rows down, where it explains more than the title does.
-    nearby = [str(other).strip() for other in column.values[position : position + 5]]
+    nearby = [
+        str(other).strip()[:_LONGEST_SHOWN] for other in column.values[position : position + 5]
+    ]
     for candidate in nearby if position == 0 else [value]:
         causes = [cause for pattern, cause in _CAUSES if re.fullmatch(pattern, candidate)]
         if causes and (candidate == value or "header" in causes[0]):

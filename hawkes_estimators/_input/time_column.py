@@ -1,0 +1,162 @@
+"""The evidence that a column holds the times: its name, and the look of its first values."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .headers import Meaning, meaning
+from .text import MONTH_NAME
+
+N_PROFILED = 300  # rows
+_UNIX_SECONDS = 3e8, 2.5e9  # 1979 to 2049
+_IN_ORDER = 0.85  # of steps, since time runs back at each new trial or node
+_FEWEST_FALLING = 10  # steps; fewer fall together by chance, and files seldom run backwards
+_FEWEST_COUNTED = 20  # rows; in fewer, a toy table's times may well be 1, 2, 3
+_LIKE_DATE = re.compile(
+    rf"(?i)(\d{{1,4}}([-/.])\d\d?\2\d{{1,4}}([T ,-].*)?|\d{{8}}T\d.*"
+    rf"|(\w+,? )?(\d\d?\w{{0,2}}[-/. ])?{MONTH_NAME}[-/., ]+\d.*)"
+)
+_NOT_TIMES = (Meaning.LABEL, Meaning.COUNT, Meaning.MEASUREMENT)
+
+
+class Profile(NamedTuple):
+    meaning: Meaning
+    possible: bool = False  # numbers, dates, or other text that starts with a digit
+    dates: bool = False
+    clock: bool = False  # dates with a time of day
+    unix: bool = False
+    whole: bool = False
+    ordered: bool = False
+    varied: bool = False  # most values differ
+    dense: bool = False  # whole numbers with no more room than rows, as labels have
+    serial: bool = False  # whole numbers that always rise, as ids do
+    counter: bool = False  # each is one more than the last
+
+    @property
+    def flows(self) -> bool:
+        """Whether the numbers advance by irregular steps, as the times of events do."""
+        return self.ordered and self.varied and not self.dense
+
+
+class Choice(NamedTuple):
+    column: int | None  # None if nothing settles it
+    rivals: list[int]  # other columns that may be the time
+
+
+def profile(name: Any, values: Any) -> Profile:
+    named, cells = meaning(name), pd.Series(values[:N_PROFILED]).dropna()
+    if cells.dtype.kind == "M":
+        return Profile(named, True, dates=True, clock=bool((cells != cells.dt.normalize()).any()))
+    if cells.dtype.kind == "m":
+        cells = cells.dt.total_seconds()
+    if cells.dtype.kind not in "iuf":
+        texts = pd.Series([str(cell)[:100].strip() for cell in cells], dtype=object)
+        if sum(map(bool, map(_LIKE_DATE.fullmatch, texts))) > len(texts) / 2:
+            return Profile(named, True, dates=True, clock=any(":" in text for text in texts))
+        cells = pd.to_numeric(texts, errors="coerce").dropna()
+        if len(cells) <= len(texts) / 2:
+            return Profile(named, sum(text[:1].isdigit() for text in texts) > len(texts) / 2)
+    numbers = cells.to_numpy(float)
+    numbers = numbers[np.isfinite(numbers)]
+    return _profile_numbers(named, numbers) if len(numbers) else Profile(named)
+
+
+def _profile_numbers(named: Meaning, numbers: np.ndarray) -> Profile:
+    steps, low, high = np.diff(numbers), numbers.min(), numbers.max()
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    ordered = max(rises, falls * (falls >= _FEWEST_FALLING)) > _IN_ORDER * (rises + falls)
+    whole = bool((numbers == numbers.round()).all())
+    varied = len(np.unique(numbers)) > len(numbers) / 2
+    counter = whole and len(steps) > 0 and bool((steps == 1).all())
+    in_era = any(
+        _UNIX_SECONDS[0] < low / scale and high / scale < _UNIX_SECONDS[1]
+        for scale in (1, 1e3, 1e6, 1e9)
+    )
+    return Profile(
+        named,
+        True,
+        unix=in_era and not counter and (ordered or varied),
+        whole=whole,
+        ordered=ordered,
+        varied=varied,
+        dense=whole and bool(high - low < len(numbers)),
+        serial=whole and rises == len(steps) > 0,
+        counter=counter,
+    )
+
+
+def choose_time(profiles: dict[int, Profile], n_rows: int, *, time_first: bool) -> Choice:
+    """Names and dates come before the look of numbers.
+
+    With `time_first`, as in a table given to `fit`, the first place is itself evidence.
+    """
+    possible = {
+        j: each
+        for j, each in profiles.items()
+        if each.possible and (each.dates or each.meaning not in _NOT_TIMES)
+    }
+    if not possible:
+        return Choice(None, [])
+    if choice := _by_name_or_dates(possible):
+        return choice
+    if time_first and next(iter(profiles)) in possible:
+        return _first_unless_an_id(possible, n_rows)
+    return _by_numbers(possible, len(profiles))
+
+
+def _by_name_or_dates(columns: dict[int, Profile]) -> Choice | None:
+    first, lead = next(iter(columns.items()))
+
+    def having(*meanings: Meaning) -> list[int]:
+        return [j for j, each in columns.items() if each.meaning in meanings]
+
+    bare, named = having(Meaning.TIME), having(Meaning.TIME, Meaning.TIME_OF)
+    dated = [j for j in having(Meaning.DATE, Meaning.UNIT, Meaning.UNKNOWN) if columns[j].dates]
+    weak = {*dated, *having(Meaning.DATE)}
+    if lead.meaning is Meaning.UNIT and not lead.dates:
+        weak |= {*having(Meaning.UNIT), *(j for j in having(Meaning.UNKNOWN) if columns[j].unix)}
+    if bare or any(columns[j].dates or columns[j].unix or columns[j].flows for j in named):
+        found = {*named, *(j for j in dated if columns[j].clock)}
+    else:
+        found = {*named, *weak} or {j for j, each in columns.items() if each.dates}
+        if found and lead.flows and not (lead.whole and any(columns[j].dates for j in found)):
+            found.add(first)
+    if not found:
+        return None
+    if len(bare) == 1 and (first in bare or first not in found):
+        return Choice(bare[0], [])
+    if first in found:
+        return Choice(first, sorted(found - {first}))
+    if len(found) == 1:
+        return Choice(found.pop(), [first] if first in dated else [])
+    return Choice(None, sorted(found))
+
+
+def _first_unless_an_id(columns: dict[int, Profile], n_rows: int) -> Choice:
+    (first, lead), *others = columns.items()
+    unix = [j for j, each in others if each.unix]
+    if lead.counter and len(unix) == 1:
+        return Choice(unix[0], [first])
+    flowing = [j for j, each in others if each.flows and lead.counter and n_rows >= _FEWEST_COUNTED]
+    if lead.whole and not lead.unix and (unix or flowing):
+        return Choice(None, [first, *(unix or flowing)])
+    return Choice(first, [j for j, _ in others])
+
+
+def _by_numbers(columns: dict[int, Profile], n_columns: int) -> Choice:
+    first, lead = next(iter(columns.items()))
+    if len(columns) == 1 and not (lead.counter and n_columns > 2):
+        return Choice(first, [])
+    strong = [j for j, each in columns.items() if each.unix or each.flows]
+    fair = [j for j, each in columns.items() if each.ordered or (each.varied and not each.dense)]
+    if len(strong) == 1:
+        best = columns[strong[0]]
+        # Ids rise too, so whole numbers must not pass over a column that could be unsorted times.
+        unsorted = [j for j in fair if not columns[j].dense and j not in strong]
+        if best.unix or not best.serial or not unsorted:
+            return Choice(strong[0], [])
+    elif not strong and fair == [first] and not lead.counter and (lead.varied or n_columns == 2):
+        return Choice(first, [])
+    return Choice(None, [*strong, *(j for j in fair if j not in strong)] or list(columns))
