@@ -1,12 +1,15 @@
-"""Fit a CSV file with columns `time` and `node`, and print both intervals for every pair.
+"""Fit a file of events, and print both intervals for every pair.
 
 python examples/fit_csv.py events.csv [--decay 50]
+
+The file is any that `read_events` reads, or - for standard input.
 """
 
 import argparse
 import re
 import sys
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,8 +19,10 @@ from hawkes_estimators import HawkesMLE, read_events
 FOR_READER: dict[str, type] = dict.fromkeys(
     ["time_col", "sep", "decimal", "encoding", "date_format"], str
 )
-FOR_READER["skiprows"] = int
-FOR_MODEL: dict[str, type] = dict.fromkeys(["time_col", "node_col", "sequence_col"], str)
+FOR_READER |= {"skiprows": int, "max_bytes": int}
+FOR_MODEL: dict[str, type] = dict.fromkeys(
+    ["time_col", "node_col", "sequence_col", "mark_col"], str
+)
 FOR_MODEL |= {"decay": float, "resolution": float}
 
 
@@ -37,14 +42,33 @@ def main() -> None:
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind)
     parser.add_argument("--dayfirst", action=argparse.BooleanOptionalAction)
     given = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
-    warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+    warnings.showwarning = lambda message, *_, **__: print(
+        f"Warning: {as_flags(str(message))}", file=sys.stderr
+    )
     try:
-        events = read_events(
-            **{k: given[k] for k in ("path", "dayfirst", *FOR_READER) if k in given}
-        )
-        report(HawkesMLE(n_jobs=-1, **{k: given[k] for k in FOR_MODEL if k in given}).fit(events))
-    except (OSError, TypeError, ValueError) as error:
+        events = read(given)
+        report(HawkesMLE(n_jobs=-1, **for_model(given, events)).fit(events))
+    except (ImportError, OSError, TypeError, ValueError) as error:
         sys.exit(f"Error: {as_flags(' '.join(str(error).split()))}")
+
+
+def read(given: dict[str, Any]) -> pd.DataFrame:
+    options = {name: given[name] for name in ("dayfirst", *FOR_READER) if name in given}
+    if re.fullmatch(r"-?\d+", options.get("time_col", "")):
+        options["time_col"] = int(options["time_col"])
+    return read_events(sys.stdin.buffer if given["path"] == "-" else given["path"], **options)
+
+
+def for_model(given: dict[str, Any], events: pd.DataFrame) -> dict[str, Any]:
+    """A position counts in the file, where a date and its clock are still two columns."""
+    options = {name: given[name] for name in FOR_MODEL if name in given}
+    for name, value in options.items():
+        if name.endswith("_col") and value not in events and re.fullmatch(r"-?\d+", value):
+            options[name] = int(value)
+    if isinstance(options.get("time_col"), int):
+        dated = events.select_dtypes(["datetime", "datetimetz"]).columns
+        options["time_col"] = next(iter(dated), options["time_col"])
+    return options
 
 
 def as_flags(message: str) -> str:

@@ -23,13 +23,15 @@ _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
 )
-_PACKED_CLOCK = r"(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d)(?:[.,]?(?P<fraction>\d+))?)?"
+_PACKED_CLOCK = (
+    r"(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d)(?:[.,]?(?P<fraction>\d+))?)?(?P<half>)"
+)
 _ZONE = r" ?(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?)"
 _DATE = rf"{_WEEKDAY}(?P<a>{_FIELD}){_BETWEEN}(?P<b>{_FIELD}){_BETWEEN}(?P<c>\d{{1,4}})\.?"
 _PACKED_DATE = r"(?P<a>\d{4}|\d\d)(?P<b>\d\d)(?P<c>\d\d)"
-_THEN = r"(?:,? +(?:at )?|[-T:_])"
+_THEN = r"(?:,? +(?:at )?|[-TD:_])"
 _SPELLINGS = [
-    re.compile(pattern, re.IGNORECASE | re.ASCII)
+    re.compile(rf"\[?{pattern}\]?", re.IGNORECASE | re.ASCII)
     for pattern in (
         rf"{_DATE}(?:{_THEN}(?!\d$){_CLOCK}{_ZONE})?",
         rf"{_DATE}{_THEN}{_PACKED_CLOCK}{_ZONE}",
@@ -41,6 +43,7 @@ _SPELLINGS = [
     )
 ]
 _NUMBERS = ("a", "b", "c", "hour", "minute", "second", "hours", "minutes")
+SET_FORMAT = "give its spelling, as date_format='%b %d %H:%M' does for 'Jun 9 14:30'."
 _NAMED = 0  # the width of a field that is a month's name
 _ORDERS = {"day first": "cba", "month first": "cab", "year first": "abc"}  # year, month, day
 _FEWEST_DAYS = 3  # that show a two-digit year to come first, which is the rarer habit
@@ -177,7 +180,7 @@ def _read_fields(column: Column) -> Fields:
 
 def _refuse_unreadable(column: Column, position: int) -> NoReturn:
     text = column.values[position].strip()[:80]
-    column.refuse(position, f"the unreadable time {text!r}", "Fix it, or set date_format=.")
+    column.refuse(position, f"the unreadable time {text!r}", f"Fix it, or {SET_FORMAT}")
 
 
 def _days(fields: Fields, order: str) -> np.ndarray:

@@ -109,7 +109,7 @@ class Parser:
                         f"Line {number} has {len(cells)} cells, and the table has {width} columns."
                     )
                 kept[number] = line.rstrip(f"{sep} " if sep != SPACES else None)
-            elif cells and not re.match(r"#(?![A-Z/0]+[!?]|N/A)|% ", cells[0]):
+            elif cells and not re.match(r"#(?![A-Z/0]+[!?]|N/A)|%|[-=]{3}", cells[0]):
                 if [plain(name) for name in cells if name] == header:
                     continue
                 notes[number] = line

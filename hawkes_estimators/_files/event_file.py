@@ -17,9 +17,11 @@ from .._input.headers import Meaning, meaning, plain
 from .._support.checks import check_choice, check_count
 from .decode import decode
 from .delimited import Parser
-from .layout import N_SAMPLED, SPACES, find_layout, split
+from .find_time import find_time
+from .layout import N_SAMPLED, SPACES, find_layout, split, spread_rows
 from .records import is_json, read_json_lines, read_parquet
-from .time_parts import Sample, TimeParts, find_time
+from .sample import Sample
+from .time_parts import TimeParts
 from .times import read_time
 from .unpack import is_parquet, load
 
@@ -138,9 +140,11 @@ def _from_records(frame: pd.DataFrame, lines: np.ndarray | None, options: _Optio
         raise ValueError("The file has no events.")
     names = list(map(str, frame.columns))
     frame = frame.set_axis(range(len(names)), axis=1)
-    opening = frame.head(N_SAMPLED)
-    rows = opening.astype(str).where(opening.notna(), "").to_numpy().tolist()
-    parts = find_time(Sample(names, rows, options.date_format), options.time_col)
+    rows, later = (
+        part.astype(str).where(part.notna(), "").to_numpy().tolist()
+        for part in (frame.head(N_SAMPLED), frame.iloc[:: 1 + len(frame) // N_SAMPLED])
+    )
+    parts = find_time(Sample(names, rows, later, options.date_format), options.time_col)
     blank = Column if lines is None else partial(_Lines, lines=lines)
     return _with_time(frame, names, parts, blank, options)
 
@@ -152,13 +156,11 @@ def _from_delimited(data: bytes, start: int, sep: str | None, options: _Options)
         opening = opening.replace("::", "\t")
     layout = find_layout(opening.split("\n")[:N_SAMPLED], sep, options.time_col)
     names = layout.names or [""] * max(map(len, layout.rows))
-    sample = Sample(names, layout.rows, options.date_format)
+    start = _line_start(data, start, layout.first)
+    sample = Sample(names, layout.rows, spread_rows(data, start, layout), options.date_format)
     parts = find_time(sample, options.time_col)
     names = layout.names or _invent_names(sample, parts)
-    parser, start = (
-        Parser(layout, names, parts, options.decimal),
-        _line_start(data, start, layout.first),
-    )
+    parser = Parser(layout, names, parts, options.decimal)
     last_line = data[data.rfind(b"\n") + 1 :].decode()
     ends_midway = len(split(last_line, layout.sep)) == max(parts.columns) + 1
 
@@ -173,8 +175,7 @@ def _from_delimited(data: bytes, start: int, sep: str | None, options: _Options)
 def _invent_names(sample: Sample, parts: TimeParts) -> list[str]:
     """Without a header, the node is the first column besides the time that is no id."""
     others = [j for j in range(len(sample.names)) if j not in parts.columns]
-    profiles = {j: sample.profile(j) for j in others}
-    labels = [j for j in others if not profiles[j].serial] or others
+    labels = [j for j in others if j > parts.main or not sample.profile(j).serial] or others
     names = dict.fromkeys(parts.columns, "time") | dict.fromkeys(labels[:1], "node")
     unnamed = [j for j in others if j not in names]
     names |= {j: f"column_{n}" for n, j in enumerate(unnamed, 2)}

@@ -14,6 +14,7 @@ from .dates import match_date
 
 SPACES = r"\s+"
 N_SAMPLED = 300
+_REACH = 10_000  # bytes in which to look for a whole line
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _LIKE_TIME = re.compile(
     rf"(?i)[=\"'\s\[]*([-+\u2212]?[.,]?\d.*|(\w+,? )?{MONTH_NAME}[-. /]+\d.*"
@@ -47,6 +48,15 @@ def is_like_time(cell: str) -> bool:
     return bool(_LIKE_TIME.fullmatch(cell))
 
 
+def spread_rows(data: bytes, start: int, layout: Layout) -> list[list[str]]:
+    """Whole rows from all over the table, which begins at `start`."""
+    line, width = re.compile(rb"\n([^\n#]+)\n"), _usual_width(layout.rows)
+    step = max((len(data) - start) // N_SAMPLED, 1)
+    found = (line.search(data, place, place + _REACH) for place in range(start, len(data), step))
+    rows = (split(text.decode(), layout.sep) for text in {match[1] for match in found if match})
+    return [row for row in rows if len(row) == width]
+
+
 def find_layout(lines: list[str], sep: str | None, time_col: object) -> Layout:
     if lines and (declared := re.fullmatch(r'(?i)"?sep=(.)"?[,;\t ]*', lines[0].strip(" "))):
         lines, sep = ["", *lines[1:]], sep or declared[1]
@@ -70,10 +80,15 @@ def find_layout(lines: list[str], sep: str | None, time_col: object) -> Layout:
             len(names) > 1 and bool(known & set(map(plain, names))) and len(names) >= width - 1,
             len(names) == width == 1 and plain(names[0]) in known,
             len(names) == width > 1,
-            width > 1 and (layout.sep != SPACES or not match_date(" ".join(layout.rows[0]))),
+            width > 1 and (layout.sep != SPACES or not _is_one_date(" ".join(layout.rows[0]))),
         )
 
     return _align_header(max(layouts, key=merit))
+
+
+def _is_one_date(line: str) -> bool:
+    """Three plain numbers are three columns, though they could spell a date."""
+    return bool(re.search(r"(?i)[a-z:]", line) and match_date(line))
 
 
 def _align_header(layout: Layout) -> Layout:
@@ -110,9 +125,8 @@ def _may_be_header(cells: list[str], sep: str, last_timed: int, width: int) -> b
     """Whether the line above the first event names the columns, or is a title or a comment."""
     if sep == SPACES and cells[0] in ("#", "%"):
         return len(cells) == width + 1 and not any(map(is_like_time, cells))
-    if len(cells) >= max(last_timed + 1, width - 1):
-        return True
-    return len(cells) == width - 1 and any(meaning(cell) is Meaning.TIME for cell in cells)
+    names_time = any(meaning(cell) is Meaning.TIME for cell in cells)
+    return len(cells) >= width - 1 and (names_time or len(cells) > last_timed)
 
 
 def _try(lines: list[str], sep: str, known: set[str]) -> Layout | None:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from .._input.columns import Column
 from .._input.text import check_not_cut, parse_text
-from .dates import match_date, read_dates, read_formatted
+from .dates import SET_FORMAT, match_date, read_dates, read_formatted
 from .numbers import decimal_marks, read_numbers
-from .time_parts import TimeParts, pad_clocks
+from .sample import pad_clocks
+from .time_parts import TimeParts
 
 _N_DIGITS_OF_UNIX = 9  # shorter numbers vary too much in length to show that one is cut
 
@@ -120,7 +121,7 @@ def _join(
         ):
             clocks = np.array(pad_clocks(clocks), dtype=object)
         if clock[1:]:
-            clocks = clocks + " " + _each(clock[1], str)
+            clocks += _each(clock[1], lambda text: f".{text:0>3}" if text.isdigit() else f" {text}")
     if date_format is not None and re.match("%[HI]", date_format):  # it describes the clock alone
         stamps = read_formatted(replace(blank, values=clocks), date_format)
         clocks, date_format = np.asarray(stamps.strftime("%H:%M:%S.%f"), dtype=object), None
@@ -154,5 +155,5 @@ def _read_numbers(column: Column, decimal: str | None) -> Any:
     column.refuse(
         0,
         f"the unreadable time {texts[0][:80]!r}",
-        "Set date_format=, or choose another time_col=.",
+        f"Choose another time_col=, or {SET_FORMAT}",
     )

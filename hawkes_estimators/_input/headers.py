@@ -23,7 +23,7 @@ _TIME = (
 )
 _SCALE = (
     r"[mnuµμ]?s(ecs?)?|(milli|micro|nano)?seconds?|millis|min(ute)?s?|h(ou)?rs?|days?|weeks?"
-    r"|months?|years?|samples?|frames?|ticks?|steps?|utc|gmt|unix|m?jd"
+    r"|months?|years?|doy|samples?|frames?|ticks?|steps?|utc|gmt|unix|m?jd"
 )
 _DATE = r"(?!.*(up|candi|vali|man)date)\w*dates?|datum|fecha|дата|日期|日付"
 _DURATION = (
@@ -32,12 +32,12 @@ _DURATION = (
     r"|timezone|(life|run|up|down|over)time|age"
 )
 _OTHER_TIME = (
-    r"(end|stop|finish|last|update|modified|birth|drop_?off|expir)(ed|d|y|es)?(time|date)?"
+    r"(end|stop|finish|last|update|modified|modification|birth|drop_?off|expir)(ed|d|y|es)?(time|date)?"
     r"|closed?|resolved|dob"
 )
 _LABEL = (
     r"(user|item|movie|order|trade|event|ev|line|row|log|uu|g|p)?ids?|no|nr|num(ber)?|row|line|key"
-    r"|code|name|label|type|kind|class|category|group|node|unit|neuron|cell|cluster|channel|source"
+    r"|event|code|name|label|type|kind|class|category|group|node|unit|neuron|cell|cluster|channel|source"
     r"|target|src|dst|sender|receiver|user|item|device|station|sensor|trial|sequence|session|order"
 )
 _COUNT = r"n|counts?|cases|deaths"

@@ -97,16 +97,24 @@ def choose_time(profiles: dict[int, Profile], n_rows: int, *, time_first: bool) 
         for j, each in profiles.items()
         if each.possible and (each.dates or each.meaning not in _NOT_TIMES)
     }
+    if possible and (choice := _by_name_or_dates(possible, time_first)):
+        return choice
+    first, lead = next(iter(profiles.items()))
+    # A first column such as "latency" or "age" is the time after all, if no other looks like it.
+    is_label = lead.meaning is Meaning.LABEL and lead.whole
+    has_rival = any(each.unix or each.flows for each in possible.values())
+    is_like_time = lead.flows or (time_first and (lead.ordered or lead.varied))
+    if is_like_time and not (is_label or has_rival):
+        possible = {first: lead} | possible
     if not possible:
         return Choice(None, [])
-    if choice := _by_name_or_dates(possible):
-        return choice
-    if time_first and next(iter(profiles)) in possible:
+    if time_first and first in possible:
         return _first_unless_an_id(possible, n_rows)
-    return _by_numbers(possible, len(profiles))
+    is_alone = sum(each.possible for each in profiles.values()) == 1
+    return _by_numbers(possible, is_pair=len(profiles) <= 2 and (is_alone or first in possible))
 
 
-def _by_name_or_dates(columns: dict[int, Profile]) -> Choice | None:
+def _by_name_or_dates(columns: dict[int, Profile], time_first: bool) -> Choice | None:
     first, lead = next(iter(columns.items()))
 
     def having(*meanings: Meaning) -> list[int]:
@@ -127,10 +135,13 @@ def _by_name_or_dates(columns: dict[int, Profile]) -> Choice | None:
         return None
     if len(bare) == 1 and (first in bare or first not in found):
         return Choice(bare[0], [])
+    # A year beside a week is only a part of the time.
+    is_part = lead.meaning is Meaning.UNIT and lead.dense and len(found) > 1 and not time_first
     if first in found:
-        return Choice(first, sorted(found - {first}))
-    if len(found) == 1:
-        return Choice(found.pop(), [first] if first in dated else [])
+        return Choice(None, sorted(found)) if is_part else Choice(first, sorted(found - {first}))
+    best = [j for j in found if columns[j].dates or len(found) == 1]
+    if len(best) == 1:
+        return Choice(best[0], [first] if first in dated else [])
     return Choice(None, sorted(found))
 
 
@@ -145,18 +156,23 @@ def _first_unless_an_id(columns: dict[int, Profile], n_rows: int) -> Choice:
     return Choice(first, [j for j, _ in others])
 
 
-def _by_numbers(columns: dict[int, Profile], n_columns: int) -> Choice:
+def _by_numbers(columns: dict[int, Profile], *, is_pair: bool) -> Choice:
+    """`is_pair` if the table is no more than a time and a node, which takes less evidence."""
     first, lead = next(iter(columns.items()))
-    if len(columns) == 1 and not (lead.counter and n_columns > 2):
+    fair = [j for j, each in columns.items() if each.ordered or (each.varied and not each.dense)]
+    if len(columns) == 1 and (is_pair or (fair and not lead.counter)):
         return Choice(first, [])
     strong = [j for j, each in columns.items() if each.unix or each.flows]
-    fair = [j for j, each in columns.items() if each.ordered or (each.varied and not each.dense)]
+    # Whole numbers that rise may be ids, so they give way to what could hardly be one.
+    unlike_ids = [j for j in strong if columns[j].unix or not columns[j].whole]
+    if len(unlike_ids) == 1 and columns[unlike_ids[0]].ordered:
+        strong = unlike_ids if columns[unlike_ids[0]].unix or unlike_ids == [first] else strong
     if len(strong) == 1:
         best = columns[strong[0]]
         # Ids rise too, so whole numbers must not pass over a column that could be unsorted times.
         unsorted = [j for j in fair if not columns[j].dense and j not in strong]
         if best.unix or not best.serial or not unsorted:
             return Choice(strong[0], [])
-    elif not strong and fair == [first] and not lead.counter and (lead.varied or n_columns == 2):
+    elif not strong and fair == [first] and not lead.counter and (lead.varied or is_pair):
         return Choice(first, [])
     return Choice(None, [*strong, *(j for j in fair if j not in strong)] or list(columns))
