@@ -1,11 +1,6 @@
-"""Dates in any order that the column itself settles.
-
-A column has few shapes, such as "00/00/0000 00:00", however many rows it has. So each shape is
-matched once, and its digits are then read from all of its rows together.
-"""
+"""Dates in any order that the column itself settles."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import timedelta, timezone
 from typing import Any, NoReturn
@@ -14,44 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .._input.columns import Column
-from .._input.text import DIGITS_ALIKE, MONTH_NAME, MONTHS, check_zones, have_offsets
+from .._input.text import check_zones, have_offsets
+from .spellings import NAMED, PM, Fields, match_date, read_fields, refuse_unreadable
 
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
-_FIELD = rf"\d{{1,4}}|{MONTH_NAME}"
-_BETWEEN = r"(?:st|nd|rd|th)?[-./, ]+"
-_CLOCK = (
-    r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)?"
-)
-_PACKED_CLOCK = (
-    r"(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d)(?:[.,]?(?P<fraction>\d+))?)?(?P<half>)"
-)
-_ZONE = r" ?(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?)"
-_DATE = rf"{_WEEKDAY}(?P<a>{_FIELD}){_BETWEEN}(?P<b>{_FIELD}){_BETWEEN}(?P<c>\d{{1,4}})\.?"
-_PACKED_DATE = r"(?P<a>\d{4}|\d\d)(?P<b>\d\d)(?P<c>\d\d)"
-_THEN = r"(?:,? +(?:at )?|[-TD:_])"
-_SPELLINGS = [
-    re.compile(rf"\[?{pattern}\]?", re.IGNORECASE | re.ASCII)
-    for pattern in (
-        rf"{_DATE}(?:{_THEN}(?!\d$){_CLOCK}{_ZONE})?",
-        rf"{_DATE}{_THEN}{_PACKED_CLOCK}{_ZONE}",
-        rf"{_PACKED_DATE}(?:{_THEN}(?=\d\d?:){_CLOCK}{_ZONE})?",
-        rf"{_PACKED_DATE}[-T_ ]?{_PACKED_CLOCK}{_ZONE}",
-        rf"(?P<a>\d\d?)(?P<b>{MONTH_NAME})(?P<c>\d\d|\d{{4}})(?:{_THEN}{_CLOCK}{_ZONE})?",
-        rf"{_WEEKDAY}(?P<a>{MONTH_NAME}) +(?P<b>\d\d?) {_CLOCK}{_ZONE} (?P<c>\d{{4}})",
-        rf"(?=\d\d?:){_CLOCK}{_ZONE},? +{_DATE}",
-    )
-]
-_NUMBERS = ("a", "b", "c", "hour", "minute", "second", "hours", "minutes")
-SET_FORMAT = "give its spelling, as date_format='%b %d %H:%M' does for 'Jun 9 14:30'."
-_NAMED = 0  # the width of a field that is a month's name
 _ORDERS = {"day first": "cba", "month first": "cab", "year first": "abc"}  # year, month, day
 _FEWEST_DAYS = 3  # that show a two-digit year to come first, which is the rarer habit
-_ENDS_OF_MONTHS = {1, 28, 29, 30, 31}
+_ENDS_OF_MONTHS = {1, 28, 29, 30, 31}  # in monthly data the day changes even less than the year
 _NANO = 10**9
 _N_GLANCED = 5000  # rows that show whether a column repeats itself
-
-Fields = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -63,10 +28,6 @@ class _Distinct(Column):
 
     def refuse(self, position: int, problem: str, advice: str = "") -> NoReturn:
         self.whole.refuse(int(np.argmax(self.codes == position)), problem, advice)
-
-
-def match_date(text: str) -> re.Match[str] | None:
-    return next(filter(None, (each.fullmatch(text) for each in _SPELLINGS)), None)
 
 
 def read_dates(column: Column, dayfirst: bool | None, date_format: str | None) -> Any:
@@ -85,18 +46,12 @@ def _read_distinct(column: Column, dayfirst: bool | None, date_format: str | Non
     order = None
     if date_format is not None:
         # A format of the date alone gives the order, and leaves the clock to be read as it is.
-        letters = re.fullmatch(r"%([dmyY])[-/. ]?%([dm])[-/. ]?%([dyY])", date_format)
+        letters = re.fullmatch(r"%([dmyY])[-/. ]?%[dm][-/. ]?%[dyY]", date_format)
         first = match_date(column.values[0].strip())
-        if (
-            letters
-            and first
-            and first["hour"]
-            and not (date_format[2] == "%" and letters[3] == "Y")
-        ):
-            order = {"d": "day first", "m": "month first"}.get(letters[1], "year first")
-        else:
+        if not (letters and first and first["hour"]):
             return read_formatted(column, date_format)
-    fields = _read_fields(column)
+        order = {"d": "day first", "m": "month first"}.get(letters[1], "year first")
+    fields = read_fields(column)
     days = _settle(column, fields, dayfirst, order)
     return _add_clocks(column, days, fields)
 
@@ -127,86 +82,28 @@ def read_formatted(column: Column, date_format: str) -> pd.DatetimeIndex:
     return stamps
 
 
-def _shapes(texts: np.ndarray) -> tuple[np.ndarray, np.ndarray, Iterator[tuple[str, Any]]]:
-    """The digits of all texts in a row, where each text starts, and each shape with its rows."""
-    joined = "\n".join(texts.tolist()) + "\n"
-    if joined.count("\n") > len(texts):
-        joined = "\n".join(text.replace("\n", " ") for text in texts) + "\n"
-    if not joined.isascii():
-        joined = re.sub("[\xa0\u2009\u202f]", " ", joined).encode("ascii", "replace").decode()
-    characters = np.frombuffer(joined.encode(), np.uint8)
-    starts = np.append(0, np.flatnonzero(characters == ord("\n"))[:-1] + 1)
-    shapes = joined.translate(DIGITS_ALIKE)
-    first = shapes[: shapes.index("\n") + 1]
-    if len(shapes) == len(first) * len(texts) and shapes == first * len(texts):
-        return characters - ord("0"), starts, iter([(first[:-1], slice(None))])
-    codes, distinct = pd.factorize(np.array(shapes.split("\n")[:-1], dtype=object))
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return characters - ord("0"), starts, zip(distinct, groups, strict=True)
-
-
-def _read_fields(column: Column) -> Fields:
-    """The date's fields a, b and c as written, their widths, and the fields of the clock."""
-    digits, starts, shapes = _shapes(column.values)
-    fields = {name: np.zeros(len(starts), np.int32) for name in (*_NUMBERS, "fraction")}
-    fields |= {
-        name: np.zeros(len(starts), np.int8)
-        for name in ("a width", "b width", "c width", "aware", "half")
-    }
-    for shape, rows in shapes:
-        if not (match := match_date(shape.strip())):
-            position = int(np.arange(len(starts))[rows][0])
-            _refuse_unreadable(column, position)
-        firsts = starts[rows] + (len(shape) - len(shape.lstrip()))
-        for name in (*_NUMBERS, "fraction"):
-            if not (text := match[name]):
-                continue
-            if text.isalpha():
-                fields[name][rows] = MONTHS.index(text[:3].lower()) + 1
-                continue
-            number = np.zeros(len(firsts), np.int32)
-            for place in range(*match.span(name))[:9]:
-                number *= 10
-                number += digits[place:][firsts]
-            fields[name][rows] = (
-                number * 10 ** max(9 - len(text), 0) if name == "fraction" else number
-            )
-            if name in "abc":
-                fields[f"{name} width"][rows] = len(text)
-        fields["aware"][rows] = 0 if not match["zone"] else -1 if match["sign"] == "-" else 1
-        fields["half"][rows] = {"a": 1, "p": 2}.get((match["half"] or "").lower(), 0)
-    return fields
-
-
-def _refuse_unreadable(column: Column, position: int) -> NoReturn:
-    text = column.values[position].strip()[:80]
-    column.refuse(position, f"the unreadable time {text!r}", f"Fix it, or {SET_FORMAT}")
-
-
 def _days(fields: Fields, order: str) -> np.ndarray:
     """NaT where a row is no date in this order."""
     year, month, day = (fields[place] for place in _ORDERS[order])
     year_width, month_width, day_width = (fields[f"{place} width"] for place in _ORDERS[order])
     valid = (year_width == year_width[0]) & (year_width[0] in (2, 4)) & (month_width <= 2)
-    valid &= (day_width != _NAMED) & (day_width <= 2) & (month >= 1) & (month <= 12) & (day >= 1)
+    valid &= (day_width != NAMED) & (day_width <= 2) & (month >= 1) & (month <= 12) & (day >= 1)
     if not valid.any():
         return np.full(len(year), "NaT", "M8[D]")
     year = np.where(year_width == 2, 1969 + (year + 31) % 100, year)
     months = (year - 1970) * 12 + month - 1
     # Converting each month once is much quicker than converting each row.
-    firsts = (
-        np.arange(months.min(), months.max() + 2).astype("M8[M]").astype("M8[D]").view(np.int64)
-    )
+    span = np.arange(months.min(), months.max() + 2).astype("M8[M]")
+    firsts = span.astype("M8[D]").view(np.int64)
     months -= months.min()
     days = firsts[months] + day - 1
-    return np.where(
-        valid & (days < firsts[months + 1]), days.view("M8[D]"), np.datetime64("NaT", "D")
-    )
+    valid &= days < firsts[months + 1]
+    return np.where(valid, days.view("M8[D]"), np.datetime64("NaT", "D"))
 
 
 def _settle(column: Column, fields: Fields, dayfirst: bool | None, order: str | None) -> np.ndarray:
     """The days, under the one order that makes a date of every row."""
-    is_numeric = fields["a width"][0] in (1, 2) and fields["b width"][0] != _NAMED
+    is_numeric = fields["a width"][0] in (1, 2) and fields["b width"][0] != NAMED
     if order is None and dayfirst is not None and is_numeric:
         order = "day first" if dayfirst else "month first"
     readings = {name: _days(fields, name) for name in ([order] if order else _ORDERS)}
@@ -220,7 +117,9 @@ def _settle(column: Column, fields: Fields, dayfirst: bool | None, order: str | 
             "Fix it, or set dayfirst= or date_format=.",
         )
     if "year first" in valid and len(valid) > 1:
-        valid = _place_the_year(fields, valid) if is_numeric else {"": next(iter(valid.values()))}
+        if not is_numeric:
+            return next(iter(valid.values()))  # beside a month's name, the year comes last
+        valid = _place_the_year(fields, valid)
     first, *others = valid.values()
     if differing := [int(np.argmax(first != other)) for other in others if (first != other).any()]:
         text = column.values[differing[0]].strip()
@@ -248,11 +147,8 @@ def _place_the_year(fields: Fields, valid: Fields) -> Fields:
         kept = {"year first": valid["year first"]}
     else:
         return valid
-    ordered = {
-        name
-        for name, days in valid.items()
-        if len({*np.sign(np.diff(days.view(np.int64)))} - {0}) < 2
-    }
+    steps = {name: np.diff(days.view(np.int64)) for name, days in valid.items()}
+    ordered = {name for name, each in steps.items() if (each >= 0).all() or (each <= 0).all()}
     return valid if ordered and not ordered & set(kept) else kept
 
 
@@ -262,11 +158,11 @@ def _add_clocks(column: Column, days: np.ndarray, fields: Fields) -> pd.Datetime
     wrong = (minute > 59) | (second > 60) | (hour > np.where(half, 12, 23 + (minute + second == 0)))
     wrong |= (fields["hours"] > 23) | (fields["minutes"] > 59)
     if wrong.any():
-        _refuse_unreadable(column, int(np.argmax(wrong)))
+        refuse_unreadable(column, int(np.argmax(wrong)))
     if half.any():
-        hour = np.where(half, hour % 12 + 12 * (half == 2), hour)
-    aware = check_zones(column, fields["aware"] != 0)
-    offsets = fields["aware"] * (fields["hours"] * 3600 + fields["minutes"] * 60)
+        hour = np.where(half, hour % 12 + 12 * (half == PM), hour)
+    aware = check_zones(column, fields["sign"] != 0)
+    offsets = fields["sign"] * (fields["hours"] * 3600 + fields["minutes"] * 60)
     seconds = days.view(np.int64) * 86400 + (hour * 3600 + minute * 60 + second - offsets)
     # The unit is the one that this version of pandas would give, if the times fit in it.
     is_fine = (fields["fraction"] % 1000).any() or pd.to_datetime(["2000-01-01 00:00"]).unit == "ns"

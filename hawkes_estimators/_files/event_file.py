@@ -22,7 +22,7 @@ from .layout import N_SAMPLED, SPACES, find_layout, split, spread_rows
 from .records import is_json, read_json_lines, read_parquet
 from .sample import Sample
 from .time_parts import TimeParts
-from .times import read_time
+from .times import TimeOptions, read_time
 from .unpack import is_parquet, load
 
 
@@ -84,7 +84,7 @@ def read_events(
     if dayfirst not in (None, True, False):
         raise ValueError(f"dayfirst must be True or False; got {dayfirst!r}.")
     skiprows, max_bytes = check_count("skiprows", skiprows, 0), check_count("max_bytes", max_bytes)
-    options = _Options(
+    options = TimeOptions(
         int(time_col) if isinstance(time_col, Integral) else time_col,
         decimal,
         dayfirst,
@@ -99,14 +99,6 @@ def read_events(
     if is_json(data[start : start + 1000]):
         return _from_records(*read_json_lines(data[start:], skiprows), options)
     return _from_delimited(data, start, SPACES if sep == " " else sep, options)
-
-
-@dataclass(frozen=True)
-class _Options:
-    time_col: str | int | None
-    decimal: str | None
-    dayfirst: bool | None
-    date_format: str | None
 
 
 class _UntidyError(Exception):
@@ -135,7 +127,9 @@ def _line_start(data: bytes, place: int, n_lines: int) -> int:
     return place
 
 
-def _from_records(frame: pd.DataFrame, lines: np.ndarray | None, options: _Options) -> pd.DataFrame:
+def _from_records(
+    frame: pd.DataFrame, lines: np.ndarray | None, options: TimeOptions
+) -> pd.DataFrame:
     if frame.empty:
         raise ValueError("The file has no events.")
     names = list(map(str, frame.columns))
@@ -149,7 +143,7 @@ def _from_records(frame: pd.DataFrame, lines: np.ndarray | None, options: _Optio
     return _with_time(frame, names, parts, blank, options)
 
 
-def _from_delimited(data: bytes, start: int, sep: str | None, options: _Options) -> pd.DataFrame:
+def _from_delimited(data: bytes, start: int, sep: str | None, options: TimeOptions) -> pd.DataFrame:
     opening = data[start : _line_start(data, start, N_SAMPLED)].decode()
     if sep == "::" or (sep is None and re.fullmatch(r"([^,;\t\n:]*::[^\t\n]*+\n?)++", opening)):
         data, sep = data[:start] + data[start:].replace(b"::", b"\t"), "\t"
@@ -187,20 +181,12 @@ def _with_time(
     names: list[str],
     parts: TimeParts,
     make_column: Callable[..., Column],
-    options: _Options,
+    options: TimeOptions,
     ends_midway: bool = False,
 ) -> pd.DataFrame:
     """Put the time in the place of its parts, and name the columns."""
     title = "The time column " + " + ".join(dict.fromkeys(repr(names[j]) for j in parts.columns))
-    times = read_time(
-        frame,
-        parts,
-        make_column(None, title),
-        decimal=options.decimal,
-        dayfirst=options.dayfirst,
-        date_format=options.date_format,
-        ends_midway=ends_midway,
-    )
+    times = read_time(frame, parts, make_column(None, title), options, ends_midway)
     for j in set(parts.columns) - {parts.main}:
         del frame[j]
     frame[parts.main] = times

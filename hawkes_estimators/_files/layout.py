@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .._input.headers import Meaning, meaning, plain
 from .._input.roles import NAMES
 from .._input.text import MONTH_NAME
-from .dates import match_date
+from .spellings import match_date
 
 SPACES = r"\s+"
 N_SAMPLED = 300

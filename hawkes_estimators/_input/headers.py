@@ -43,7 +43,7 @@ _LABEL = (
 _COUNT = r"n|counts?|cases|deaths"
 _MEASUREMENT = (
     r"mag(nitude)?|m[lwb]|lat(itude)?|lon(g|gitude)?|depth|price|amount|size|volume|qty|quantity"
-    r"|weight|amp(litude)?|rating|score|energy|mark"
+    r"|weight|amp(litude)?|rating|score|energy|mark|sign"
 )
 
 

@@ -99,11 +99,10 @@ def _find_time(source: Source, free: list[int]) -> tuple[int, bool]:
     rivals = rivals or [j for j in free if profiles[j].possible]
     if len(free) == 1 or not rivals:
         return free[0], False  # reading it says what is wrong with it
-    name = source.names[rivals[0]]
     raise ValueError(
         f"Nothing settles which column of X holds the time: it may be "
         f"{some(rivals, 10, source.name)}. Name it, as in "
-        f"time_col={name if isinstance(name, str) else rivals[0]!r}."
+        f"time_col={_as_argument(source, rivals[0])}."
     )
 
 
@@ -134,16 +133,22 @@ def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | Non
         names = source.names or ()
         warn_of_data(
             f"X has no column of nodes, so all events are on one node, and column(s) "
-            f"{some(unused, 10, source.name)} are unused. If that is meant, pass only the columns "
-            f"in use: X[{[names[j] for j in (*roles, mark) if j is not None]}]. "
-            "If not, name a column of labels with node_col, or a size with mark_col."
+            f"{some(unused, 10, source.name)} are unused. To fit one node, pass only "
+            f"X[{[names[j] for j in (*roles, mark) if j is not None]}], with any column of sizes "
+            "that you name as mark_col. To fit a network, add a column of labels called 'node'."
         )
     elif unused:
         used = [f"column {source.name(j)} as the {r}" for r, j in _assigned(roles)]
+        advice = (
+            "Set time_col, node_col and, for separate recordings, sequence_col, or drop the other "
+            "columns."
+            if guessed
+            else "If it tells separate recordings apart, set "
+            f"sequence_col={_as_argument(source, unused[0])}; if not, drop it."
+        )
         warn_of_data(
             f"Column(s) {some(unused, 10, source.name)} of X are unused: reading "
-            f"{' and '.join(used)}. Set time_col, node_col and, for separate recordings, "
-            "sequence_col, or drop the other columns."
+            f"{' and '.join(used)}. {advice}"
         )
 
 
@@ -170,6 +175,12 @@ def _is_like_sequence(source: Source, roles: Roles, position: int) -> bool:
             return False  # it describes the node
     changes = np.flatnonzero(np.diff(codes))
     return named or (len(changes) <= 2 * len(restarts) and np.isin(restarts, changes).mean() > 0.9)
+
+
+def _as_argument(source: Source, position: int) -> str:
+    """A name that is a number would be taken for a position."""
+    is_text = source.names is not None and isinstance(source.names[position], str)
+    return source.name(position) if is_text else str(position)
 
 
 def _assigned(roles: Roles) -> list[tuple[str, int]]:
