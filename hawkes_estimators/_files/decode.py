@@ -15,13 +15,21 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OPENING = 2000  # bytes that tell text from binary data
-_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
 _MOST_CONTROLS = 0.02  # of those bytes; random ones have four times as many
 _COMMON_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949", "big5")
 # A cell that is not ASCII. It is tried only from a cell's start, or the search would be quadratic.
 _FOREIGN_CELL = re.compile(
     rb"(?<![^\0-\x1f,;\"])[^\0-\x1f,;\"\x80-\xff]*+[\x80-\xff][^\0-\x1f,;\"]*"
 )
+# A few labels are too little for statistics, but they keep to a language's everyday characters.
+_FEWEST_FOR_STATISTICS = 100  # bytes
+_USUAL = {
+    "cp932": rb"(?:(?:[\x81-\x83\x88-\x97][@-~\x80-\xfc]){2,}+[ -~]*+)++",
+    # Korean has the same first bytes up to C8, so a run of six of those is left to statistics.
+    "gbk": rb"(?!(?: ?[\xb0-\xc8].){6,}$)(?:(?:[\xb0-\xd7][\xa1-\xfe]){2,}+[ -~]*+)++",
+    "cp1251": rb"(?:[\xc0-\xff][\xb8\xe0-\xff]++[ -@_]*+)++",
+}
 _N_CELLS, _SAMPLE_BYTES = 20_000, 20_000  # from which a code page is guessed
 _LONGEST_SHOWN = 30  # characters of a label
 
@@ -71,7 +79,7 @@ def _unmarked_wide_encoding(opening: bytes) -> str | None:
             text = opening.decode(encoding, "replace")
             if len(re.findall(r"[\t\n\r -~]", text)) > len(text) / 2 and "\0" not in text[:-2]:
                 return encoding
-    if len(_CONTROL.findall(opening)) > 1 + _MOST_CONTROLS * len(opening):
+    if len(_CONTROL.findall(opening[:-3])) > 1 + _MOST_CONTROLS * len(opening):
         raise ValueError(
             "The file is binary data of an unknown format. Save the table as CSV or Parquet."
         )
@@ -90,6 +98,8 @@ def _guess_code_page(data: bytes) -> bytes:
         import charset_normalizer
 
         guesses = [each.encoding for each in charset_normalizer.from_bytes(sample * 4)] + guesses
+    if len(sample) < _FEWEST_FOR_STATISTICS:
+        guesses = [name for name, usual in _USUAL.items() if re.fullmatch(usual, sample)] + guesses
     for encoding in guesses:
         with suppress(UnicodeDecodeError):
             text = data.decode(encoding)
@@ -98,7 +108,7 @@ def _guess_code_page(data: bytes) -> bytes:
     others = {
         _shown(cells[0], other): other
         for other in reversed(_COMMON_CODE_PAGES)
-        if "\ufffd" not in sample.decode(other, "replace")[:-1]
+        if "\ufffd" not in b" ".join(cells).decode(other, "replace")
     }
     choices = [
         f"encoding={name!r} gives {label!r}" for label, name in others.items() if label != labels[0]

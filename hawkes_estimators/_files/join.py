@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._input.columns import Column
+from .._input.text import MONTHS
 from .dates import read_formatted
-from .sample import YEAR_LAST, pad_clocks
+from .sample import SHORT_DATE, YEAR_LAST, pad_clocks
 from .spellings import match_date
 from .time_parts import TimeParts
+
+_DAY_ZERO = np.datetime64("1899-12-30")  # of spreadsheets
 
 
 def join_parts(
@@ -26,8 +29,10 @@ def join_parts(
 
     date_part, clock_part = _split_format(date_format or "")
     if parts.split_date:
-        year, month, day = (change_each(part, _padded) for part in date)
+        year, month, day = map(change_each, date, (_padded, _month, _padded))
         dates, date_part = year + "-" + month + "-" + day, "%y-%m-%d" * (len(year[0]) == 2)
+    elif not date_part and _are_serials(date[0]):
+        dates = change_each(date[0], lambda text: str(_DAY_ZERO + int(text)))
     else:
         dates = change_each(date[0], _day if date_part else lambda text: _unpacked(_day(text)))
         for part in date[1:]:
@@ -87,6 +92,18 @@ def _respelt(column: Column, given: str, wanted: str) -> np.ndarray:
 
 def _padded(text: str, width: int = 2) -> str:
     return re.sub(r"\.0*$", "", text).zfill(width)
+
+
+def _month(text: str) -> str:
+    name = text[:3].lower()
+    return _padded(str(MONTHS.index(name) + 1) if name in MONTHS else text)
+
+
+def _are_serials(texts: np.ndarray) -> bool:
+    """Whether dates are a spreadsheet's count of days, from 1954 to 2064."""
+    distinct = [text.strip() for text in set(texts)]
+    are_counts = all(re.fullmatch(r"[2-5]\d{4}", text) for text in distinct)
+    return are_counts and not all(re.fullmatch(SHORT_DATE, text) for text in distinct)
 
 
 def _seconds(text: str) -> str:

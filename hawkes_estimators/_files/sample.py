@@ -16,8 +16,8 @@ from .spellings import match_date
 MOST = 0.6  # of a column's cells; the others may be notes, or faults that reading will point out
 YEAR_LAST = r"[0-3]?\d[0-3]\d(19|20)\d\d"
 _MONTH_AND_DAY = r"(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
-_SHORT_DATE = rf"\d\d?{_MONTH_AND_DAY}|([0-2]?\d|3[01])(0[1-9]|[12]\d|3[01])\d\d"
-_SHORT_DATE += r"|(19|20)\d\d(0[1-9]|1[0-2])"  # or a year and a month
+SHORT_DATE = rf"\d\d?{_MONTH_AND_DAY}|([0-2]?\d|3[01])(0[1-9]|[12]\d|3[01])\d\d"
+SHORT_DATE += r"|(19|20)\d\d(0[1-9]|1[0-2])"  # or a year and a month
 _PACKED_TIME = rf"(19|20)\d\d{_MONTH_AND_DAY}(([01]\d|2[0-3])[0-5]\d([0-5]\d(\.\d+)?)?)?"
 _PACKED_CLOCK = re.compile(r"([01]\d|2[0-4])[0-5]\d(([0-5]\d|60)(\d{3}|\.\d+)?)?")
 _N_TRIED = 20  # cells, against date_format
@@ -67,7 +67,7 @@ class Sample:
 
     def holds_dates(self, j: int) -> bool:
         """With or without a time of day."""
-        if self.meanings[j] is Meaning.DATE and self.holds_only(j, _SHORT_DATE):
+        if self.meanings[j] is Meaning.DATE and self.holds_only(j, SHORT_DATE):
             # Five digits are a spreadsheet's count of days, unless a clock of digits follows.
             return self.holds(j, r"\d{6}") or self.holds_packed_clocks(j + 1)
         if self.meanings[j] is Meaning.DATE and self.holds_only(j, YEAR_LAST):

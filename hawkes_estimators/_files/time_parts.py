@@ -96,7 +96,8 @@ def _is_clock(sample: Sample, j: int, days: list[int], calendar: tuple[int, ...]
         re.search(r"clock|hh?mm|hrmn|hms", plain(sample.names[j]))
     )
     if j in days:  # 12.30.05 can be either, and is a clock if it follows a date
-        return j - 1 in days and (is_called_time or not has_header) and sample.holds(j, _CLOCK)
+        is_unlike = is_called_time or not has_header or sample.holds(j - 1, r".*\d{4}.*")
+        return j - 1 in days and is_unlike and named is not Meaning.DATE and sample.holds(j, _CLOCK)
     if sample.holds(j, _CLOCK):
         return not sample.holds_dates(j)
     if not (days or calendar):

@@ -72,7 +72,7 @@ def _read_numbers(column: Column, decimal: str | None) -> Any:
 def _refuse_first(column: Column) -> NoReturn:
     text = column.values[0][:80]
     if not (clock := re.fullmatch(r"\d+:\d\d(:\d\d)?(?:([.,])\d+)?( ?[AaPp][Mm])?", text)):
-        advice = f"Choose another time_col=, or {SET_FORMAT}"
+        advice = f"Set sep= if it is several cells, choose another time_col=, or {SET_FORMAT}"
         column.refuse(0, f"the unreadable time {text!r}", advice)
     seconds, mark, half = clock.groups("")
     spelling = "%M:%S" if mark and not seconds else f"%{'I' if half else 'H'}:%M"

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hawkes_estimators import read_events
 from hawkes_estimators.exceptions import DataWarning
 
 RNG = np.random.default_rng(0)
@@ -53,19 +52,13 @@ SAVED = {
     "empty rows": TEXT + ",\n,\n",
     "all quoted": CLEAN.to_csv(index=False, quoting=1),
     "saved index": CLEAN.to_csv(),
+    "mixed line ends": gzip.compress(TEXT.replace("b\n", "b\r").replace("A\n", "A\r\n").encode()),
+    "double colons": BODY.replace(",", "::"),
+    "comment sign apart": "# " + TEXT.replace(",", " "),
+    "comments above no header": "% asym positive\n% 60 3\n" + BODY.replace(",", " "),
+    "ruler": TEXT.replace("\n", "\n---------\n", 1),
     "node first": CLEAN[["node", "time"]].to_csv(index=False),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def save_and_read(content, **options):
-        (path := tmp_path / "events").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return read_events(path, **options)
-
-    return save_and_read
 
 
 @pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
@@ -76,13 +69,55 @@ def test_each_way_of_saving_gives_the_clean_table(read, content):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "label"), [("cp1252", "café"), ("cp1251", "Москва центральная")]
+    ("encoding", "label"),
+    [
+        ("cp1252", "café"),
+        ("cp1252", "“Süd”"),
+        ("cp1251", "Москва центральная"),
+        ("cp1251", "да"),
+        ("gbk", "北京"),
+        ("cp932", "ポンプ"),
+    ],
 )
 def test_a_code_page_is_guessed_aloud_or_given(read, encoding, label):
     data = TEXT.replace("café", label).encode(encoding)
     with pytest.warns(DataWarning, match="encoding="):
         assert label in set(read(data).node)
     assert label in set(read(data, encoding=encoding).node)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [
+        ("cp1251", ["да", "нет"]),
+        ("gbk", ["北京", "上海"]),
+        ("cp932", ["東京", "大阪"]),
+        ("cp949", ["서울", "부산"]),
+    ],
+)
+def test_short_labels_are_shown_as_read_and_the_right_code_page_is_offered(
+    read, advice, encoding, labels
+):
+    data = f"time,node\n1,{labels[0]}\n2,{labels[1]}\n".encode(encoding)
+    with pytest.warns(DataWarning) as caught:
+        table = read(data)
+    assert all(repr(label) in str(caught[0].message) for label in table.node)
+    assert Path(caught[0].filename).name == "conftest.py"
+    readings = [read(data, **option).node.tolist() for option in advice(data, "not UTF-8")]
+    assert readings[0] == table.node.tolist() and labels in readings
+
+
+def test_a_long_cell_in_a_code_page_is_read_and_not_shown(read):
+    with pytest.warns(DataWarning, match="'café'") as caught:
+        table = read(f"time,node,note\n1,café,{'a' * 300_000}\n2,b,é\n".encode("cp1252"))
+    assert table.note.str.len().tolist() == [300_000, 1]
+    assert len(str(caught[0].message)) < 400
+
+
+def test_a_quoted_cell_may_span_lines_in_an_untidy_file(read):
+    table = read(f'time,node,note\n1,a,"x\n{"y" * 3000}\n3,z"\n# pause\n2,b,5" nail\n')
+    assert table.time.tolist() == [1, 2]
+    assert table.note[1] == '5" nail'
 
 
 def test_notes_below_the_table_are_left_out_aloud(read):
@@ -124,6 +159,7 @@ def test_digits_and_labels_survive(read):
         [1700000000000000001, "1.1", 1],
         [1700000000000000002, "1.10", 2],
     ]
+    assert read("time,pair\n1,19960918_002\n2,1_000\n").pair.tolist() == ["19960918_002", "1_000"]
     assert read("time\n0,5\n1,25\n12,125\n").time.tolist() == [0.5, 1.25, 12.125]
 
 
@@ -175,6 +211,50 @@ def test_bad_files_get_one_line_that_names_the_cause(read, content, message):
     with pytest.raises(ValueError, match=message) as caught:
         read(content)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause", "options"),
+    [
+        (TEXT.replace(",", "~"), "sep=", {"sep": "~"}),
+        ("a note\n" * 400 + TEXT, "skiprows=", {"skiprows": 400}),
+        (TEXT.encode("cp500"), "encoding=|binary", {"encoding": "cp500"}),
+    ],
+    ids=range(3),
+)
+def test_an_option_that_a_message_names_gives_the_clean_table(
+    read, advice, content, cause, options
+):
+    advice(content, cause)
+    assert_allclose(read(content, **options).time, TIMES, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"time_col": 1.5},
+        {"time_col": "when"},
+        {"dayfirst": "yes"},
+        {"date_format": 3},
+        {"date_format": "%Q"},
+        {"date_format": "%d %d"},
+        {"encoding": "latin-99"},
+        {"max_bytes": 0},
+        {"sep": "ab"},
+    ],
+    ids=str,
+)
+def test_a_bad_option_is_named(read, options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        read(TEXT, **options)
+
+
+def test_the_example_script_reads_a_pipe_and_takes_a_position():
+    script = Path(__file__).parents[2] / "examples" / "fit_csv.py"
+    lines = "".join(f"{n % 2},{time}\n" for n, time in enumerate(TIMES))
+    command = [sys.executable, script, "-", "--time-col", "1", "--decay", "0.01"]
+    result = subprocess.run(command, input=lines, capture_output=True, text=True)
+    assert "of 4 pairs" in result.stdout
 
 
 def test_the_example_script_ends_in_one_line_on_bad_input(tmp_path):

@@ -1,3 +1,6 @@
+import ast
+import re
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -5,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
+from hawkes_estimators import to_events
 from hawkes_estimators._input import read_fit_table, read_table
 
 TIME, NODE = [12.5, 10.0, 11.0], [7, 3, 7]
@@ -172,3 +176,114 @@ def test_later_tables_must_have_the_fitted_columns():
         read_table(X, schema)
     with pytest.warns(UserWarning, match="fitted without feature names"):
         assert_read(read_table(X[["time", "node"]], schema), schema)
+
+
+RNG = np.random.default_rng(0)
+SECONDS, UNITS = np.sort(RNG.uniform(0, 900, 40)), RNG.integers(3, size=40)
+ROWS, UNIX = np.arange(40), (1.6e9 + 100 * SECONDS).astype(int)
+STAMPS = pd.to_datetime(UNIX, unit="s")
+
+
+def roles_of(X, **options):
+    return read_fit_table(X, **options)[1].roles
+
+
+def named_in(message, parameter):
+    return {parameter: ast.literal_eval(re.search(rf"{parameter}=('[^']*'|\d+)", str(message))[1])}
+
+
+@pytest.mark.filterwarnings("ignore:Column.* are unused")
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize(
+    ("columns", "time", "node"),
+    [
+        ({"alarm": UNITS, "start_timestamp": UNIX, "end_timestamp": UNIX + 5}, 1, 0),
+        ({"Unit": UNITS, "Time (s)": SECONDS[::-1]}, 1, 0),
+        ({"id": ROWS * 3, "createdAt": STAMPS, "kind": UNITS}, 1, 2),
+        ({"a": UNITS, "b": STAMPS.astype(str).tolist()}, 1, 0),
+        ({"a": ROWS, "b": UNIX, "c": UNITS}, 1, 2),
+        ({"neuron": UNITS, "x": SECONDS}, 1, 0),
+        # The first column stays the time when nothing speaks against it.
+        ({"a": RNG.permutation(SECONDS), "b": UNITS}, 0, 1),
+        ({"a": ROWS, "b": UNITS}, 0, 1),
+        ({"day": UNITS, "region": UNITS, "updated_at": STAMPS}, 0, 1),
+        ({"tau": SECONDS, "unit": UNITS, "recorded": STAMPS}, 0, 1),
+        ({"onset": SECONDS, "kind": UNITS, "response_time": SECONDS}, 0, 1),
+        ({"latency": SECONDS, "x": UNITS}, 0, 1),
+        ({"event": SECONDS, "x": UNITS}, 0, 1),
+    ],
+)
+def test_the_time_is_the_column_with_the_evidence(frame, columns, time, node):
+    assert roles_of(frame(columns))[:2] == (time, node)
+
+
+def test_an_array_keeps_its_order_whatever_it_holds():
+    with pytest.warns(UserWarning, match="unused"):
+        assert roles_of(np.column_stack([ROWS, UNITS, UNIX]))[:2] == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"node": UNITS, "a": ROWS * 7, "b": UNIX}, "'a', 'b'"),
+        ({"node": UNITS, "a": ROWS, "b": SECONDS}, "'a', 'b'"),
+        ({"node": UNITS, "a": ROWS, "sent_at": STAMPS, "seen_at": STAMPS}, "'sent_at', 'seen_at'"),
+        ({"node": UNITS, "year": 2000 + ROWS, "month": 1, "day": 1}, "separate columns"),
+    ],
+)
+def test_without_evidence_the_message_names_a_time_col_that_works(columns, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        roles_of(X := pd.DataFrame(columns))
+    option = named_in(caught.value, "time_col")
+    assert X.columns[roles_of(X, **option).time] == option["time_col"]
+
+
+def test_a_clock_of_digits_beside_a_date_gets_a_warning():
+    X = pd.DataFrame({"Date": [81109, 81110], "Time": [235959, 1], "node": 0})
+    with pytest.warns(UserWarning, match="clock written as digits") as caught:
+        roles_of(X)
+    assert roles_of(X, **named_in(caught[0].message, "time_col")).time == 1
+    assert roles_of(X.assign(Time=[235999, 1])).time == 1
+
+
+def test_a_catalogue_without_labels_is_one_node():
+    X = pd.DataFrame({"time": SECONDS, "magnitude": RNG.uniform(2, 6, 40).round(1)})
+    with pytest.warns(UserWarning, match=r"one node.*X\[\['time'\]\]"):
+        assert roles_of(X).node is None
+    assert roles_of(X[["time"]]).node is roles_of(X, mark_col="magnitude").node is None
+    assert roles_of(X.assign(node=UNITS)).node == 2
+
+
+def test_an_unused_column_of_sequences_is_offered_as_such():
+    X = pd.DataFrame({"time": SECONDS, "node": UNITS, "device": ROWS % 4})
+    with pytest.warns(UserWarning, match="'device' of X are unused") as caught:
+        roles_of(X)
+    assert roles_of(X, **named_in(caught[0].message, "sequence_col")).sequence == 2
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [ROWS, pd.date_range("2021", periods=40), pd.date_range("2021", periods=40).astype(str)],
+)
+@pytest.mark.parametrize("names", [["flu"], ["flu", "measles"]])
+def test_a_wide_table_of_counts_is_not_taken_for_events(steps, names):
+    X = pd.DataFrame({"day": steps} | dict.fromkeys(names, UNITS))
+    with pytest.raises(ValueError, match=r"to_events\(X.set_index\('day'\), counts=True") as caught:
+        roles_of(X)
+    assert named_in(caught.value, "resolution")["resolution"] == (1 if steps is ROWS else 86400)
+    table, schema = read_fit_table(to_events(X.set_index("day"), counts=True))
+    assert schema.nodes.tolist() == names and len(table.times) == UNITS.sum() * len(names)
+    assert roles_of(X, **named_in(caught.value, "node_col")).node == 1
+
+
+@pytest.mark.parametrize(
+    "last", ["2016-1", "2016-01-1", "2016-01-15T1", "2016-01-15T10:2", "today"]
+)
+def test_text_that_pandas_would_complete_is_refused(last):
+    with pytest.raises(ValueError, match=f"{last}.*row 2"):
+        roles_of(pd.DataFrame({"time": ["2016-01-09T10:20", "2016-01-12T10:20", last]}))
+
+
+def test_unpadded_dates_are_not_cut_short():
+    table, _ = read_fit_table(pd.DataFrame({"time": ["2016/1/11", "2016/1/12", "2016/2/1"]}))
+    assert (table.times / 86400).tolist() == [0, 1, 21]
