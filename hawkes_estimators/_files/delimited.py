@@ -13,20 +13,24 @@ import pandas as pd
 from .._input.columns import some
 from .._input.headers import plain
 from .._input.roles import NAMES
+from .._input.text import DIGITS_ALIKE
 from .._support.warn import warn_of_data
 from .layout import SPACES, Layout, is_like_time, split
 from .numbers import decimal_marks, read_numbers
 from .time_parts import TimeParts
+from .times import TimeOptions
 
 _LABELS = {*NAMES["node"], *NAMES["sequence"]}
 _NO_TIME = re.compile(r"(?i)n/?a|nan|nat|null|none|now|today|yesterday|#.*")
+_BYTES_ALIKE = bytes.maketrans(b"123456789", b"0" * 9)
 _MOST_NOTES = 5  # lines below the last event
 
 
 class Parser:
     def __init__(
-        self, layout: Layout, names: list[str], time: TimeParts, decimal: str | None
+        self, layout: Layout, names: list[str], time: TimeParts, options: TimeOptions
     ) -> None:
+        decimal = options.decimal
         self._layout, self._time, self._names, self._decimal = layout, time, names, decimal
         marks = decimal_marks([row[time.main] for row in layout.rows if len(row) > time.main])
         # Labels are read as text, so that 1.1 and 1.10 stay apart.
@@ -42,12 +46,15 @@ class Parser:
             j for j, cell in enumerate(layout.rows[0]) if re.search(r"[:_]|[^\W\deE]", cell)
         }
         self._time_types = {} if time.is_number and marks else dict.fromkeys(time.columns, object)
+        self._iso_shape = None if options.date_format else _iso_shape(layout.rows, time)
         self._options = {"sep": layout.sep, "decimal": decimal or ("," if marks == [","] else ".")}
 
     def parse_if_tidy(self, data: bytes, start: int) -> pd.DataFrame | None:
         """The quick way. None if some line is plainly no event."""
+        texts = self._labels - self._whole - self._worded
         try:
-            frame = self._read(data, start, self._labels - self._whole - self._worded)
+            frame = self._read_iso(data, start, texts)
+            frame = self._read(data, start, texts) if frame is None else frame
         except (ValueError, pd.errors.ParserWarning, pd.errors.DtypeWarning):
             return None
         as_expected = all(frame[j].dtype.kind in "iu" for j in self._whole) and all(
@@ -77,26 +84,41 @@ class Parser:
                 frame[j] = _tidy_column(frame[j], self._decimal)
         return frame
 
+    def _read_iso(self, data: bytes, start: int, texts: set[int]) -> pd.DataFrame | None:
+        """pandas is quickest at ISO times, but it also reads "now", and completes "2016-1"."""
+        if (shape := self._iso_shape) is None:
+            return None
+        time = self._time.main
+        n_whole = data.translate(_BYTES_ALIKE).count(shape.encode(), start)
+        per_row = "\n".join(self._layout.rows[0]).translate(DIGITS_ALIKE).count(shape)
+        options = {"dtype": dict.fromkeys(texts, str), "date_format": "ISO8601"}
+        frame = self._read(data, start, texts, parse_dates=[time], **options)
+        is_whole = frame[time].dtype.kind == "M" and n_whole == per_row * len(frame)
+        return frame if is_whole and (frame[time].dt.tz is not None) == ("Z" in shape) else None
+
     def _read(self, data: bytes, start: int, texts: set[int], **options: Any) -> pd.DataFrame:
         (file := io.BytesIO(data)).seek(start)
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)  # it would drop cells
             warnings.simplefilter("error", pd.errors.DtypeWarning)
+            warnings.simplefilter(
+                "ignore", FutureWarning
+            )  # of mixed zones, which are refused later
             return pd.read_csv(
                 file,
-                dtype=dict.fromkeys(texts, str) | self._time_types,
                 header=None,
                 names=range(len(self._names)),
                 index_col=False,
                 keep_default_na=False,
                 na_values=[""],
                 skipinitialspace=True,
-                **self._options | options,
+                **self._options | {"dtype": dict.fromkeys(texts, str) | self._time_types} | options,
             )
 
     def _events_only(self, data: bytes, start: int) -> dict[int, str]:
         """The lines by number, without blank ones, comments, repeated headers and notes."""
-        sep, time, width = self._layout.sep, self._time.main, len(self._names)
+        sep, width = self._layout.sep, len(self._names)
+        time = self._time.date[0] if self._time.split_date else self._time.main
         header = [plain(name) for name in self._layout.names or () if name]
         nodes = {(j, row[j]) for row in self._layout.rows for j in self._labels if row[j:]}
         kept, notes = {}, {}
@@ -131,6 +153,18 @@ class Parser:
                 f"{next(iter(notes.values()))[:60]!r}."
             )
         return kept
+
+
+def _iso_shape(rows: list[list[str]], time: TimeParts) -> str | None:
+    """What all times start with, digits aside, if they are ISO times in UTC or without a zone."""
+    if len(time.columns) > 1:
+        return None
+    shapes = {"".join(row[time.main : time.main + 1]).translate(DIGITS_ALIKE) for row in rows}
+    if len(shapes) > 1:
+        shapes = {re.sub(r"\.0+$", "", shape) for shape in shapes}
+    shape = shapes.pop()
+    is_iso = re.fullmatch(r"0000-00-00[T ]00:00(:00(\.0+)?)?Z?", shape)
+    return shape if is_iso and not shapes else None
 
 
 def _unreadable(number: int, line: str) -> ValueError:

@@ -154,7 +154,7 @@ def _from_delimited(data: bytes, start: int, sep: str | None, options: TimeOptio
     sample = Sample(names, layout.rows, spread_rows(data, start, layout), options.date_format)
     parts = find_time(sample, options.time_col)
     names = layout.names or _invent_names(sample, parts)
-    parser = Parser(layout, names, parts, options.decimal)
+    parser = Parser(layout, names, parts, options)
     last_line = data[data.rfind(b"\n") + 1 :].decode()
     ends_midway = len(split(last_line, layout.sep)) == max(parts.columns) + 1
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,12 @@ def _respelt(column: Column, given: str, wanted: str) -> np.ndarray:
 
 
 def _padded(text: str, width: int = 2) -> str:
-    return re.sub(r"\.0*$", "", text).zfill(width)
+    return re.sub(r"\.0*$", "", _without_exponent(text)).zfill(width)
+
+
+def _without_exponent(text: str) -> str:
+    text = text.replace(",", ".")
+    return f"{Decimal(text):f}" if re.fullmatch(r"\d+(\.\d*)?[eE][-+]?\d\d?", text) else text
 
 
 def _month(text: str) -> str:
@@ -107,7 +113,7 @@ def _are_serials(texts: np.ndarray) -> bool:
 
 
 def _seconds(text: str) -> str:
-    whole, _, fraction = text.replace(",", ".").partition(".")
+    whole, _, fraction = _without_exponent(text).partition(".")
     return f"{whole:0>2}.{fraction}".rstrip(".")
 
 

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 from .._input.headers import Meaning, meaning, plain
 from .._input.roles import NAMES
-from .._input.text import MONTH_NAME
+from .._input.text import DIGITS_ALIKE, MONTH_NAME
 from .spellings import match_date
 
 SPACES = r"\s+"
 N_SAMPLED = 300
 _REACH = 10_000  # bytes in which to look for a whole line
+_LONGEST_CODE = 5  # digits of a number that may name a column, such as a postal code
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _LIKE_TIME = re.compile(
     rf"(?i)[=\"'\s\[]*([-+\u2212]?[.,]?\d.*|(\w+,? )?{MONTH_NAME}[-. /]+\d.*"
@@ -121,6 +122,29 @@ def _usual_width(rows: list[list[str]]) -> int:
     return Counter(map(len, rows)).most_common(1)[0][0]
 
 
+def _is_faulty_event(cells: list[str], below: list[str], timed: list[int]) -> bool:
+    """A header may have numbers for names, but not first, and not long ones like those below."""
+    numbers = [j for j in timed if j < min(len(cells), len(below)) and is_like_time(cells[j])]
+    if len(cells) <= timed[-1] or len(numbers) < len(timed) / 2:
+        return False
+    shapes = [[row[j].translate(DIGITS_ALIKE) for row in (cells, below)] for j in numbers]
+    is_alike = any(own == other and len(own) > _LONGEST_CODE for own, other in shapes)
+    return numbers[0] == timed[0] or is_alike
+
+
+def _count_meanings(cells: list[str]) -> int:
+    return sum(meaning(cell) is not Meaning.UNKNOWN for cell in cells if not is_like_time(cell))
+
+
+def _best_header(above: list[list[str]], width: int) -> int:
+    """The last line, unless it holds units or a fault, and the one before it says more."""
+    last = len(above) - 1
+    if last > 0 and len(above[-2]) == width and not any(map(is_like_time, above[-2])):
+        is_faulty = any(map(is_like_time, above[-1])) and not _count_meanings(above[-1])
+        return last - (is_faulty or _count_meanings(above[-2]) > _count_meanings(above[-1]))
+    return last
+
+
 def _may_be_header(cells: list[str], sep: str, last_timed: int, width: int) -> bool:
     """Whether the line above the first event names the columns, or is a title or a comment."""
     if sep == SPACES and cells[0] in ("#", "%"):
@@ -148,10 +172,11 @@ def _try(lines: list[str], sep: str, known: set[str]) -> Layout | None:
             is_like_time(cells[j]) for j in timed if j < len(cells) and cells[j]
         )
 
-    numbers, flags = list(rows), [is_event(cells) for cells in rows.values()]
+    numbers, table = list(rows), list(rows.values())
+    flags = list(map(is_event, table))
     named = [
         place
-        for place, cells in enumerate(rows.values())
+        for place, cells in enumerate(table)
         if not flags[place] and known & set(map(plain, cells)) and len(cells) > timed[-1] - 1
     ]
     # A note can look like an event, but several in a row hardly can.
@@ -160,8 +185,8 @@ def _try(lines: list[str], sep: str, known: set[str]) -> Layout | None:
         header = max(
             named,
             key=lambda place: (
-                len(known & set(map(plain, rows[numbers[place]]))),
-                len(rows[numbers[place]]) == _usual_width(late),
+                len(known & set(map(plain, table[place]))),
+                len(table[place]) == _usual_width(late),
                 place,
             ),
         )
@@ -169,12 +194,13 @@ def _try(lines: list[str], sep: str, known: set[str]) -> Layout | None:
         return None
     else:
         start = start if start < len(flags) and not any(flags[:start][-2:]) else flags.index(True)
-        header = start - 1
-        if header < 0 or not _may_be_header(
-            rows[numbers[header]], sep, timed[-1], _usual_width(late)
-        ):
+        # A first event with a word for one of its numbers is no header.
+        while start and _is_faulty_event(table[start - 1], table[start], timed):
+            start -= 1
+        header = _best_header(table[:start], _usual_width(late))
+        if header < 0 or not _may_be_header(table[header], sep, timed[-1], _usual_width(late)):
             return Layout(sep, None, numbers[start], [rows[n] for n in numbers[start:]])
-    names = rows[numbers[header]]
+    names = table[header]
     if sep == SPACES and names[0] in ("#", "%") and len(names) != _usual_width(late):
         names = names[1:]
     below = [rows[n] for n in numbers[header + 1 :] if any(map(is_like_time, rows[n]))]

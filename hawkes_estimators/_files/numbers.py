@@ -10,8 +10,10 @@ _GROUPING = "[ '\u2019\xa0\u202f\u2009_]"
 _EXPONENT = r"([eE][-+]?\d+)?"
 _GROUPED = re.compile(rf"[-+]?\d{{1,3}}({_GROUPING}\d{{3}})*([.,](\d{{3}}{_GROUPING})*\d*)?")
 _PATTERNS = {
-    ".": re.compile(rf"[-+]?((\d+|[1-9]\d{{0,2}}((,\d\d)*,\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}"),
-    ",": re.compile(rf"[-+]?((\d+|[1-9]\d{{0,2}}(\.\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}"),
+    ".": re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}((,\d\d)*,\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}", re.ASCII
+    ),
+    ",": re.compile(rf"[-+]?((\d+|[1-9]\d{{0,2}}(\.\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}", re.ASCII),
 }
 
 

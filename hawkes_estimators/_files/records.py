@@ -10,10 +10,14 @@ import pandas as pd
 from .unpack import check_size
 
 _BYTES_A_CELL = 8
+_JSON = re.compile(
+    rb'\s*(.*\n){0,2}\{\s*"[^"]'  # an object, perhaps below a comment
+    rb'|\s*\[\s*(["\[{]|[-\d.e]+\s*[,\]].*\]\s*\n)'  # a list, and not a log's "[date]"
+)
 
 
 def is_json(data: bytes) -> bool:
-    return re.match(rb'\s*(\{\s*["}]|\[\s*(["\[{]|[-\d.e]+\s*[,\]].*\]\s*\n))', data) is not None
+    return _JSON.match(data) is not None
 
 
 def read_json_lines(data: bytes, skipped: int) -> tuple[pd.DataFrame, np.ndarray]:

@@ -138,7 +138,7 @@ def _named_parts(sample: Sample) -> dict[str, int]:
 
 
 def _find_part(sample: Sample, part: str, larger: int | None, taken: set[int]) -> int | None:
-    short_number = rf"(?i)\d{{0,{4 if part == 'year' else 3}}}([.,]\d*)?|{MONTH_NAME}"
+    short_number = rf"(?i)\d{{0,{4 if part == 'year' else 3}}}([.,]\d*)?(e[-+]?0?\d)?|{MONTH_NAME}"
     for j, name in enumerate(sample.names):
         own = [word for word in words(name) if word not in ("utc", "gmt", "local")]
         if j in taken or not own or sample.meanings[j] in (Meaning.OTHER_TIME, Meaning.MEASUREMENT):

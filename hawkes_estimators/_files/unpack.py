@@ -57,7 +57,11 @@ def load(source: Any, max_bytes: int) -> tuple[bytes, bool]:
         data, is_text = _read_stream(source, max_bytes)
     elif isinstance(source, str | bytes | os.PathLike):
         with open(source, "rb") as file:
-            data, is_text = _read_stream(file, None if os.path.isfile(source) else max_bytes)
+            data, is_text = (
+                (_read_file(file), False)
+                if os.path.isfile(source)
+                else _read_stream(file, max_bytes)
+            )
     else:
         raise TypeError(f"path must be a path or an open file; got {type(source).__name__}.")
     for _ in range(_MOST_LAYERS):
@@ -68,7 +72,16 @@ def load(source: Any, max_bytes: int) -> tuple[bytes, bool]:
     return data, is_text
 
 
-def _read_stream(file: IO[Any], max_bytes: int | None) -> tuple[bytes, bool]:
+def _read_file(file: IO[bytes]) -> bytes:
+    """A file on disk is checked before any of it is held."""
+    start = file.tell()
+    for _ in _checked(_chunks(file), None):
+        pass
+    file.seek(start)
+    return file.read()
+
+
+def _read_stream(file: IO[Any], max_bytes: int) -> tuple[bytes, bool]:
     """Read once and forwards, which is all that a pipe allows."""
     try:
         is_text = isinstance(file.read(0), str)

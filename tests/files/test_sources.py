@@ -156,11 +156,12 @@ def test_other_formats_are_named_with_what_loads_them(read, content, message, lo
         (CLEAN.to_parquet()[:-30], "Parquet file is damaged"),
         (np.random.default_rng(0).random(500).tobytes(), "binary"),
         (np.arange(500).tobytes(), "binary"),
+        (b'// log\n{"time": 1}', "line 1 is no whole JSON"),
         (b'{"time": 1}\n{"time": 2', "line 2 is no whole JSON"),
         (b'{"time": 1}\n\n{"node": 2}', "no time, first on line 3"),
         (saved(lambda to: zipfile.ZipFile(to, "w").close()), "holds 0 files"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_cannot_be_read_is_named(read, content, message):
     with pytest.raises(ValueError, match=message):

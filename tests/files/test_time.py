@@ -92,6 +92,21 @@ def test_numbers_are_the_time_on_evidence(read, header, pattern, name, field):
     assert events[name].tolist() == FIELDS[field].tolist()
 
 
+@pytest.mark.filterwarnings("ignore:Line.* hold no time")
+def test_no_other_line_is_taken_for_the_header(read):
+    head, body = (
+        "year,month,day,hour,minute,second,mag\n",
+        table("", "%Y,%m,%d,%H,%M,%S.0e0,{size}"),
+    )
+    for text in (head + "-,-,-,-,-,s,-" + body, head + body + "Total,1,2,3,4,5,6"):
+        assert read(text).time.tolist() == STAMPS.tolist()
+    with pytest.raises(ValueError, match="line 2"):
+        read(head + "2017,6,1,0,0,n/a,2.5" + body)
+    assert len(read("n/a,1496966400,2" + table("", "{row},{unix},{node}"))) == 51
+    for head in ("", "x,y,z\n"):
+        assert len(read(head + "0.5,NA,2" + table("", "{real},{node},{node}"))) == 51
+
+
 def test_a_row_number_is_neither_time_nor_node(read):
     events = read("1\t910930020\t138\n2\t911459940\t138\n3\t911459940\t7\n")
     assert events.time.tolist() == [910930020, 911459940, 911459940]
@@ -203,6 +218,14 @@ def test_a_last_line_that_is_no_whole_time_is_named(read, last, date_format):
     with pytest.raises(ValueError, match=r"[Ll]ine 52"):
         read(text + last, date_format=date_format)
     assert len(read(text.strip(), date_format=date_format)) == 50
+
+
+@pytest.mark.parametrize("cell", ["now", "2016-1", "2017-06-10T10:20:30", "2017-06-10T10:2"])
+def test_one_bad_cell_is_found_among_many_iso_times(read, cell):
+    rows = table("", "a,%Y-%m-%dT%H:%M:%SZ,2018-01-01T10:00:00Z") * 10
+    assert read(f"node,time,updated{rows}").time.iloc[-1] == STAMPS[-1].tz_localize("UTC")
+    with pytest.raises(ValueError, match=r"[Ll]ine 511"):
+        read(f"node,time,updated{rows}a,{cell},2018-01-01T10:00:00Z{rows}")
 
 
 def test_a_unix_time_that_is_cut_is_named(read):
