@@ -85,7 +85,11 @@ class Sample:
 
     def profile(self, j: int) -> Profile:
         if self.holds_dates(j) or self._fits_format(j):
-            return Profile(self.meanings[j], True, dates=True, clock=not self.holds_days(j))
+            is_constant = self.n_rows > 1 and len({*self.cells[j], *self._later[j]}) == 1
+            has_clock = not self.holds_days(j)
+            return Profile(
+                self.meanings[j], True, dates=True, clock=has_clock, constant=is_constant
+            )
         cells = self.cells[j]
         marks = decimal_marks(cells)
         numbers = read_numbers(cells, marks[0], "") if cells and marks else None

@@ -29,7 +29,7 @@ _DATE = r"(?!.*(up|candi|vali|man)date)\w*dates?|datum|fecha|дата|日期|日
 _DURATION = (
     r"durations?|dur|length|response|reaction|rt|latency|delay|lag|gap|delta|diff|interval|isi"
     r"|inter\w*|spent|taken|wait(ing)?|travel|service|processing|total|mean|avg|err(or)?|zone|tz"
-    r"|timezone|(life|run|up|down|over)time|age"
+    r"|timezone|(life|run|up|down|over)time|age|lap|hold|dwell"
 )
 _OTHER_TIME = (
     r"(end|stop|finish|last|update|modified|modification|birth|drop_?off|expir)(ed|d|y|es)?(time|date)?"
@@ -37,7 +37,7 @@ _OTHER_TIME = (
 )
 _LABEL = (
     r"(user|item|movie|order|trade|event|ev|line|row|log|uu|g|p)?ids?|no|nr|num(ber)?|row|line|key"
-    r"|event|code|name|label|type|kind|class|category|group|node|unit|neuron|cell|cluster|channel|source"
+    r"|code|name|label|type|kind|class|category|group|node|unit|neuron|cell|cluster|channel|source"
     r"|target|src|dst|sender|receiver|user|item|device|station|sensor|trial|sequence|session|order"
 )
 _COUNT = r"n|counts?|cases|deaths"
@@ -69,6 +69,8 @@ def meaning(name: Any) -> Meaning:
 
     if has(_TIME) and has_only(f"{_TIME}|{_SCALE}|date|epoch|local|in|h|d"):
         return Meaning.TIME
+    if parts in (["latency"], ["age"]):  # the time of an event, in EEG and in survival studies
+        return Meaning.UNIT
     if has(_DURATION) and not has(r"timestamp|datetime|date|at"):
         return Meaning.MEASUREMENT
     if has(_OTHER_TIME):

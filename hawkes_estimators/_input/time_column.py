@@ -26,6 +26,7 @@ class Profile(NamedTuple):
     possible: bool = False  # numbers, dates, or other text that starts with a digit
     dates: bool = False
     clock: bool = False  # dates with a time of day
+    constant: bool = False  # one date throughout, as of the recording
     unix: bool = False
     whole: bool = False
     ordered: bool = False
@@ -37,7 +38,12 @@ class Profile(NamedTuple):
     @property
     def flows(self) -> bool:
         """Whether the numbers advance by irregular steps, as the times of events do."""
-        return self.ordered and self.varied and not self.dense
+        return self.ordered and self.scattered
+
+    @property
+    def scattered(self) -> bool:
+        """Whether the numbers could be times in no order."""
+        return self.varied and not self.dense
 
 
 class Choice(NamedTuple):
@@ -48,13 +54,15 @@ class Choice(NamedTuple):
 def profile(name: Any, values: Any) -> Profile:
     named, cells = meaning(name), pd.Series(values[:N_PROFILED]).dropna()
     if cells.dtype.kind == "M":
-        return Profile(named, True, dates=True, clock=bool((cells != cells.dt.normalize()).any()))
+        has_clock = bool((cells != cells.dt.normalize()).any())
+        return Profile(named, True, dates=True, clock=has_clock, constant=_is_constant(values))
     if cells.dtype.kind == "m":
         cells = cells.dt.total_seconds()
     if cells.dtype.kind not in "iuf":
         texts = pd.Series([str(cell)[:100].strip() for cell in cells], dtype=object)
         if sum(map(bool, map(_LIKE_DATE.fullmatch, texts))) > len(texts) / 2:
-            return Profile(named, True, dates=True, clock=any(":" in text for text in texts))
+            has_clock = any(":" in text for text in texts)
+            return Profile(named, True, dates=True, clock=has_clock, constant=_is_constant(values))
         cells = pd.to_numeric(texts, errors="coerce").dropna()
         if len(cells) <= len(texts) / 2:
             return Profile(named, sum(text[:1].isdigit() for text in texts) > len(texts) / 2)
@@ -63,12 +71,17 @@ def profile(name: Any, values: Any) -> Profile:
     return _profile_numbers(named, numbers) if len(numbers) else Profile(named)
 
 
+def _is_constant(values: Any) -> bool:
+    return len(values) > 1 and len(set(map(str, values[:: 1 + len(values) // N_PROFILED]))) == 1
+
+
 def _profile_numbers(named: Meaning, numbers: np.ndarray) -> Profile:
     steps, low, high = np.diff(numbers), numbers.min(), numbers.max()
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     ordered = max(rises, falls * (falls >= _FEWEST_FALLING)) > _IN_ORDER * (rises + falls)
     whole = bool((numbers == numbers.round()).all())
-    varied = len(np.unique(numbers)) > len(numbers) / 2
+    n_distinct = len(np.unique(numbers))
+    varied = n_distinct > len(numbers) / 2 and not (whole and n_distinct == 2 < len(numbers))
     counter = whole and len(steps) > 0 and bool((steps == 1).all())
     in_era = any(
         _UNIX_SECONDS[0] < low / scale and high / scale < _UNIX_SECONDS[1]
@@ -77,7 +90,7 @@ def _profile_numbers(named: Meaning, numbers: np.ndarray) -> Profile:
     return Profile(
         named,
         True,
-        unix=in_era and not counter and (ordered or varied),
+        unix=in_era and not counter and (ordered or n_distinct > len(numbers) / 2),
         whole=whole,
         ordered=ordered,
         varied=varied,
@@ -100,7 +113,7 @@ def choose_time(profiles: dict[int, Profile], n_rows: int, *, time_first: bool) 
     if possible and (choice := _by_name_or_dates(possible, time_first)):
         return choice
     first, lead = next(iter(profiles.items()))
-    # A first column such as "latency" or "age" is the time after all, if no other looks like it.
+    # A first column with a name such as "delay" is the time after all, if no other looks like it.
     is_label = lead.meaning is Meaning.LABEL and lead.whole
     has_rival = any(each.unix or each.flows for each in possible.values())
     is_like_time = lead.flows or (time_first and (lead.ordered or lead.varied))
@@ -116,33 +129,47 @@ def choose_time(profiles: dict[int, Profile], n_rows: int, *, time_first: bool) 
 
 def _by_name_or_dates(columns: dict[int, Profile], time_first: bool) -> Choice | None:
     first, lead = next(iter(columns.items()))
-
-    def having(*meanings: Meaning) -> list[int]:
-        return [j for j, each in columns.items() if each.meaning in meanings]
-
-    bare, named = having(Meaning.TIME), having(Meaning.TIME, Meaning.TIME_OF)
-    dated = [j for j in having(Meaning.DATE, Meaning.UNIT, Meaning.UNKNOWN) if columns[j].dates]
-    weak = {*dated, *having(Meaning.DATE)}
-    if lead.meaning is Meaning.UNIT and not lead.dates:
-        weak |= {*having(Meaning.UNIT), *(j for j in having(Meaning.UNKNOWN) if columns[j].unix)}
-    if bare or any(columns[j].dates or columns[j].unix or columns[j].flows for j in named):
-        found = {*named, *(j for j in dated if columns[j].clock)}
-    else:
-        found = {*named, *weak} or {j for j, each in columns.items() if each.dates}
-        if found and lead.flows and not (lead.whole and any(columns[j].dates for j in found)):
-            found.add(first)
+    found = _contenders(columns)
     if not found:
         return None
+    bare = [j for j in found if columns[j].meaning is Meaning.TIME]
     if len(bare) == 1 and (first in bare or first not in found):
         return Choice(bare[0], [])
-    # A year beside a week is only a part of the time.
-    is_part = lead.meaning is Meaning.UNIT and lead.dense and len(found) > 1 and not time_first
     if first in found:
-        return Choice(None, sorted(found)) if is_part else Choice(first, sorted(found - {first}))
-    best = [j for j in found if columns[j].dates or len(found) == 1]
+        # A year beside a week is only a part of the time.
+        is_part = lead.meaning is Meaning.UNIT and lead.dense and len(found) > 1 and not time_first
+        return Choice(None, found) if is_part else Choice(first, found[1:])
+    best = [j for j in found if columns[j].dates] if len(found) > 1 else found
     if len(best) == 1:
-        return Choice(best[0], [first] if first in dated else [])
-    return Choice(None, sorted(found))
+        is_passed_over = lead.dates and not lead.constant and lead.meaning is not Meaning.OTHER_TIME
+        return Choice(best[0], [first] if is_passed_over else [])
+    return Choice(None, found)
+
+
+def _contenders(columns: dict[int, Profile]) -> list[int]:
+    """The columns whose names or dates give them the best claim, in order."""
+    first, lead = next(iter(columns.items()))
+
+    def having(*meanings: Meaning) -> list[int]:
+        return [j for j, each in columns.items() if each.meaning in meanings and not each.constant]
+
+    named = having(Meaning.TIME, Meaning.TIME_OF)
+    dated = [j for j in having(Meaning.DATE, Meaning.UNIT, Meaning.UNKNOWN) if columns[j].dates]
+    is_sure = any(columns[j].dates or columns[j].unix or columns[j].flows for j in named)
+    if is_sure or having(Meaning.TIME):
+        return sorted({*named, *(j for j in dated if columns[j].clock)})
+
+    found = {*named, *dated, *having(Meaning.DATE)}
+    if lead.meaning is Meaning.UNIT and not lead.dates:
+        found |= {*having(Meaning.UNIT), *(j for j in having(Meaning.UNKNOWN) if columns[j].unix)}
+    # Against such weak claims, numbers in order keep their first place, unless they may be ids.
+    may_be_ids = lead.counter or (lead.whole and not lead.unix and bool(dated))
+    if (lead.dates and not lead.constant) or (lead.ordered and not may_be_ids):
+        return sorted(found | {first}) if found or lead.dates else []
+    if found or (lead.scattered and not lead.counter):
+        return sorted(found)
+    # Last come the date of an update, or one that never changes.
+    return [j for j, each in columns.items() if each.dates or each.meaning is Meaning.TIME_OF]
 
 
 def _first_unless_an_id(columns: dict[int, Profile], n_rows: int) -> Choice:
@@ -159,7 +186,8 @@ def _first_unless_an_id(columns: dict[int, Profile], n_rows: int) -> Choice:
 def _by_numbers(columns: dict[int, Profile], *, is_pair: bool) -> Choice:
     """`is_pair` if the table is no more than a time and a node, which takes less evidence."""
     first, lead = next(iter(columns.items()))
-    fair = [j for j, each in columns.items() if each.ordered or (each.varied and not each.dense)]
+    fair = [j for j, each in columns.items() if each.ordered or each.scattered]
+    fair = [j for j in fair if j == first or is_pair or not columns[j].counter]
     if len(columns) == 1 and (is_pair or (fair and not lead.counter)):
         return Choice(first, [])
     strong = [j for j, each in columns.items() if each.unix or each.flows]
@@ -173,6 +201,8 @@ def _by_numbers(columns: dict[int, Profile], *, is_pair: bool) -> Choice:
         unsorted = [j for j in fair if not columns[j].dense and j not in strong]
         if best.unix or not best.serial or not unsorted:
             return Choice(strong[0], [])
-    elif not strong and fair == [first] and not lead.counter and (lead.varied or is_pair):
-        return Choice(first, [])
+    elif not strong and fair == [first] and not lead.counter:
+        # Sorted labels open many an edge list, which has other labels beside them.
+        if lead.varied or is_pair or len(columns) <= 2:
+            return Choice(first, [])
     return Choice(None, [*strong, *(j for j in fair if j not in strong)] or list(columns))
