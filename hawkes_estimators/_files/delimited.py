@@ -101,9 +101,7 @@ class Parser:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)  # it would drop cells
             warnings.simplefilter("error", pd.errors.DtypeWarning)
-            warnings.simplefilter(
-                "ignore", FutureWarning
-            )  # of mixed zones, which are refused later
+            warnings.simplefilter("ignore", FutureWarning)  # of mixed zones, refused later
             return pd.read_csv(
                 file,
                 header=None,
@@ -186,7 +184,7 @@ def _tidy_column(values: pd.Series, decimal: str | None) -> Any:
     distinct = values.dropna().unique().tolist()
     texts = [str(text).strip() for text in distinct]
     numbers = None
-    if texts and is_like_time(texts[0]) and not any("_" in text for text in texts):
+    if texts and decimal_marks(texts[:1]) and not any("_" in text for text in texts):
         # What is ambiguous stays text, since the column may never be used.
         with suppress(ValueError):
             numbers = read_numbers(texts, decimal, "")

@@ -25,6 +25,8 @@ from .time_parts import TimeParts
 from .times import TimeOptions, read_time
 from .unpack import is_parquet, load
 
+_DOUBLE_COLONS = re.compile(r"([^,;|\s:]++(::[^,;|\s:]++)++\n*+)++")  # between cells, on every line
+
 
 def read_events(
     path: str | os.PathLike[str] | IO[str] | IO[bytes],
@@ -53,7 +55,7 @@ def read_events(
         name or values show it to be the time. A clock is joined to its date.
     sep : str, optional
         One character, or ``" "`` for any run of spaces. By default a comma, semicolon, tab, bar
-        or spaces, as the file shows.
+        or spaces, as the file shows. ``"::"`` is known too.
     decimal : {".", ","}, optional
         The decimal mark. The other one may group digits.
     encoding : str, optional
@@ -61,7 +63,8 @@ def read_events(
     dayfirst : bool, optional
         Whether ``03/04/2021`` is in April.
     date_format : str, optional
-        For other spellings, as in :func:`pandas.to_datetime`.
+        For other spellings, as in :func:`pandas.to_datetime`. For a date and a clock in separate
+        columns, it may describe either or both.
     skiprows : int, default=0
         Lines to pass over. Titles and notes within the first 300 are passed over anyway.
     max_bytes : int, default=2_000_000_000
@@ -135,7 +138,7 @@ def _from_records(
     names = list(map(str, frame.columns))
     frame = frame.set_axis(range(len(names)), axis=1)
     rows, later = (
-        part.astype(str).where(part.notna(), "").to_numpy().tolist()
+        [list(map(str, row)) for row in part.astype(object).where(part.notna(), "").to_numpy()]
         for part in (frame.head(N_SAMPLED), frame.iloc[:: 1 + len(frame) // N_SAMPLED])
     )
     parts = find_time(Sample(names, rows, later, options.date_format), options.time_col)
@@ -145,7 +148,7 @@ def _from_records(
 
 def _from_delimited(data: bytes, start: int, sep: str | None, options: TimeOptions) -> pd.DataFrame:
     opening = data[start : _line_start(data, start, N_SAMPLED)].decode()
-    if sep == "::" or (sep is None and re.fullmatch(r"([^,;\t\n:]*::[^\t\n]*+\n?)++", opening)):
+    if sep == "::" or (sep is None and _DOUBLE_COLONS.fullmatch(opening)):
         data, sep = data[:start] + data[start:].replace(b"::", b"\t"), "\t"
         opening = opening.replace("::", "\t")
     layout = find_layout(opening.split("\n")[:N_SAMPLED], sep, options.time_col)

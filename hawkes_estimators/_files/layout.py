@@ -103,11 +103,8 @@ def _align_header(layout: Layout) -> Layout:
     elif width > len(names) and layout.sep == SPACES:
         # One name stands over a date and its clock, which a space has split.
         for j in range(width - 1):
-            if (
-                len(names) < width
-                and re.fullmatch(r"\S+ \d\d?:\S+", pair := " ".join(rows[-1][j : j + 2]))
-                and match_date(pair)
-            ):
+            pair = " ".join(rows[-1][j : j + 2])
+            if len(names) < width and re.search(r" \d\d?:", pair) and match_date(pair):
                 names = [*names[:j], "", *names[j:]]
     if width > len(names):
         raise ValueError(

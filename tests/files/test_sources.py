@@ -104,6 +104,7 @@ def test_flat_json_lines(read):
 def test_parquet_keeps_its_types_and_joins_dates_to_clocks(read):
     stamps = pd.to_datetime(["2021-03-27 23:00", "2021-03-28 23:00"])
     zoned = pd.DataFrame({"when": stamps.tz_localize("Europe/Paris"), "node": ["1.10", "1.1"]})
+    zoned["key"] = [b"\xff", b"\0"]
     assert_frame_equal(read(zoned.to_parquet()), zoned)
     assert_frame_equal(read(zoned.set_index("when").to_parquet()), zoned)
     for day in (stamps.date, stamps.normalize()):
