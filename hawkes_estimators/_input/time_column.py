@@ -201,8 +201,8 @@ def _by_numbers(columns: dict[int, Profile], *, is_pair: bool) -> Choice:
         unsorted = [j for j in fair if not columns[j].dense and j not in strong]
         if best.unix or not best.serial or not unsorted:
             return Choice(strong[0], [])
-    elif not strong and fair == [first] and not lead.counter:
-        # Sorted labels open many an edge list, which has other labels beside them.
-        if lead.varied or is_pair or len(columns) <= 2:
-            return Choice(first, [])
+    # Sorted labels open many an edge list, which has other labels beside them.
+    is_unlike_edges = lead.varied or len(columns) <= 2
+    if not strong and fair == [first] and not lead.counter and is_unlike_edges:
+        return Choice(first, [])
     return Choice(None, [*strong, *(j for j in fair if j not in strong)] or list(columns))
