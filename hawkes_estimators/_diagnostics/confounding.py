@@ -158,4 +158,7 @@ def _better_model(fitted: Fitted) -> str:
     if period := _period(fitted):
         show = fitted.schema.clock.show_duration
         return f"The rates repeat every {show(period)}. {_periodic_baseline(fitted, period)}"
-    return "For drift, fit baseline=PiecewiseBaseline(n_bins), with bins shorter than the drift."
+    return (
+        "To allow for drift, fit baseline=PiecewiseBaseline(n_bins), with bins shorter than the "
+        "drift."
+    )

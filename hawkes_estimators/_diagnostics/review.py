@@ -52,7 +52,8 @@ _CAUSES_OF_MISFIT = {
 
 def review(fitted: Fitted, remarks: Remarks, y: Any) -> str:
     """Return the cause and its remedy, for the intervals to repeat if they go wrong; or ""."""
-    explained: set[Fault] = set()
+    # Events of different devices or places tie, and follow each other closely.
+    explained = {Fault.TIES, Fault.REPEATS} if remarks.table.may_be_pooled else set()
     cause = ""
     for fault, check in _checks(fitted, remarks, y).items():
         if fault not in explained and (finding := check()):

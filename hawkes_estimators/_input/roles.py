@@ -122,7 +122,8 @@ def _find_node(source: Source, free: list[int], time: int) -> int | None:
     return None
 
 
-def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | None = None) -> None:
+def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | None = None) -> bool:
+    """Return whether there was a warning."""
     unused = [j for j in range(source.n_columns) if j not in (*roles, mark)]
     if not guessed:
         # Pooling separate recordings by accident is the one costly way to ignore a column.
@@ -150,6 +151,7 @@ def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | Non
             f"Column(s) {some(unused, 10, source.name)} of X are unused: reading "
             f"{' and '.join(used)}. {advice}"
         )
+    return bool(unused)
 
 
 def _is_like_sequence(source: Source, roles: Roles, position: int) -> bool:

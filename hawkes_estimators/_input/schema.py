@@ -27,6 +27,7 @@ class Table:
     sequence_labels: np.ndarray | None
     kept: Bools | None  # over the caller's rows, when empty ones were dropped
     marks: Floats | None = None
+    may_be_pooled: bool = False  # whether a warning said that unused columns could tell rows apart
 
 
 @dataclass(frozen=True, eq=False)

@@ -142,6 +142,10 @@ def _by_name_or_dates(columns: dict[int, Profile], time_first: bool) -> Choice |
     best = [j for j in found if columns[j].dates] if len(found) > 1 else found
     if len(best) == 1:
         is_passed_over = lead.dates and not lead.constant and lead.meaning is not Meaning.OTHER_TIME
+        # In a table for `fit`, fractions under an unknown first name may be times in no order.
+        is_passed_over |= (
+            time_first and lead.meaning is Meaning.UNKNOWN and lead.scattered and not lead.whole
+        )
         return Choice(best[0], [first] if is_passed_over else [])
     return Choice(None, found)
 

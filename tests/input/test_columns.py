@@ -290,3 +290,16 @@ def test_text_that_pandas_would_complete_is_refused(last):
 def test_unpadded_dates_are_not_cut_short():
     table, _ = read_fit_table(pd.DataFrame({"time": ["2016/1/11", "2016/1/12", "2016/2/1"]}))
     assert (table.times / 86400).tolist() == [0, 1, 21]
+
+
+def test_a_first_column_that_could_be_the_time_is_not_passed_over_in_silence():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {
+            "x": rng.uniform(0, 50, 200),
+            "node": "a",
+            "load_time": np.cumsum(rng.exponential(size=200)),
+        }
+    )
+    with pytest.warns(UserWarning, match="'x' of X are unused.*'load_time' as the time"):
+        read_fit_table(X)
