@@ -15,6 +15,8 @@ html_theme = "furo"
 html_title = f"{project} {release}"
 # At this size a line of 100 characters fits the page.
 html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}
+html_static_path = ["static"]
+html_css_files = ["site.css"]
 html_show_copyright = False
 default_role = "literal"
 myst_heading_anchors = 3
