@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .._input import Schema
+from .._input.frames import unwrap
 from .._input.intervals import ALWAYS, join
 from .._support.typing import Bools, Floats, Ints
 from .grid import round_up
@@ -65,7 +66,7 @@ def _read(intervals: Any, name: str, schema: Schema, step: float) -> Floats:
     if hasattr(intervals, "start") and hasattr(intervals, "end"):  # such as pynapple's IntervalSet
         intervals = np.column_stack([intervals.start, intervals.end])
     if hasattr(intervals, "columns"):
-        intervals = intervals.to_numpy()
+        intervals = unwrap(intervals).to_numpy()
     problem = f"{name} must be a list of (start, end) pairs, or a dict of such lists by node"
     if isinstance(intervals, str) or not isinstance(intervals, Iterable):
         raise ValueError(f"{problem}; got {intervals!r}.")

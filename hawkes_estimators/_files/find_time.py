@@ -1,11 +1,17 @@
 """Choose the time of a file, among its columns and the times that several make up together."""
 
+import re
+from collections import defaultdict
+from itertools import pairwise
+
 from .._input.columns import some
 from .._input.headers import Meaning, plain
 from .._input.time_column import Profile, choose_time
 from .._support.warn import warn_of_data
 from .sample import Sample
-from .time_parts import TimeParts, find_joined_times
+from .time_parts import TimeParts, find_joined_times, with_half_of_day
+
+_LONGEST_DAY = 86_400_000  # in milliseconds; larger numbers are no times of day
 
 
 def find_time(sample: Sample, time_col: str | int | None) -> TimeParts:
@@ -15,8 +21,33 @@ def find_time(sample: Sample, time_col: str | int | None) -> TimeParts:
         candidates, joined = _candidates(sample, joined)
         main = _choose(sample, candidates)
     if main in joined:
-        return joined[main]
-    return TimeParts((main,), is_number=sample.date_format is None and not sample.holds_dates(main))
+        return with_half_of_day(sample, joined[main])
+    is_number = sample.date_format is None and not sample.holds_dates(main)
+    if is_number and time_col is None:
+        _warn_if_within_days(sample, main)
+    return with_half_of_day(sample, TimeParts((main,), is_number=is_number))
+
+
+def _warn_if_within_days(sample: Sample, time: int) -> None:
+    """Numbers that start afresh with each date are only a part of the time."""
+    for j in range(len(sample.names)):
+        if j == time or not sample.holds_days(j):
+            continue
+        by_day = defaultdict(list)
+        for day, cell in sample.pairs(j, time):
+            if re.fullmatch(r"\d+(\.\d*)?", cell):
+                by_day[day].append(float(cell))
+        spans = sorted((min(each), max(each)) for each in by_day.values())
+        overlaps = sum(earlier[1] > later[0] for earlier, later in pairwise(spans))
+        if spans and spans[-1][1] <= _LONGEST_DAY and overlaps > (len(spans) - 1) / 2:
+            name, date = sample.names[time] or time, sample.names[j] or j
+            warn_of_data(
+                f"The time column {name!r} starts afresh with each date in column {date!r}, but is "
+                "no clock, so it was read as plain numbers. If those count from midnight, add them "
+                "to the dates. If each date is a separate recording, name that column as the "
+                f"model's sequence_col, and read with time_col={name!r}."
+            )
+            return
 
 
 def _locate(names: list[str], time_col: str | int | None) -> int | None:

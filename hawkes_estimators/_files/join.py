@@ -23,14 +23,19 @@ def join_parts(
 ) -> tuple[Column, str | None]:
     """The texts, and their format. `date_format` may describe the date, the clock or both."""
     date, clock = ([_texts(frame[j], blank) for j in own] for own in (parts.date, parts.clock))
+    half: np.ndarray | str = ""
+    for j in parts.half:
+        half = change_each(_texts(frame[j], blank), lambda text: f" {text[:1]}M")
     if not clock and not parts.split_date:
-        column = replace(blank, values=date[0])
+        column = replace(blank, values=date[0] + half if parts.half else date[0])
         is_packed = not (parts.is_number or date_format) and date[0][0].strip().isdigit()
         return _unpack_dates(column) if is_packed else column, date_format
 
     date_part, clock_part = _split_format(date_format or "")
     if parts.split_date:
         year, month, day = map(change_each, date, (_padded, _month, _padded))
+        if max(map(len, set(year))) > 2:  # beside longer years, 79 is the year 79
+            year = change_each(year, lambda text: text.zfill(4))
         dates, date_part = year + "-" + month + "-" + day, "%y-%m-%d" * (len(year[0]) == 2)
     elif not date_part and _are_serials(date[0]):
         dates = change_each(date[0], lambda text: str(_DAY_ZERO + int(text)))
@@ -41,7 +46,7 @@ def join_parts(
     if date_part:
         dates = _respelt(replace(blank, values=dates), date_part, "%Y-%m-%d")
     if clock:
-        clocks = _join_clock(clock, parts.split_clock)
+        clocks = _join_clock(clock, parts.split_clock) + half
         if clock_part:
             clocks = _respelt(replace(blank, values=clocks), clock_part, "%H:%M:%S.%f%z")
         dates = dates + " " + clocks

@@ -55,7 +55,7 @@ def read_parquet(data: bytes, max_bytes: int) -> pd.DataFrame:
         from pyarrow import parquet
     except ImportError:
         raise ImportError(
-            "The file is Parquet, which needs pyarrow: pip install pyarrow."
+            "The file is Parquet, which needs the parquet extra: pip install pyarrow."
         ) from None
 
     damaged = "The Parquet file is damaged or cut short: {}"

@@ -14,6 +14,7 @@ from .numbers import decimal_marks, read_numbers
 from .spellings import match_date
 
 MOST = 0.6  # of a column's cells; the others may be notes, or faults that reading will point out
+_FAULTY = 0.02  # of clocks may be faults, such as 9999 for unknown, which reading will point out
 YEAR_LAST = r"[0-3]?\d[0-3]\d(19|20)\d\d"
 _MONTH_AND_DAY = r"(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 SHORT_DATE = rf"\d\d?{_MONTH_AND_DAY}|([0-2]?\d|3[01])(0[1-9]|[12]\d|3[01])\d\d"
@@ -30,7 +31,8 @@ def pad_clocks(cells: Sequence[str]) -> list[str]:
     wholes = [cell.partition(".")[0] for cell in cells]
     numbers = [whole for whole in wholes if whole.isdecimal()]
     longest = max(map(len, numbers), default=0)
-    has_seconds = longest > 4 or wholes != list(cells) or max(map(int, numbers), default=0) > 2400
+    n_large = sum(int(whole) > 2400 for whole in numbers)
+    has_seconds = longest > 4 or wholes != list(cells) or n_large > _FAULTY * len(numbers)
     width = 9 if longest > 6 else 6 if has_seconds else 4
     return ["0" * (width - len(whole)) + cell for whole, cell in zip(wholes, cells, strict=True)]
 
@@ -43,7 +45,7 @@ class Sample:
 
     def __init__(self, names: list[str], rows: Rows, later: Rows, date_format: str | None) -> None:
         self.names, self.n_rows, self.date_format = names, len(rows), date_format
-        self.meanings = list(map(meaning, names))
+        self.meanings, self._rows = list(map(meaning, names)), [*rows, *later]
         self.cells, self._later = (
             [[row[j] for row in part if j < len(row) and row[j]] for j in range(len(names))]
             for part in (rows, later)
@@ -61,16 +63,31 @@ class Sample:
         return [cell for cell in self.cells[j] + self._later[j] if cell[0].isdigit()]
 
     def holds_packed_clocks(self, j: int) -> bool:
-        return self.holds(j, r"\d{1,9}(\.\d+)?") and all(
-            map(_PACKED_CLOCK.fullmatch, pad_clocks(self._numbers(j)))
-        )
+        if not self.holds(j, r"\d{1,9}(\.\d+)?"):
+            return False
+        clocks = pad_clocks(self._numbers(j))
+        return sum(not _PACKED_CLOCK.fullmatch(each) for each in clocks) <= _FAULTY * len(clocks)
+
+    def pairs(self, j: int, k: int) -> list[tuple[str, str]]:
+        """The cells of two columns, in the rows that have both."""
+        return [
+            (row[j], row[k]) for row in self._rows if max(j, k) < len(row) and row[j] and row[k]
+        ]
+
+    def has_only(self, j: int, pattern: str) -> bool:
+        """However many cells are blank, as long as some are not."""
+        cells = self.cells[j] + self._later[j]
+        return bool(cells) and all(map(re.compile(pattern).fullmatch, cells))
 
     def holds_dates(self, j: int) -> bool:
         """With or without a time of day."""
         if self.meanings[j] is Meaning.DATE and self.holds_only(j, SHORT_DATE):
             # Five digits are a spreadsheet's count of days, unless a clock of digits follows.
             return self.holds(j, r"\d{6}") or self.holds_packed_clocks(j + 1)
-        if self.meanings[j] is Meaning.DATE and self.holds_only(j, YEAR_LAST):
+        is_dated = self.meanings[j] is Meaning.DATE or (
+            not any(self.names) and self.holds(j + 1, r"\d\d?:\d\d.*")
+        )
+        if is_dated and self.holds_only(j, YEAR_LAST):
             return True
         if not any(self.names) and self.holds_only(j, rf"\d\d{_MONTH_AND_DAY}"):
             return self.holds_only(j + 1, r"\d{6}") and self.holds_packed_clocks(j + 1)

@@ -14,7 +14,6 @@ import pandas as pd
 from .._input.columns import Column
 from .._input.text import DIGITS_ALIKE, MONTH_NAME, MONTHS
 
-SET_FORMAT = "give its spelling, as date_format='%b %d %H:%M' does for 'Jun 9 14:30'."
 NAMED = 0  # the width of a field that is a month's name
 AM, PM = 1, 2
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
@@ -30,7 +29,7 @@ _PACKED_CLOCK = (  # "half" stays empty; every spelling has the same groups
 _ZONE = r" ?(?P<zone>(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?)"
 _DATE = rf"{_WEEKDAY}(?P<a>{_FIELD}){_BETWEEN}(?P<b>{_FIELD}){_BETWEEN}(?P<c>\d{{1,4}})\.?"
 _PACKED_DATE = r"(?P<a>\d{4}|\d\d)(?P<b>\d\d)(?P<c>\d\d)"
-_THEN = r"(?:,? +(?:at )?|[-TD:_])"
+_THEN = r"(?:,? +(?:at )?|[-TD_]|(?<! \d\d)(?<! \d):)"  # the 15 of "Jun 14 15:16:01" is no year
 _SPELLINGS = [
     re.compile(rf"\[?{pattern}\]?", re.IGNORECASE | re.ASCII)
     for pattern in (
@@ -86,9 +85,15 @@ def read_fields(column: Column) -> Fields:
     return fields
 
 
+def advise_format(text: str) -> str:
+    """The example is the commonest spelling that needs a format, so it can often be pasted."""
+    code, seconds = (":%S", ":05") if text.count(":") > 1 else ("", "")
+    return f"give its spelling, as date_format='%b %d %H:%M{code}' does for 'Jun 9 14:30{seconds}'."
+
+
 def refuse_unreadable(column: Column, position: int) -> NoReturn:
     text = column.values[position].strip()[:80]
-    column.refuse(position, f"the unreadable time {text!r}", f"Fix it, or {SET_FORMAT}")
+    column.refuse(position, f"the unreadable time {text!r}", f"Fix it, or {advise_format(text)}")
 
 
 def _shapes(texts: np.ndarray) -> tuple[np.ndarray, np.ndarray, Iterator[tuple[str, Any]]]:

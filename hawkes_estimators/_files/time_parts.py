@@ -1,6 +1,7 @@
 """Columns that make up one time together: a date and a clock, each whole or in parts."""
 
 import re
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from .._input.headers import Meaning, plain, words
@@ -9,15 +10,20 @@ from .sample import Sample
 
 _CLOCK = r"(?i)([01]?\d|2[0-4])([:h]\d\d|\.\d\d\.\d\d| ?[ap]m)(?![/-]\d+[/-]).{0,25}"
 _DOTTED_CLOCK = r"([01]?\d|2[0-4])\.[0-5]\d"
-_CLOCK_SUFFIX = r"(?i)[ap]\.?m\.?|[-+]\d\d:?[03]0|UTC|GMT|Z"
+_HALF_OF_DAY = r"(?i)[ap]\.?m\.?"
+_CLOCK_SUFFIX = rf"{_HALF_OF_DAY}|[-+]\d\d:?[03]0|UTC|GMT|Z"
+_TWELVE_HOURS = r"(.*[ T])?(0?[1-9]|1[0-2])(:\d\d(:[\d.]+)?)?"
 _FEWEST_CLOCKS = 10  # distinct numbers; fewer can all pass for clocks by chance
 _PARTS = {  # what each may be called, and what it may hold
-    "year": (r"i?year|yr|yy(yy)?|y", r"(1[89]|20)\d\d"),
-    "month": (r"i?month|mon?|mm|m", r"0?[1-9]|1[0-2]"),
-    "day": (r"i?day|dayofmonth|dom|dy|dd?|da|date", r"0?[1-9]|[12]\d|3[01]"),
-    "hour": (r"hour|hr|hh?|ho", r"[01]?\d|2[0-4]"),
-    "minute": (r"minute|min?|mn|mm|m", r"[0-5]?\d"),
-    "second": (r"seconds?|secs?|ss?|sc|se", r"([0-5]?\d|60)?([.,]\d*)?"),
+    "year": (r"i?year|yr|yy(yy)?|y|jahr|année|año|anno|jaar", r"(1[89]|20)\d\d"),
+    "month": (r"i?month|mon?|mm|m|monat|mois|mes|mese|maand", r"0?[1-9]|1[0-2]"),
+    "day": (
+        r"i?day|dayofmonth|dom|dy|dd?|da|date|tag|jour|d[ií]a|giorno|dag",
+        r"0?[1-9]|[12]\d|3[01]",
+    ),
+    "hour": (r"hour|hr|hh?|ho|stunde|heure|hora|ora|uur", r"[01]?\d|2[0-4]"),
+    "minute": (r"minut[eo]|min?|mn|mm|m|minuut", r"[0-5]?\d"),
+    "second": (r"second[seo]?|secs?|ss?|sc|se|sekunde|segundo", r"([0-5]?\d|60)?([.,]\d*)?"),
     "millisecond": (r"milliseconds?|msec|ms", r"\d{1,3}"),
 }
 _CALENDAR, _CLOCK_PARTS = list(_PARTS)[:3], list(_PARTS)[3:]
@@ -31,10 +37,11 @@ class TimeParts(NamedTuple):
     split_date: bool = False
     split_clock: bool = False
     is_number: bool = False
+    half: tuple[int, ...] = ()  # AM or PM, where that does not follow the clock
 
     @property
     def columns(self) -> tuple[int, ...]:
-        return self.date + self.clock
+        return self.date + self.clock + self.half
 
     @property
     def main(self) -> int:
@@ -85,6 +92,10 @@ def _nearest_date(sample: Sample, days: list[int], clock: int) -> int:
 def _unread_date(sample: Sample, clock: int) -> tuple[int, ...]:
     """A date that is not understood is joined all the same, for date_format to describe."""
     named = [j for j, name in enumerate(sample.names) if plain(name) in ("month", "day", "date")]
+    if not named:  # a log may have "Jun 14" in two cells before its clock
+        part = rf"(?i)\d\d?,?|\d{{4}}|{MONTH_NAME}"
+        run = list(takewhile(lambda j: sample.holds(j, part), range(clock - 1, -1, -1)))[:3]
+        named = run[::-1] if any(sample.holds(j, f"(?i){MONTH_NAME}") for j in run) else []
     return () if clock in named or any(map(sample.holds_dates, named)) else tuple(named)
 
 
@@ -109,8 +120,32 @@ def _is_clock(sample: Sample, j: int, days: list[int], calendar: tuple[int, ...]
         return False
     is_padded = sample.holds_only(j, r"\d{4}") and any(cell[0] == "0" for cell in sample.cells[j])
     if is_padded or sample.holds_only(j, r"\d{6}(\.\d+)?"):
-        return is_called_time or (j - 1 in days and (are_many or sample.holds(j - 1, r"\d+")))
+        follows = j - 1 in days and (are_many or sample.holds(j - 1, r"\d+"))
+        return is_called_time or (follows and not _is_label(sample, j))
     return is_called_time and (are_many or any(sample.holds(day, r"\d+") for day in days))
+
+
+def _is_label(sample: Sample, j: int) -> bool:
+    """Postcodes beside a date can all pass for clocks. But they recur, and so they are few."""
+    rows = sample.pairs(j - 1, j)
+    if all(cell.endswith("00") for _, cell in rows):  # as whole hours and minutes do too
+        return False
+    n_distinct, first = len({cell for _, cell in rows}), rows[: sample.n_rows]
+    in_order = all(a <= b for a, b in pairwise(first) if a[0] == b[0])
+    return n_distinct <= (len(set(rows)) if in_order else len(rows)) / 2
+
+
+def with_half_of_day(sample: Sample, parts: TimeParts) -> TimeParts:
+    """A clock that never passes 12 takes its AM or PM from any column that holds them."""
+    if parts.is_number or not sample.holds_only(parts.main, _TWELVE_HOURS):
+        return parts
+    if not parts.split_clock and (len(parts.clock) > 1 or not sample.holds(parts.main, ".*:.*")):
+        return parts
+    for j, name in enumerate(sample.names):
+        is_called = re.search(r"am.?pm|meridi|half", plain(name))
+        if sample.has_only(j, r"(?i)[ap]\.?m?\.?" if is_called else _HALF_OF_DAY):
+            return parts._replace(half=(j,))
+    return parts
 
 
 def _ends_clock(sample: Sample, j: int) -> bool:
@@ -146,7 +181,8 @@ def _find_part(sample: Sample, part: str, larger: int | None, taken: set[int]) -
         is_called = any(re.fullmatch(_PARTS[part][0], each) for each in (own[-1], "".join(own)))
         # One letter may stand for anything, unless it follows the larger part.
         is_clear = len(own[-1]) > 1 or part == "year" or larger == j - 1
-        if is_called and is_clear and sample.holds(j, short_number):
+        is_part = sample.holds(j, short_number) or sample.has_only(j, short_number)
+        if is_called and is_clear and is_part:
             return j
     return None
 

@@ -8,12 +8,15 @@ import pandas as pd
 from .._support.typing import Bools, Floats, Ints
 from .._support.warn import warn_of_data
 from .columns import Column, from_pandas, libraries, open_table, some
-from .frames import unwrap
+from .frames import unwrap, without_row_numbers
+from .headers import Meaning, meaning
 from .labels import encode, label_array
 from .roles import NAMES, find_roles, locate, plain
 from .times import Clock, read_times
 
 _MOST_EVENTS = 500_000_000
+_OF_TIME = Meaning.TIME, Meaning.TIME_OF, Meaning.DATE, Meaning.UNIT
+_FEWEST_EVEN = 10  # rows; real counts never rise by equal steps for so long
 _MANY_SKIPPED = 10  # steps; fewer hardly change the rates, whether empty or unobserved
 _FEW_EVENTS = 2  # in a row; a table that leaves out its empty rows has such rows too
 
@@ -50,9 +53,23 @@ def from_counts(obj: Any, counts: Any, nodes: Any) -> pd.DataFrame:
     if counts is not True:
         return _from_long(frame, counts, nodes)
     if isinstance(frame.index, pd.RangeIndex):
-        named = [name for name in frame if plain(name) in NAMES["time"]]
-        frame = frame.set_index(named[0]) if named else frame
+        frame = _indexed_by_time(without_row_numbers(frame))
     return _from_wide(frame, nodes)
+
+
+def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table fresh from a file has its times in a column: by name, or first and in order."""
+    if named := [name for name in frame if plain(name) in NAMES["time"]]:
+        return frame.set_index(named[0])
+    name, first = frame.columns[0], frame.iloc[:, 0]
+    if frame.shape[1] == 1 or first.dtype.kind == "b":
+        return frame
+    if first.dtype.kind not in "iuf":
+        return frame.set_index(name)
+    in_order = first.is_monotonic_increasing or first.is_monotonic_decreasing
+    is_even = len(first) > _FEWEST_EVEN and first.diff().nunique() == 1
+    is_time = in_order and first.nunique() > 1 and (is_even or meaning(name) in _OF_TIME)
+    return frame.set_index(name) if is_time else frame
 
 
 def _from_long(frame: pd.DataFrame, name: Any, nodes: Any) -> pd.DataFrame:
@@ -85,7 +102,8 @@ def _from_binned(binned: Any, nodes: Any) -> pd.DataFrame:
     width = float(widths.mean())
     # A fit has one grid, so later epochs move onto it: by under half a bin, unless they would meet.
     order = np.arange(len(middles))
-    places = np.maximum.accumulate(np.rint((middles - middles[0]) / width) - order) + order
+    nearest = np.floor((middles - middles[0]) / width + 0.5 + 1e-6)  # halves all go one way
+    places = np.maximum.accumulate(nearest - order) + order
     starts = np.round(middles[0] + (places - 0.5) * width, 9)  # pynapple's own precision
     frame = pd.DataFrame(np.asarray(binned.values), starts, getattr(binned, "columns", None))
     return _from_wide(frame, nodes, skips_unobserved=True)

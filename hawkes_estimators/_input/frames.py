@@ -85,6 +85,7 @@ def regroup(table: Any) -> Any:
             f"obj has the columns {some(table.columns.tolist())}, so it is an event table, which "
             "needs no conversion. If one of them holds counts, name it as counts."
         )
+    table = without_row_numbers(table)
     trains = {name: _unpadded(column) for name, column in table.items()}
     kinds = {column.dtype.kind for _, column in table.items()}
     # Integers beside fractions are labels, unless the fractions' column is only padded.
@@ -96,6 +97,13 @@ def regroup(table: Any) -> Any:
             "{name: column.dropna() for name, column in obj.items()}."
         )
     return trains
+
+
+def without_row_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """pandas saves its index as a first column with no name."""
+    is_saved = frame.shape[1] > 1 and frame.columns[0] in ("Unnamed: 0", "")
+    is_index = is_saved and np.array_equal(frame.iloc[:, 0], np.arange(len(frame)))
+    return frame.iloc[:, 1:] if is_index else frame
 
 
 def _from_matrix(matrix: np.ndarray) -> list[Any]:

@@ -116,6 +116,7 @@ def sort_order(labels: np.ndarray) -> Ints:
 
 def label_array(labels: Any, name: str) -> np.ndarray:
     """Distinct labels that the user lists, in the user's order."""
+    labels = labels.to_pylist() if hasattr(labels, "to_pylist") else labels  # from Arrow
     if isinstance(labels, pd.Series | pd.Index) and not isinstance(labels, pd.MultiIndex):
         labels = from_pandas(labels)
     unordered = isinstance(labels, str | bytes | set | frozenset | Mapping)

@@ -230,7 +230,7 @@ def warn_if_misleading(ticks: Ticks, title: str, n_sequences: int) -> None:
                 f"{step:.3g}, while events are {gap:.3g} apart on average. Load the times as "
                 "float64 or integers; converting them now does not bring the digits back."
             )
-    for scale in (1, 10**4, 10**6):
+    for scale in (1, 10**2, 10**4, 10**6):
         if 19000101 * scale <= float(values[0]) < 21000101 * scale and len(values) >= 20:
             month, day = np.divmod(values[:1000].astype(np.int64) // scale % 10**4, 100)
             if 1 <= month.min() < month.max() <= 12 and 1 <= day.min() <= day.max() <= 31:

@@ -114,7 +114,7 @@ def test_parquet_keeps_its_types_and_joins_dates_to_clocks(read):
 def test_parquet_names_its_extra(read, monkeypatch):
     data = CLEAN.to_parquet()
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ImportError, match=r"hawkes_estimators\[parquet\]"):
+    with pytest.raises(ImportError, match="parquet extra"):
         read(data)
 
 

@@ -154,3 +154,25 @@ def test_counts_in_any_frame(frame):
     for X in (wide, long):
         assert X.to_numpy().tolist() == [[4, "a"], [4, "a"], [5, "b"]]
         assert X.attrs == {"nodes": ["a", "b"], "window": {"start_time": 4, "end_time": 6}}
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        {"week": np.arange(1, 31)},
+        {"k": 10 * np.arange(30)},
+        {"Unnamed: 0": np.arange(30)},
+        {"Unnamed: 0": np.arange(30), "week": np.arange(1, 31)},
+        {"when": pd.date_range("2021-01-01", periods=30)},
+    ],
+)
+def test_a_column_of_times_is_no_node(first):
+    X = to_events(pd.DataFrame(first | {"a": 4, "b": 2}), counts=True)
+    assert X.node.value_counts().to_dict() == {"a": 120, "b": 60}
+    assert X.time.nunique() == 30
+
+
+def test_an_epoch_half_a_bin_off_the_grid_stays_whole():
+    epochs = nap.IntervalSet([0, 20.5], [10, 30.5])
+    counts = nap.TsGroup({0: nap.Ts([1.0, 25.0])}, time_support=epochs).count(1.0)
+    assert to_events(counts, counts=True).attrs["observed"] == {0: [[0, 10], [21, 31]]}

@@ -155,3 +155,16 @@ def test_the_advice_for_an_unclear_table_works(obj, remedy):
     mended = eval(re.search(remedy, str(error.value))[0], {"obj": obj})
     X = mended if isinstance(mended, pd.DataFrame) else to_events(mended)
     assert X.to_numpy().tolist() == [[1, 0], [1, 0], [2, 0], [3, 1], [3, 1], [4, 1]]
+
+
+def test_a_saved_index_is_no_node():
+    frame = pd.DataFrame({"Unnamed: 0": [0, 1, 2], "a": [1.1, 2, 3], "b": [1.5, np.nan, np.nan]})
+    assert to_events(frame).attrs["nodes"] == ["a", "b"]
+
+
+def test_arguments_from_arrow():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"time": np.sort(rng.uniform(0, 99, 99)), "node": rng.integers(2, size=99)})
+    observed = pa.table({"start": [0], "end": [99]})
+    ours = HawkesMLE(1.0, nodes=pa.array([1, 0]), observed=observed).fit(X)
+    assert ours.intercept_ == pytest.approx(HawkesMLE(1.0).fit(X).intercept_[::-1], abs=1e-4)
