@@ -11,7 +11,7 @@ import pandas as pd
 from .._input.columns import Column
 from .._input.text import MONTHS
 from .dates import read_formatted
-from .sample import SHORT_DATE, YEAR_LAST, pad_clocks
+from .sample import HOURLY, SHORT_DATE, YEAR_LAST, pad_clocks
 from .spellings import match_date
 from .time_parts import TimeParts
 
@@ -132,7 +132,9 @@ def _day(text: str) -> str:
 
 
 def _unpacked(text: str) -> str:
-    """Eight digits are otherwise read with the year first."""
+    """Eight digits are otherwise read with the year first, and ten as ending in minutes."""
+    if re.fullmatch(HOURLY, text):
+        return f"{text}00"
     return f"{text[:2]}/{text[2:4]}/{text[4:]}" if re.fullmatch(YEAR_LAST, text) else text
 
 

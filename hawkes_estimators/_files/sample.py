@@ -19,7 +19,8 @@ YEAR_LAST = r"[0-3]?\d[0-3]\d(19|20)\d\d"
 _MONTH_AND_DAY = r"(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 SHORT_DATE = rf"\d\d?{_MONTH_AND_DAY}|([0-2]?\d|3[01])(0[1-9]|[12]\d|3[01])\d\d"
 SHORT_DATE += r"|(19|20)\d\d(0[1-9]|1[0-2])"  # or a year and a month
-_PACKED_TIME = rf"(19|20)\d\d{_MONTH_AND_DAY}(([01]\d|2[0-3])[0-5]\d([0-5]\d(\.\d+)?)?)?"
+_PACKED_TIME = rf"(19|20)\d\d{_MONTH_AND_DAY}(([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d+)?)?)?)?"
+HOURLY = rf"(19|20)\d\d{_MONTH_AND_DAY}([01]\d|2[0-3])"
 _PACKED_CLOCK = re.compile(r"([01]\d|2[0-4])[0-5]\d(([0-5]\d|60)(\d{3}|\.\d+)?)?")
 _N_TRIED = 20  # cells, against date_format
 
@@ -81,13 +82,13 @@ class Sample:
 
     def holds_dates(self, j: int) -> bool:
         """With or without a time of day."""
-        if self.meanings[j] is Meaning.DATE and self.holds_only(j, SHORT_DATE):
+        is_called = self.meanings[j] is Meaning.DATE
+        if is_called and self.holds_only(j, SHORT_DATE):
             # Five digits are a spreadsheet's count of days, unless a clock of digits follows.
             return self.holds(j, r"\d{6}") or self.holds_packed_clocks(j + 1)
-        is_dated = self.meanings[j] is Meaning.DATE or (
-            not any(self.names) and self.holds(j + 1, r"\d\d?:\d\d.*")
-        )
-        if is_dated and self.holds_only(j, YEAR_LAST):
+        if is_called and self.holds_only(j, YEAR_LAST):
+            return True
+        if not any(self.names) and self._precedes_clock(j):
             return True
         if not any(self.names) and self.holds_only(j, rf"\d\d{_MONTH_AND_DAY}"):
             return self.holds_only(j + 1, r"\d{6}") and self.holds_packed_clocks(j + 1)
@@ -95,6 +96,13 @@ class Sample:
             return self.meanings[j] is not Meaning.LABEL
         dates = [cell for cell in self.cells[j] if match_date(cell) and not decimal_marks([cell])]
         return len(dates) > MOST * self.n_rows
+
+    def _precedes_clock(self, j: int) -> bool:
+        """Digits that could be a date, beside what could hardly be anything but its clock."""
+        if self.holds(j + 1, r"\d\d?:\d\d.*"):
+            return self.holds_only(j, f"{YEAR_LAST}|(?=\\d{{6}})({SHORT_DATE})")
+        is_clock = self.holds_only(j + 1, r"\d{6}") and self.holds_packed_clocks(j + 1)
+        return is_clock and self.holds_only(j, YEAR_LAST)
 
     def holds_days(self, j: int) -> bool:
         """Dates with no time of day, or with the midnight that a spreadsheet adds."""
@@ -121,6 +129,8 @@ class Sample:
 
 
 def _has_time_of_day(cell: str) -> bool:
+    if re.fullmatch(HOURLY, cell):
+        return True
     if not (match := match_date(cell)) or not match["hour"]:
         return False
     midnight = 12 if (match["half"] or "").lower() == "a" else 0

@@ -87,6 +87,8 @@ def read_fields(column: Column) -> Fields:
 
 def advise_format(text: str) -> str:
     """The example is the commonest spelling that needs a format, so it can often be pasted."""
+    if re.fullmatch(r"\d{4} \d{1,3} \d\d?:.*", text):
+        return "set date_format='%Y %j' for a year and the number of a day in it."
     code, seconds = (":%S", ":05") if text.count(":") > 1 else ("", "")
     return f"give its spelling, as date_format='%b %d %H:%M{code}' does for 'Jun 9 14:30{seconds}'."
 

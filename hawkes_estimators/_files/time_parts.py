@@ -13,6 +13,7 @@ _DOTTED_CLOCK = r"([01]?\d|2[0-4])\.[0-5]\d"
 _HALF_OF_DAY = r"(?i)[ap]\.?m\.?"
 _CLOCK_SUFFIX = rf"{_HALF_OF_DAY}|[-+]\d\d:?[03]0|UTC|GMT|Z"
 _TWELVE_HOURS = r"(.*[ T])?(0?[1-9]|1[0-2])(:\d\d(:[\d.]+)?)?"
+_DAY_OF_YEAR = r"doy|[jy]day|day.?of.?year|julian.?day"
 _FEWEST_CLOCKS = 10  # distinct numbers; fewer can all pass for clocks by chance
 _PARTS = {  # what each may be called, and what it may hold
     "year": (r"i?year|yr|yy(yy)?|y|jahr|année|año|anno|jaar", r"(1[89]|20)\d\d"),
@@ -64,10 +65,11 @@ def find_joined_times(sample: Sample) -> list[TimeParts]:
     def with_date(clock: tuple[int, ...], *, split: bool = False) -> TimeParts:
         if days:
             return TimeParts((_nearest_date(sample, days, clock[0]),), clock, split_clock=split)
-        return TimeParts(calendar or _unread_date(sample, clock[0]), clock, bool(calendar), split)
+        date = calendar or _day_of_year(sample) or _unread_date(sample, clock[0])
+        return TimeParts(date, clock, bool(calendar), split)
 
     found = [with_date((j, j + 1) if _ends_clock(sample, j + 1) else (j,)) for j in clocks]
-    if not found and split_clock and (days or calendar):
+    if not found and split_clock and (days or calendar or _day_of_year(sample)):
         found = [with_date(split_clock, split=True)]
     if not found and calendar and not days:
         found = [TimeParts(calendar, split_date=True)]
@@ -87,6 +89,13 @@ def _nearest_date(sample: Sample, days: list[int], clock: int) -> int:
         )
 
     return min(days, key=distance)
+
+
+def _day_of_year(sample: Sample) -> tuple[int, ...]:
+    """A year and the number of a day in it, for date_format to describe."""
+    year = _find_part(sample, "year", None, set())
+    days = [j for j, name in enumerate(sample.names) if re.fullmatch(_DAY_OF_YEAR, plain(name))]
+    return (year, days[0]) if year is not None and days else ()
 
 
 def _unread_date(sample: Sample, clock: int) -> tuple[int, ...]:

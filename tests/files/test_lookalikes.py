@@ -33,6 +33,7 @@ def test_labels_of_six_digits_are_no_clock(read, header, in_order):
     [
         ("", "%Y-%m-%d,%H%M%S,a"),
         ("", "%m%d%Y,%H:%M:%S,a"),
+        ("", "%d%m%Y,%H%M%S,a"),
         ("", "%b %d %Y %H:%M:%S a"),
         ("Datum,Stunde,Minute,Sekunde,node", "%Y-%m-%d,%H,%M,%S,a"),
         ("Jahr,Monat,Tag,Uhrzeit,node", "%Y,%m,%d,%H:%M:%S,a"),
@@ -91,6 +92,20 @@ def test_blank_hours_never_discard_the_others(read, n_blank):
     clocks = [","] * n_blank + STAMPS[n_blank:].strftime("%H,%M").tolist()
     with pytest.raises(ValueError, match=r"(?i)line 2\b"):
         read(table("year,month,day,hour,minute,node", "%Y,%m,%d,{clock},a", clock=clocks))
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern"),
+    [("year,doy,hour,minute,second,node", "%Y,%j,%H,%M,%S,a"), ("", "%d%m%y,%H:%M:%S,a")],
+)
+def test_dates_that_may_need_an_option(read, advice, header, pattern):
+    text = table(header, pattern)
+    options = advice(text, "date_format")[0] if header else {"dayfirst": True}
+    assert read(text, **options).time.tolist() == STAMPS.tolist()
+
+
+def test_digits_down_to_the_hour(read):
+    assert read(table("time,node", "%Y%m%d%H,a")).time.tolist() == STAMPS.floor("h").tolist()
 
 
 def test_early_years(read):
