@@ -16,7 +16,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 from hawkes_estimators import HawkesMLE, jitter_edges, plot, simulate_hawkes, to_events
-from hawkes_estimators.kernels import Distribution, Gamma, Histogram, PowerLaw
+from hawkes_estimators.kernels import Distribution, Gamma, Gaussian, Histogram, PowerLaw
 
 from .reference import simulated
 
@@ -424,3 +424,18 @@ def test_a_large_estimate_stays_in_the_forest_plot_though_its_bounds_do_not(mode
     bounds[model.coef_ == model.coef_.max()] = 0, np.inf
     monkeypatch.setattr(model, "confidence_intervals", lambda *_, **__: bounds)
     assert plot.intervals(model).ax.get_xlim()[1] > model.coef_.max()
+
+
+def test_a_sharp_delay_is_drawn_at_its_height():
+    model = HawkesMLE.from_params(1.0, [[0.5]], kernel=Gaussian(50, 0.05))
+    heights = plot.kernel(model, 0, 0).estimate.get_data().values
+    assert heights.max() == pytest.approx(0.5 / (0.05 * np.sqrt(2 * np.pi)), rel=0.03)
+
+
+def test_a_silence_beyond_max_gap_is_grey():
+    X = simulated()
+    model = HawkesMLE(1.0, max_gap=30).fit(X[np.abs(X[:, 0] - 500) > 50])
+    drawn = plot.intensity(model, start_time=400, end_time=600)
+    grey = next(each for each in drawn.ax.collections if each.get_label() == "not observed")
+    (path,) = grey.get_paths()
+    assert path.get_extents().intervalx == pytest.approx([450, 550], abs=4)

@@ -78,7 +78,8 @@ def main() -> None:
             fit(X, decay)().edges()
 
         def unchecked() -> None:
-            with mock.patch("hawkes_estimators._inference.edges.confounded", return_value=None):
+            skipped = dict.fromkeys(["confounded", "shared_rates"], lambda *_: None)
+            with mock.patch.multiple("hawkes_estimators._inference.edges", **skipped):
                 edges()
 
         compare(

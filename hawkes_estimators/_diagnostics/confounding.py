@@ -8,6 +8,7 @@ from .._model.confirmation import frame_of, narrow_excess
 from .._model.state import Fitted
 from .._support.typing import Bools, Floats, Ints
 from .arguments import is_one_exponential, rounded
+from .background import uneven_background
 from .findings import Finding
 from .rates import bins_a_period, find_period, sequences_differ
 
@@ -73,7 +74,7 @@ def confounded(fitted: Fitted, nodes: Ints, found: Bools) -> Finding | None:
     )
 
 
-def shared_input(
+def shared_rates(
     fitted: Fitted, nodes: Ints, found: Bools, lower: Floats, rows: dict[int, RowBounds]
 ) -> Finding | None:
     """What the kernel can follow, and so the check at short lags cannot see."""
@@ -83,6 +84,8 @@ def shared_input(
             "baseline cannot follow. The kernel follows it instead, so any edge may be false.",
             _periodic_baseline(fitted, period),
         )
+    if found.any() and (uneven := uneven_background(fitted)):
+        return uneven._replace(remedy=_unless_spikes(fitted, uneven.remedy))
     between = found & (nodes[:, None] != np.arange(found.shape[1]))
     if not (between.any() and all_linked(fitted, lower, rows)):
         return None
@@ -92,7 +95,7 @@ def shared_input(
     )
     return Finding(
         "Every node seems to excite most others, which is how shared input looks, so many edges "
-        "may be false. Where it is as fast as the kernel, edges(confirm=True) cannot tell either.",
+        "may be false, unless the network really is so dense. edges(confirm=True) cannot tell.",
         _unless_spikes(fitted, f"population_decay={rounded(decay)} with {faster} absorbs most."),
     )
 
@@ -124,12 +127,12 @@ def _unless_spikes(fitted: Fitted, remedy: str) -> str:
         return f"{remedy} For spike trains, use jitter_edges instead."
     return (
         "If these are spike times in seconds, use jitter_edges(X, lags=(0.0005, 0.0085), "
-        f"width=0.01) instead. Otherwise, {remedy}"
+        f"width=0.01) instead. Otherwise: {remedy}"
     )
 
 
-def has_rhythm(fitted: Fitted) -> bool:
-    return _period(fitted) is not None
+def has_changing_rates(fitted: Fitted) -> bool:
+    return _period(fitted) is not None or uneven_background(fitted) is not None
 
 
 def _period(fitted: Fitted) -> float | None:

@@ -43,9 +43,10 @@ def overdispersion(fitted: Fitted) -> Finding | None:
         return None
     return Finding(
         f"The counts are not independent Poisson counts: {'; '.join(problems)}. That voids the "
-        "intervals, which are too narrow.",
+        "intervals, which are too narrow. An effect within one step is missed, or is put on "
+        "other edges.",
         "If you have finer times, or know what else drives the counts, use those times or add it "
-        "to the baseline. If not, rely on the estimates alone.",
+        "to the baseline. If not, take the estimates only as a description of the counts.",
         nodes=frozenset(np.flatnonzero(own | linked).tolist()),
     )
 

@@ -28,7 +28,7 @@ _OF_THE_ESTIMATES = {
 # What each fault can bring on. Those are not looked for until it is mended.
 _EXPLAINS = {
     Fault.GAPS_AS_TIMES: set(Fault),
-    Fault.ROUNDED_TIMES: set(Fault) - {Fault.OPEN_ENDS, Fault.MISSING_HISTORY},
+    Fault.ROUNDED_TIMES: set(Fault) - {Fault.MISSING_HISTORY},
     Fault.SEEDED_SEQUENCES: {Fault.NO_EMPTY_SEQUENCES},
     Fault.OPEN_ENDS: {Fault.NO_EMPTY_SEQUENCES, Fault.SILENT_NODES},
     Fault.SHARED_SILENCE: {Fault.SILENT_NODES, Fault.OVERDISPERSION, *_OF_THE_ESTIMATES},
@@ -39,10 +39,14 @@ _EXPLAINS = {
     Fault.SEARCH_AT_EDGE: _OF_THE_ESTIMATES,
     Fault.WRONG_TIME_SCALE: _OF_THE_ESTIMATES,
 }
-# These are nearly certain to be why intervals go wrong. A silence, say, may be real.
+# These spoil every node's intervals, so they are likely to be why any go wrong.
 _CAUSES_OF_MISFIT = {
     Fault.GAPS_AS_TIMES: "the times look like gaps.",
     Fault.ROUNDED_TIMES: "the times are rounded.",
+    Fault.SEEDED_SEQUENCES: "sequences start with an event.",
+    Fault.OPEN_ENDS: "the window of each sequence is too short.",
+    Fault.NO_EMPTY_SEQUENCES: "empty sequences seem to be missing.",
+    Fault.SHARED_SILENCE: "there is a silence that the model cannot explain.",
     Fault.REPEATS: "some events look like repeats.",
     Fault.OVERDISPERSION: "the counts vary more than the model allows.",
     Fault.OVERFITTED_KERNEL: "there are too few events to choose a kernel.",

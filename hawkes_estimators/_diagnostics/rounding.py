@@ -1,14 +1,16 @@
 """Times on a grid that the model takes as exact, and events that tie."""
 
 import numpy as np
+from scipy import stats
 
 from .._events.from_table import OFF_GRID
-from .._events.grid import find_step, snap
+from .._events.grid import find_step, rounding_of, snap
 from .._model.build import Remarks
 from .._model.state import Fitted
 from .._support.typing import Bools, Floats
 from . import arguments
 from .findings import Finding
+from .short_gaps import own_gaps
 
 _FEWEST_EVENTS = 20  # fewer are often typed in by hand, as round numbers
 # The share of an effect that a grid may misplace is this many standard errors of a count, but a
@@ -16,25 +18,34 @@ _FEWEST_EVENTS = 20  # fewer are often typed in by hand, as round numbers
 _ERRORS, _NEVER_MATTERS, _ALWAYS_MATTERS = 3.0, 0.01, 0.2
 _CROWDED = 0.05  # of events share a step with another of their node, so they are really counts
 _MISLEADING = 0.02  # of events tie, which is enough to drive a search to the edge of its range
+_SAMPLE = 2000  # gaps, which show a grid as well as all of them would
+_FEWEST_LENGTHS = 4  # of gaps on a grid; a heartbeat has one, or two where it skips
+_NEARLY_ALL = 0.9  # of the gaps lie on a grid, which a tenth do by chance
+_CHANCE = 1e-3  # that a grid alone makes so many events repeat a time and a node
 _MANY_TIES = 0.1  # of events: below it, the effects that are lost between them are small
 
 
 def rounded_times(fitted: Fitted, gaps: Floats, remarks: Remarks) -> Finding | None:
-    n_events = len(fitted.recording.times)
-    if fitted.recording.step or n_events < _FEWEST_EVENTS or not (step := _step(fitted, gaps)):
+    recording, show = fitted.recording, fitted.schema.clock.show_duration
+    n_events = len(recording.times)
+    if recording.step or n_events < _FEWEST_EVENTS:
         return None
     n_tied, n_repeated = np.count_nonzero(gaps == 0), np.count_nonzero(_repeated(fitted, gaps))
-    misplaced = step * max(profile.energy for profile in fitted.design.edge_profiles)
-    if not (
-        misplaced > np.clip(_ERRORS / np.sqrt(n_events), _NEVER_MATTERS, _ALWAYS_MATTERS)
+    step = _step(fitted, gaps) or _usual_step(gaps, time_magnitude(fitted)) or 0.0
+    if steps := _steps_by_node(fitted, 1.5 * step):
+        step, names = max(steps.values()), fitted.schema.name_nodes(list(steps))
+        whose = f"The times of node(s) {names}"
+    elif step and (
+        step > _coarsest_step(fitted, n_events)
         or n_repeated > _CROWDED * n_events
         or (remarks.range_ends and n_tied > _MISLEADING * n_events)
     ):
+        whose = f"{_share_tied(gaps)}, and times" if n_tied else "Times"
+    else:
         return None
-    opening = f"{_share_tied(gaps)}, and times" if n_tied else "Times"
     return Finding.of_data(
-        f"{opening} look rounded to {fitted.schema.clock.show_duration(step)}, which is coarse for "
-        "this kernel or these rates. Taken as exact, they make false edges.",
+        f"{whose} look rounded to {show(step)}, which is coarse for this kernel or these rates. "
+        "Taken as exact, they make false edges.",
         _set_resolution(fitted, step, has_end=remarks.n_open_ends < len(fitted.windows.end)),
     )
 
@@ -43,18 +54,58 @@ def ties(fitted: Fitted, gaps: Floats) -> Finding | None:
     recording = fitted.recording
     if recording.step or not (n_tied := np.count_nonzero(gaps == 0)):
         return None
-    if len(nodes := recording.nodes[1:][_repeated(fitted, gaps)]):
+    step, nodes = _step(fitted, gaps), recording.nodes[1:][_repeated(fitted, gaps)]
+    if len(nodes) and not (step and _by_chance(fitted, len(nodes), step)):
         repeat = "1 repeats" if len(nodes) == 1 else f"{len(nodes):,} repeat"
         return Finding.of_data(
             f"Of the events that tie with an earlier one, {repeat} both its time and its node, on "
             f"node(s) {fitted.schema.name_nodes(np.unique(nodes))}. Each counts as an event.",
             "If they are duplicated rows, keep one row for each time and node.",
         )
-    if n_tied <= _MANY_TIES * len(recording.times) or _step(fitted, gaps):
+    if n_tied <= _MANY_TIES * len(recording.times) or step:
         return None
     return Finding.of_data(
         f"{_share_tied(gaps)}. Tied events do not excite each other, so any effect between them "
         "is lost."
+    )
+
+
+def _by_chance(fitted: Fitted, n_repeated: int, step: float) -> bool:
+    """A grid alone puts fewer of a node's events in one step than in neighbouring ones."""
+    recording = fitted.recording
+    own = own_gaps(recording.times, recording.nodes, recording.sequences, recording.n_nodes)
+    n_next = np.count_nonzero(np.abs(own - step) < step / 2)
+    return bool(stats.binom.sf(n_repeated - 1, n_repeated + n_next, 0.5) > _CHANCE)
+
+
+def _coarsest_step(fitted: Fitted, n_events: int) -> float:
+    """A step misplaces a share of an effect that is about itself times the kernel's energy."""
+    share = np.clip(_ERRORS / np.sqrt(n_events), _NEVER_MATTERS, _ALWAYS_MATTERS)
+    return float(share / max(profile.energy for profile in fitted.design.edge_profiles))
+
+
+def _steps_by_node(fitted: Fitted, above: float) -> dict[int, float]:
+    """Of the nodes that keep a coarse clock of their own, as a polled device does."""
+    recording, magnitude, steps = fitted.recording, time_magnitude(fitted), {}
+    coarsest = max(_coarsest_step(fitted, 1), above)
+    for node in range(recording.n_nodes):
+        gaps = recording.events.take(recording.counted_on(node)[:_SAMPLE]).gaps()
+        if (step := _usual_step(gaps, magnitude)) and step > coarsest:
+            steps[node] = step
+    return steps
+
+
+def _usual_step(gaps: Floats, magnitude: float) -> float | None:
+    """The grid of nearly all the gaps, found from those whose length recurs."""
+    noise = rounding_of(magnitude)
+    gaps = gaps[gaps > noise][:_SAMPLE]
+    lengths = np.sort(gaps)
+    recurring = lengths[2:][lengths[2:] - lengths[:-2] <= noise]
+    n_lengths = np.count_nonzero(np.diff(recurring, prepend=0.0) > noise)
+    if n_lengths < _FEWEST_LENGTHS or not (step := find_step(recurring, magnitude)):
+        return None
+    return (
+        step if np.mean(np.abs(gaps - snap(gaps, step)) < OFF_GRID * step) > _NEARLY_ALL else None
     )
 
 
@@ -95,4 +146,4 @@ def _set_resolution(fitted: Fitted, step: float, *, has_end: bool) -> str:
         also += ", and move end_time one step on"
     if text := f"{step:.0f}" if fitted.schema.clock.by_calendar(times) else next(fitting, None):
         return f"Fit with resolution={text}{also}."
-    return f"Round them to multiples of that, and fit with resolution={step:.6g}{also}."
+    return f"Round all times down to multiples of that, and fit with resolution={step:.6g}{also}."

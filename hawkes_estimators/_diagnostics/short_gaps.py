@@ -45,7 +45,7 @@ class Clusters(NamedTuple):
 
     def are_bursts(self, recording: Recording, events: Ints) -> bool:
         """Whether these events come in runs, at a lag that is not fixed."""
-        among = _own_gaps(*recording.events.take(events)[:3], recording.n_nodes)
+        among = own_gaps(*recording.events.take(events)[:3], recording.n_nodes)
         return bool(self._width > _SHARP and np.mean(among == self.gaps[events]) > _IN_RUNS)
 
     @property
@@ -61,7 +61,7 @@ def excess_log_ratio(seen: np.ndarray, expected: np.ndarray) -> Floats:
 
 def find_clusters(recording: Recording, n_events: Ints, magnitude: float) -> Clusters | None:
     """`n_events` is by node, and `magnitude` the size of the times as the user wrote them."""
-    gaps = _own_gaps(recording.times, recording.nodes, recording.sequences, recording.n_nodes)
+    gaps = own_gaps(recording.times, recording.nodes, recording.sequences, recording.n_nodes)
     limits = _SHORT * recording.exposure / np.maximum(n_events, _FEWEST)
     top = _HEADROOM * limits.max(where=n_events >= _FEWEST, initial=0.0)
     short = np.flatnonzero((gaps < top) & (gaps > 0) & recording.counted)
@@ -106,7 +106,7 @@ def find_clusters(recording: Recording, n_events: Ints, magnitude: float) -> Clu
 
 
 @compiled
-def _own_gaps(times: Floats, nodes: Ints, sequences: Ints, n_nodes: int) -> Floats:
+def own_gaps(times: Floats, nodes: Ints, sequences: Ints, n_nodes: int) -> Floats:
     gaps, latest = np.empty(len(times)), np.full(n_nodes, -1)
     for event in range(len(times)):
         before = latest[nodes[event]]

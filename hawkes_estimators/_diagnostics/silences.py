@@ -9,7 +9,7 @@ from .._events.grid import snap
 from .._events.recording import Recording, Spans, window_marks
 from .._model.state import Fitted
 from .._support.typing import Floats, Ints
-from .arguments import rounded
+from .arguments import end_time, rounded
 from .findings import Finding
 from .rates import sequences_differ
 
@@ -63,7 +63,9 @@ def shared_silence(fitted: Fitted, gaps: Floats) -> Finding | None:
         return None
     return Finding.of_data(
         f"{problem} If that time was not observed, it inflates the coefficients.",
-        f"Leave out such silences with max_gap={rounded(max_gap)}, or say what was recorded with "
+        "Leave out baseline if it may be too high. "
+        * (fitted.design.known_baseline is not None)
+        + f"Leave out such silences with max_gap={rounded(max_gap)}, or say what was recorded with "
         "observed=, start_time and end_time. In cross-validation, TimeSeriesSplit leaves no hole.",
     )
 
@@ -153,7 +155,9 @@ def _observed_at(recording: Recording, events: Ints, passed: Floats) -> Floats:
 def _when(fitted: Fitted, silences: Spans, which: Any) -> str:
     clock, labels = fitted.schema.clock, fitted.sequence_labels
     length, start = silences.lengths[which], silences.start[which]
-    text = f"{clock.show_duration(length)} from {clock.show(start, brief=True)}"
+    # Rounded up, so that an interval which ends there holds the last event.
+    since = end_time(fitted, start).strip("'").removesuffix(" 00:00:00")
+    text = f"{clock.show_duration(length)} from {since}"
     return (
         text
         if labels is None

@@ -9,7 +9,9 @@ from .._model.state import Fitted
 from .._support.typing import Floats, Ints
 from .._support.warn import warn, warn_of_model
 from ..kernels import Histogram
+from .arguments import rounded
 from .findings import Finding
+from .noise import clear_effects
 
 _OTHER_MODEL = "Another kernel, or a baseline that varies in time, may fit better."
 
@@ -40,15 +42,15 @@ def misfits(
 ) -> list[Finding]:
     """Each node has its verdict, and whether its set was widened. The gravest comes first."""
     name, found = fitted.schema.name_nodes, []
-    widen = ' For approximate bounds, pass misfit="widen".' * can_widen
+    widen = ' For approximate ones, pass misfit="widen".' * can_widen
     known = fitted.design.known_baseline is not None
     estimate_baseline = "Leave out baseline, to have it estimated." * known
     if rejected := [node for node, each in judged.items() if each == (Verdict.REJECTED, False)]:
         found.append(
             Finding(
                 f"The data reject the model for node(s) {name(rejected)}: no parameters fit, so "
-                "their bounds are NaN.",
-                (estimate_baseline or _OTHER_MODEL) + widen,
+                f"their bounds are NaN.{widen}",
+                estimate_baseline or _OTHER_MODEL,
             )
         )
     if negative := [node for node, each in judged.items() if each == (Verdict.NEGATIVE, False)]:
@@ -75,6 +77,9 @@ def _allow_inhibition(fitted: Fitted) -> str:
     if design.timeline.step or any(isinstance(each, Histogram) for each in design.user_kernels):
         return f"{_OTHER_MODEL} To look for negative effects, use jitter_edges."  # no signed fit
     also = ", l1_penalty=0" * bool(fitted.l1_penalty)
+    if fitted.search and fitted.search.is_one_decay and clear_effects(fitted).any():
+        # A new search would follow a sharp refractoriness, and lose the edges at this time scale.
+        also += f", decay={rounded(np.log(2) / design.edge_profiles[0].median)}"
     also += ', polyhedron="exact"' * (fitted.polyhedron != "exact")
     return (
         "Some events lower the rate, as inhibition or refractoriness does, or the kernel has the "

@@ -12,6 +12,7 @@ from .findings import Finding
 
 _FEWEST_SEEDS = 3
 _BEYOND_CHANCE = 3.0  # times the events that rounding would put exactly at the start
+_OVERLAPPING = 0.05  # of the sequences run at once, on average, if they share their window
 _EMPTY_EXPECTED = 14.0  # sequences: the chance of seeing none is then below one in a million
 
 
@@ -19,12 +20,19 @@ def open_ends(fitted: Fitted, n_open_ends: int) -> Finding | None:
     """A start is not needed: without one, the first event is history only, which biases nothing."""
     if n_open_ends < 2 or not _exceeds_noise(fitted, n_open_ends):
         return None
-    end = arguments.end_time(fitted, float(np.nanmax(fitted.windows.end)))
+    starts, ends, _ = fitted.windows
+    remedy = "Pass end_time as a dict of each sequence's end."
+    at_once = np.nansum(ends - starts) / (np.nanmax(ends) - np.nanmin(starts))
+    if at_once > max(2, _OVERLAPPING * len(ends)):
+        end = arguments.end_time(fitted, float(np.nanmax(ends)))
+        remedy = (
+            f"If all were watched until the last event of any, fit with end_time={end}. Otherwise "
+            "pass a dict of each sequence's end."
+        )
     return Finding.of_data(
         f"{n_open_ends:,} sequences end at their last event, as end_time was not given. With so "
         "many short sequences that biases the rates, and the intervals with them.",
-        f"If all were watched until the last event of any, fit with end_time={end}. Otherwise "
-        "pass a dict of each sequence's end.",
+        remedy,
     )
 
 

@@ -9,9 +9,9 @@ from .._confidence.concentration import RowBounds, Verdict
 from .._diagnostics.confounding import (
     all_linked,
     confounded,
-    has_rhythm,
+    has_changing_rates,
     looks_confounded,
-    shared_input,
+    shared_rates,
 )
 from .._diagnostics.verdicts import warn_of_shrinkage
 from .._model.confirmation import jitter_p_values, read_width
@@ -53,7 +53,7 @@ def edge_table(
         bounds.upper,
     )
     if width is None and not confirm:
-        false_edges = confounded(fitted, nodes, found := p_model < eps) or shared_input(
+        false_edges = confounded(fitted, nodes, found := p_model < eps) or shared_rates(
             fitted, nodes, found, bounds.lower, bounds.rows
         )
         warn_of_bounds(fitted, wanted, bounds, false_edges)
@@ -71,7 +71,7 @@ def edge_table(
         p_jitter[tested] = adjust_for_fdr(p_jitter[tested], e_values=False)
     false_edges = None
     if width is None and np.sum(p_values < eps) > np.sum(p_model < eps) / 2:
-        false_edges = shared_input(fitted, nodes, p_values < eps, bounds.lower, bounds.rows)
+        false_edges = shared_rates(fitted, nodes, p_values < eps, bounds.lower, bounds.rows)
     warn_of_bounds(fitted, wanted, bounds, false_edges)
     return edge_frame(*columns, p_values, eps).assign(
         p_model=p_model.ravel(), p_jitter=p_jitter.ravel()
@@ -87,7 +87,7 @@ def diagnosis_table(
     confirmed = found & (_jitter(workers, fitted, nodes, bounds, None, eps, n_tests) < eps)
     tests, linked = (
         residual_tests.iloc[nodes].reset_index(drop=True),
-        all_linked(fitted, bounds.lower, bounds.rows) or has_rhythm(fitted),
+        all_linked(fitted, bounds.lower, bounds.rows) or has_changing_rates(fitted),
     )
     return pd.DataFrame(
         {

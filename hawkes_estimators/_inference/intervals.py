@@ -12,6 +12,7 @@ from .._confidence.bets import pass_key
 from .._confidence.concentration import RowBounds, Verdict
 from .._confidence.constraints import Constraints
 from .._confidence.kernel_error import hull
+from .._diagnostics.background import uneven_background
 from .._diagnostics.findings import Finding
 from .._diagnostics.missed import short_of_input
 from .._diagnostics.verdicts import (
@@ -86,6 +87,8 @@ def warn_of_bounds(
         unidentified,
         singular_information(fitted, [node for node, row in rows if row.singular]),
     ]
+    if unshared and not false_edges:  # nodes disagree on a kernel that has to follow the rates
+        false_edges = uneven_background(fitted)
     warn_of_intervals(fitted, [false_edges, unshared], states)
 
 

@@ -55,7 +55,7 @@ def intensity(
     Each node has a lane, with its own scale on the right. Events are ticks under the curve, and
     tied events make a larger tick. Counts with a `resolution` are bars on the curve's scale, so
     that the two can be compared, unless the model expects under one event in every step.
-    Time outside the model's `observed` is grey. A kernel that is infinite at lag 0 has its peaks
+    Time that was not observed is grey. A kernel that is infinite at lag 0 has its peaks
     cut off.
 
     Parameters
@@ -116,15 +116,18 @@ def intensity(
     scale, tops = _add_scale(ax, peaks, unit)
     curves, events, holes = [], [], []
     axis_times, observed = on_axis(clock, times), fitted.recording.observed
+    silences = np.diff(np.r_[start, history.times, end])[np.searchsorted(history.times, times)]
+    skipped = silences > (fitted.max_gap or np.inf)
     largest = max(counts.max(initial=1) for _, counts in ties)
     for lane, (at, counts) in enumerate(ties):
         heights = lane - _HEIGHT * rates[:, lane] / tops[lane]
         curves += ax.plot(axis_times, heights, color=BLUE, linewidth=1, zorder=3)
         ax.fill_between(axis_times, lane, heights, color=BLUE, alpha=0.12, linewidth=0)
+        hole = skipped
         if observed is not None and (X is None or fitted.observed_given):
-            hole = ~inside(observed.of(codes[lane]), _read_at(times, step, end), step)
-            if hole.any():
-                holes = [ax.fill_between(axis_times, lane, lane - _HEIGHT, hole, **_UNOBSERVED)]
+            hole = hole | ~inside(observed.of(codes[lane]), _read_at(times, step, end), step)
+        if hole.any():
+            holes = [ax.fill_between(axis_times, lane, lane - _HEIGHT, hole, **_UNOBSERVED)]
         if as_bars:
             at, ends = at - step / 2, (float(lane), lane - _HEIGHT * counts / step / tops[lane])
             width = np.clip(0.7 * size_in_points(ax)[0] * step / (end - start), 0.5, 12)

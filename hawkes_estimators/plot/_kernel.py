@@ -25,10 +25,9 @@ _PAST_PEAK = 1.25  # times the median lag, so that a sharp delay does not lie on
 _ONSET = 0.05  # a kernel sets in where its effect per decade of lags reaches this share of its peak
 _LINEAR_RANGE = 300  # longest lag over onset; one exponential has about 200
 _WIDEST_RANGE = 1e6  # the same, where no recording ends a heavy tail
+_SHARP = 0.1  # of the longest lag: a kernel this narrow gets cells of its own
 _FEWEST_STEPS = 5  # of a grid, so that an effect within one step is seen to end
-_FAINTEST_CELL = (
-    1e-4  # of the fullest; an effect that gets fainter has ended, and has no heavy tail
-)
+_FAINTEST_CELL = 1e-4  # of the fullest; an effect that gets fainter has no heavy tail
 
 
 def kernel(
@@ -132,6 +131,10 @@ def _cells(fitted: Fitted, source: int, target: int, max_lag: Any) -> tuple[Floa
         parts.append(np.geomspace(shortest, longest, _N_CELLS + 1))
     elif len(breaks) < len(design.user_kernels):
         parts.append(np.linspace(0, longest, _N_CELLS + 1))
+    for law in laws:  # a sharp delay would fall into one cell, and look low and wide
+        first, last = law.isf(np.array([1 - _TAIL / 10, _TAIL / 10]))
+        if not breaks and first > last / 2 and last - first < _SHARP * longest:
+            parts.append(np.linspace(first, last, _N_CELLS // 6))
     edges = np.concatenate(parts)
     edges = edges[edges <= longest]
     if step:

@@ -18,6 +18,7 @@ from hawkes_estimators import (
     jitter_edges,
     simulate_hawkes,
 )
+from hawkes_estimators._diagnostics.background import uneven_background
 from hawkes_estimators.exceptions import ModelWarning
 from hawkes_estimators.kernels import Exponential, Gamma, Gaussian, Histogram, PowerLaw
 from tests.diagnostics.advice import call, pasted
@@ -66,6 +67,28 @@ def test_rounded_times(first, names):
     assert 0 < lower < 0.5 < upper
 
 
+@pytest.mark.parametrize("which", ["one node", "all but a few", "each with its offset"])
+def test_times_that_are_only_partly_rounded(which):
+    X = simulate(0.05, [[0, 0], [0.5, 0]], 0.2, end_time=20_000)
+    coarse = X[:, 1] == 1 if which == "one node" else np.arange(len(X)) % 100 > 0
+    X[coarse, 0] = X[coarse, 0] // 5 * 5 + 1.3 * X[coarse, 1] * ("offset" in which)
+    _, (message,) = call(X).run()
+    assert "rounded to 5 units" in message
+    assert ("node(s)" in message) == (which != "all but a few")
+    edges, messages = call(X // [5, 1] * [5, 1], "edges").pasting(message, "resolution").run()
+    assert not any("rounded" in each for each in messages)
+    assert edges.significant.tolist() == [False, False, True, False]
+
+
+def test_a_heartbeat_and_chance_ties_are_no_rounding():
+    X = np.vstack([simulated(), np.column_stack([np.arange(0, 1000, 5.0), np.full(200, 3)])])
+    assert not any("rounded" in each for each in call(X).run()[1])
+    X = np.floor(simulate(0.002, [[0.5]], 0.005, end_time=1e6))
+    assert len(np.unique(X)) < len(X)
+    assert call(X).run()[1] == []
+    assert "repeat both" in call(np.vstack([X, X[::40]])).run()[1][0]
+
+
 def test_a_step_is_given_in_few_digits():
     assert "resolution=0.0001." in call(floored(1e-4, 516.4882)).run()[1][0]
 
@@ -83,8 +106,8 @@ def test_rounded_times_that_need_more_than_a_resolution():
     first = call(trials, sequence_col=2)
     follow(
         first,
-        "Round them",
-        lambda message: first.pasting(message, "resolution").given(np.round(trials)),
+        "Round all times",
+        lambda message: first.pasting(message, "resolution").given(np.floor(trials)),
     )
 
 
@@ -171,6 +194,13 @@ def test_sequences_that_end_at_their_last_event(X, options):
     assert model.coef_ == pytest.approx(np.array(SMALL["coef"]), abs=0.12)
 
 
+def test_sequences_that_follow_each_other_get_no_common_end():
+    X = trials()
+    first = call(X + np.outer(100 * X[:, 2], [1, 0, 0]), decay=1.0, sequence_col=2)
+    ends = {k: 100 * k + 5 for k in np.unique(X[:, 2])}
+    follow(first, "^(?!.*end_time=).*dict of each", lambda _: first.given(end_time=ends))
+
+
 def test_sequences_that_start_with_an_event_get_advice_that_agrees():
     seeds = np.column_stack([np.zeros(300), np.zeros(300), np.arange(300)])
     first = call(np.vstack([seeds, trials()]), decay=1.0, sequence_col=2)
@@ -215,7 +245,13 @@ def test_a_burst_that_stops_short_is_no_hole():
 def test_a_node_that_was_lost():
     X = simulate(1.0, [[0, 0], [0.4, 0]], 5.0, end_time=2000)
     first = call(X[(X[:, 1] == 0) | (X[:, 0] < 1000)], decay=5.0)
-    follow(first, r"observed=\{1(\.0)?: ", lambda _: first.given(observed={1: [[0, 1000]]}))
+    follow(
+        first,
+        r"observed=\{1(\.0)?: ",
+        lambda message: first.given(
+            observed={1: [[0, float(re.search(r"from ([\d.]+)", message)[1])]]}
+        ),
+    )
     X = simulate(1.0, [[0, 0], [0.4, 0]], 5.0, end_time=100, n_sequences=8)
     first = call(X[(X[:, 1] == 0) | (X[:, 2] < 5)], decay=5.0, sequence_col=2)
     for kept in (X[:, 1] == 0, X[:, 2] < 5):
@@ -363,6 +399,66 @@ def test_regular_holes_grids_and_echoes_are_no_rhythm(options):
     assert not any("repeat every" in each for each in messages)
 
 
+def test_a_stimulus_that_the_searched_kernel_follows():
+    stimulus = PiecewiseBaseline([5.0, 7.0])
+    X = simulate(
+        [[0.05, 0.5, 0.05]] * 2,
+        [[0, 0], [0.5, 0]],
+        1.0,
+        baseline_terms=stimulus,
+        end_time=20,
+        n_sequences=200,
+    )
+    first = call(X, "edges", sequence_col=2, start_time=0, end_time=20)
+    assert first.run()[0].significant.sum() > 1
+    edges = follow(first, "changes during the sequences", "baseline")
+    assert edges.significant.tolist() == [False, False, True, False]
+    assert edges.lower[2] < 0.5 < edges.upper[2]
+
+
+def test_a_hole_in_every_trial():
+    X = simulate(0.03, [[0, 0], [0.5, 0]], 1.0, end_time=600, n_sequences=60)
+    first = call(
+        X[np.abs(X[:, 0] - 300) > 100], "edges", sequence_col=2, start_time=0, end_time=600
+    )
+    follow(first, r"around 2\d\d", lambda _: first.given(observed=[[0, 200], [400, 600]]))
+
+
+@pytest.mark.parametrize("ask", ["edges", "summary"])
+def test_devices_that_differ_are_not_blamed_on_the_decay(ask):
+    coef = [[0, 0, 0], [0.5, 0, 0], [0, 0.3, 0.2]]
+    X = pd.concat(
+        pd.DataFrame(simulate(0.02 * 10 ** (k % 2), coef, 1.0, end_time=500, random_state=k))
+        .set_axis(["time", "node"], axis=1)
+        .assign(trial=k)
+        for k in range(20)
+    )
+    first = call(X, ask, start_time=0, end_time=500)
+    follow(
+        first,
+        r"differ between sequences(: \d*[13579] is|, so)",
+        lambda _: first.given(X[X.trial % 2 == 1]),
+    )
+
+
+@given(
+    radius=st.floats(0, 0.95),
+    rate=st.floats(-2, 1),
+    n_sequences=st.sampled_from([1, 5, 300]),
+    window=st.booleans(),
+    seed=st.integers(0, 1000),
+)
+def test_a_steady_background_is_never_called_uneven(radius, rate, n_sequences, window, seed):
+    end = 400 / 10**rate / n_sequences
+    coef = [[radius, 0], [0.5, 0.2]]
+    X = simulate_hawkes(
+        10**rate, coef, 3.0, end_time=end, n_sequences=n_sequences, random_state=seed
+    )
+    options = {"start_time": 0, "end_time": end} if window else {}
+    model, _ = call(X, decay=3.0, sequence_col=2 if X.shape[1] > 2 else None, **options).run()
+    assert uneven_background(model._fitted) is None or "too short" in model._fitted.misfit_cause
+
+
 def test_edges_from_sequences_that_differ():
     rates = np.tile([0.1, 1.0], 20)
     X = pd.concat(
@@ -435,6 +531,16 @@ def test_inhibition(options, names):
     assert edges.lower[0] < -0.3 < edges.upper[0]
 
 
+def test_allowing_for_a_dead_time_keeps_the_edges():
+    X, kept, last = simulate(1.0, [[0, 0], [0.8, 0]], 1.0, end_time=2000), [], {0: -1, 1: -1}
+    for time, node in X:
+        kept.append(time - last[node] > 0.3)
+        last[node] = time if kept[-1] else last[node]
+    first = call(X[kept], "summary", mask=[[False, False], [True, True]])
+    message = first.run()[1][-1]
+    assert first.pasting(message, "positive", "decay").given(mask=None).run()[0].lower[4] > 0
+
+
 def test_a_failing_taylor_approximation_comes_before_the_misfit():
     first = call(refractory(), "edges", decay=5.0, polyhedron="taylor")
     (message,) = first.run()[1]
@@ -461,7 +567,7 @@ def test_a_rejected_model():
     first = call(simulated(), "summary", decay=1.0, baseline=[0.5, 0.3, 4.0])
     with pytest.warns(UserWarning, match="No node has an event"):
         model = HawkesMLE(1.0, baseline=[0.5, 0.3, 4.0]).fit(simulated())
-    with pytest.warns(ModelWarning, match="NaN. Leave out baseline") as caught:
+    with pytest.warns(ModelWarning, match="Leave out baseline") as caught:
         model.summary()
     assert first.given(baseline=None).run()[1] == []
     with pytest.warns(ModelWarning, match="were widened"):
