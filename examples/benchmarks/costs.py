@@ -78,8 +78,10 @@ def main() -> None:
             fit(X, decay)().edges()
 
         def unchecked() -> None:
-            skipped = dict.fromkeys(["confounded", "shared_rates"], lambda *_: None)
-            with mock.patch.multiple("hawkes_estimators._inference.edges", **skipped):
+            skip = mock.Mock(return_value=None)
+            with mock.patch.multiple(
+                "hawkes_estimators._inference.edges", confounded=skip, shared_rates=skip
+            ):
                 edges()
 
         compare(

@@ -18,6 +18,7 @@ from .findings import Finding
 _FALSE_ALARM = 1e-6
 _MATERIAL = 1.0  # excess variance between cells, over that of chance; less hardly moves an edge
 _N_BINS = (10, 40, 160)  # each splits the one before it, and more would make the intervals slow
+_MOST_EVENTS = 100_000  # of more, an even sample shows a change of a few percent as well
 _EMPTY = 0.02  # of its due: a bin with less background than this was probably not recorded
 _EFFECT = "The fit puts that down to edges, so any of them may be false or too strong."
 
@@ -43,7 +44,8 @@ def uneven_background(fitted: Fitted) -> Finding | None:
     recording, design = fitted.recording, fitted.design
     if not (design.timeline.constant and design.positive and recording.uniform):
         return None
-    events = recording.events.take(recording.counted)
+    counted = np.flatnonzero(recording.counted)
+    events = recording.events.take(counted[:: 1 + len(counted) // _MOST_EVENTS])
     rates = own_intensities(fitted.network, recording.events, events)
     chances = fitted.network.baseline[events.nodes, 0] / np.where(rates > 0, rates, np.inf)
     if not chances.any():
