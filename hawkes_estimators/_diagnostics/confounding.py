@@ -123,11 +123,13 @@ def all_linked(fitted: Fitted, lower: Floats, rows: dict[int, RowBounds]) -> boo
 def _unless_spikes(fitted: Fitted, remedy: str) -> str:
     """Remedies within the model do not rescue it on spikes, so the test for those comes first."""
     lag = np.median([profile.median for profile in fitted.design.edge_profiles])
-    if fitted.schema.clock.kind != "number" or not _SPIKING_LAGS[0] < lag < _SPIKING_LAGS[1]:
+    if fitted.schema.clock.kind != "number":
+        return remedy
+    if not _SPIKING_LAGS[0] < lag < _SPIKING_LAGS[1]:
         return f"{remedy} For spike trains, use jitter_edges instead."
     return (
         "If these are spike times in seconds, use jitter_edges(X, lags=(0.0005, 0.0085), "
-        f"width=0.01) instead. Otherwise: {remedy}"
+        f"width=0.01) instead. Otherwise, {remedy[0].lower()}{remedy[1:]}"
     )
 
 

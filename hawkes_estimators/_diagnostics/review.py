@@ -31,7 +31,12 @@ _EXPLAINS = {
     Fault.ROUNDED_TIMES: set(Fault) - {Fault.MISSING_HISTORY},
     Fault.SEEDED_SEQUENCES: {Fault.NO_EMPTY_SEQUENCES},
     Fault.OPEN_ENDS: {Fault.NO_EMPTY_SEQUENCES, Fault.SILENT_NODES},
-    Fault.SHARED_SILENCE: {Fault.SILENT_NODES, Fault.OVERDISPERSION, *_OF_THE_ESTIMATES},
+    Fault.SHARED_SILENCE: {
+        Fault.REPEATS,
+        Fault.SILENT_NODES,
+        Fault.OVERDISPERSION,
+        *_OF_THE_ESTIMATES,
+    },
     Fault.REPEATS: {Fault.TIES, Fault.OVERDISPERSION, *_OF_THE_ESTIMATES},
     Fault.SILENT_NODES: {Fault.OVERDISPERSION, Fault.UNSTABLE},
     Fault.OVERDISPERSION: _OF_THE_ESTIMATES - {Fault.WRONG_TIME_SCALE},
@@ -56,8 +61,10 @@ _CAUSES_OF_MISFIT = {
 
 def review(fitted: Fitted, remarks: Remarks, y: Any) -> str:
     """Return the cause and its remedy, for the intervals to repeat if they go wrong; or ""."""
-    # Events of different devices or places tie, and follow each other closely.
-    explained = {Fault.TIES, Fault.REPEATS} if remarks.table.may_be_pooled else set()
+    if remarks.table.unused.like_sequence:  # pooled recordings can bring on every other fault
+        return "a column may tell separate recordings apart. Name it as sequence_col, or drop it."
+    # Events of different places or kinds tie, and follow each other closely.
+    explained = {Fault.TIES, Fault.REPEATS} if remarks.table.unused.any else set()
     cause = ""
     for fault, check in _checks(fitted, remarks, y).items():
         if fault not in explained and (finding := check()):

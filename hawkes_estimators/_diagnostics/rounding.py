@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from .._events.from_table import OFF_GRID
-from .._events.grid import find_step, rounding_of, snap
+from .._events.grid import NEAR, find_step, rounding_of, snap
 from .._model.build import Remarks
 from .._model.state import Fitted
 from .._support.typing import Bools, Floats
@@ -20,7 +20,7 @@ _CROWDED = 0.05  # of events share a step with another of their node, so they ar
 _MISLEADING = 0.02  # of events tie, which is enough to drive a search to the edge of its range
 _SAMPLE = 2000  # gaps, which show a grid as well as all of them would
 _FEWEST_LENGTHS = 4  # of gaps on a grid; a heartbeat has one, or two where it skips
-_NEARLY_ALL = 0.9  # of the gaps lie on a grid, which a tenth do by chance
+_NEARLY_ALL = 0.9  # of the gaps lie on a grid, exactly, unlike those of a timer that drifts
 _CHANCE = 1e-3  # that a grid alone makes so many events repeat a time and a node
 _MANY_TIES = 0.1  # of events: below it, the effects that are lost between them are small
 
@@ -104,9 +104,7 @@ def _usual_step(gaps: Floats, magnitude: float) -> float | None:
     n_lengths = np.count_nonzero(np.diff(recurring, prepend=0.0) > noise)
     if n_lengths < _FEWEST_LENGTHS or not (step := find_step(recurring, magnitude)):
         return None
-    return (
-        step if np.mean(np.abs(gaps - snap(gaps, step)) < OFF_GRID * step) > _NEARLY_ALL else None
-    )
+    return step if np.mean(np.abs(gaps - snap(gaps, step)) < NEAR * step) > _NEARLY_ALL else None
 
 
 def _step(fitted: Fitted, gaps: Floats) -> float | None:

@@ -73,10 +73,10 @@ def _read(
     if sequence_labels is not None:
         warn_if_untidy(sequence_labels, "The sequence column")
     warn_if_misleading(ticks, time.title, 1 if sequence_labels is None else len(sequence_labels))
-    pooled = warn_unused(source, roles, guessed, mark)
+    unused = warn_unused(source, roles, guessed, mark)
     schema = Schema(labels, clock, source.n_columns, source.names, source.library, roles, mark=mark)
     marks = _read_marks(source, mark)
-    return Table(times, codes, sequences, sequence_labels, source.kept, marks, pooled), schema
+    return Table(times, codes, sequences, sequence_labels, source.kept, marks, unused), schema
 
 
 def read_table(X: Any, schema: Schema) -> Table:

@@ -35,6 +35,13 @@ class Roles(NamedTuple):
     sequence: int | None
 
 
+class Unused(NamedTuple):
+    """Columns that the user was warned of."""
+
+    any: bool = False
+    like_sequence: bool = False
+
+
 def find_roles(
     source: Source, given: tuple[Any, Any, Any], mark: int | None = None
 ) -> tuple[Roles, set[str]]:
@@ -122,8 +129,8 @@ def _find_node(source: Source, free: list[int], time: int) -> int | None:
     return None
 
 
-def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | None = None) -> bool:
-    """Return whether there was a warning."""
+def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | None = None) -> Unused:
+    """Return what the warning was of."""
     unused = [j for j in range(source.n_columns) if j not in (*roles, mark)]
     if not guessed:
         # Pooling separate recordings by accident is the one costly way to ignore a column.
@@ -151,7 +158,7 @@ def warn_unused(source: Source, roles: Roles, guessed: set[str], mark: int | Non
             f"Column(s) {some(unused, 10, source.name)} of X are unused: reading "
             f"{' and '.join(used)}. {advice}"
         )
-    return bool(unused)
+    return Unused(bool(unused), bool(unused) and not guessed)
 
 
 def _is_like_sequence(source: Source, roles: Roles, position: int) -> bool:

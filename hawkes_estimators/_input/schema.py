@@ -11,7 +11,7 @@ import pandas as pd
 from .._support.typing import Bools, Floats, Ints
 from .calendar import Calendar
 from .labels import label_array
-from .roles import NAMES, Roles
+from .roles import NAMES, Roles, Unused
 from .times import Clock
 
 _MOST_NAMED = 10  # nodes in a message, so that its advice stays in view
@@ -27,7 +27,7 @@ class Table:
     sequence_labels: np.ndarray | None
     kept: Bools | None  # over the caller's rows, when empty ones were dropped
     marks: Floats | None = None
-    may_be_pooled: bool = False  # whether a warning said that unused columns could tell rows apart
+    unused: Unused = field(default_factory=Unused)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,8 @@ from tests.diagnostics.advice import call
         ("alarms/events.csv", {}),
         ("alarms/events.csv", {"sequence_col": "device"}),
         ("alarms-24v/events.csv.gz", {"sequence_col": "device", "targets": [2, 6]}),
+        ("alarms-24v/events.csv.gz", {"targets": [2, 6]}),
+        ("retina/events.csv.gz", {}),
         ("earthquakes/comcat.csv.gz", {}),
         ("hippocampus/events.csv", {}),
         ("retina/events.csv.gz", {"sequence_col": "pair"}),
