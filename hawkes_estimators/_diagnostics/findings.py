@@ -13,6 +13,7 @@ class Fault(Enum):
     NODES_IN_Y = auto()
     GAPS_AS_TIMES = auto()
     ROUNDED_TIMES = auto()
+    POLLED_NODES = auto()
     SEEDED_SEQUENCES = auto()
     OPEN_ENDS = auto()
     NO_EMPTY_SEQUENCES = auto()

@@ -90,6 +90,7 @@ def _checks(fitted: Fitted, remarks: Remarks, y: Any) -> dict[Fault, Callable[[]
         Fault.NODES_IN_Y: lambda: misread.nodes_in_y(fitted.schema, y, len(fitted.recording.times)),
         Fault.GAPS_AS_TIMES: lambda: misread.gaps_as_times(fitted, remarks.table),
         Fault.ROUNDED_TIMES: lambda: rounding.rounded_times(fitted, gaps, remarks),
+        Fault.POLLED_NODES: lambda: rounding.polled_nodes(fitted, gaps),
         Fault.SEEDED_SEQUENCES: lambda: windows.seeded_sequences(fitted),
         Fault.OPEN_ENDS: lambda: windows.open_ends(fitted, remarks.n_open_ends),
         Fault.NO_EMPTY_SEQUENCES: lambda: windows.no_empty_sequences(fitted),

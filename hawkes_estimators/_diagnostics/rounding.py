@@ -21,6 +21,7 @@ _MISLEADING = 0.02  # of events tie, which is enough to drive a search to the ed
 _SAMPLE = 2000  # gaps, which show a grid as well as all of them would
 _FEWEST_LENGTHS = 4  # of gaps on a grid; a heartbeat has one, or two where it skips
 _NEARLY_ALL = 0.9  # of the gaps lie on a grid, exactly, unlike those of a timer that drifts
+_COARSER = 1.5  # times the grid of all nodes: a node's own is at least twice that, if any
 _CHANCE = 1e-3  # that a grid alone makes so many events repeat a time and a node
 _MANY_TIES = 0.1  # of events: below it, the effects that are lost between them are small
 
@@ -32,7 +33,7 @@ def rounded_times(fitted: Fitted, gaps: Floats, remarks: Remarks) -> Finding | N
         return None
     n_tied, n_repeated = np.count_nonzero(gaps == 0), np.count_nonzero(_repeated(fitted, gaps))
     step = _step(fitted, gaps) or _usual_step(gaps, time_magnitude(fitted)) or 0.0
-    if steps := _steps_by_node(fitted, 1.5 * step):
+    if steps := _steps_by_node(fitted, _COARSER * step, tied=True):
         step, names = max(steps.values()), fitted.schema.name_nodes(list(steps))
         whose = f"The times of node(s) {names}"
     elif step and (
@@ -47,6 +48,21 @@ def rounded_times(fitted: Fitted, gaps: Floats, remarks: Remarks) -> Finding | N
         f"{whose} look rounded to {show(step)}, which is coarse for this kernel or these rates. "
         "Taken as exact, they make false edges.",
         _set_resolution(fitted, step, has_end=remarks.n_open_ends < len(fitted.windows.end)),
+    )
+
+
+def polled_nodes(fitted: Fitted, gaps: Floats) -> Finding | None:
+    """Without ties, a node on a grid may as well follow a schedule, and so have exact times."""
+    if fitted.recording.step or len(fitted.recording.times) < _FEWEST_EVENTS:
+        return None
+    if not (steps := _steps_by_node(fitted, _COARSER * (_step(fitted, gaps) or 0.0), tied=False)):
+        return None
+    step = max(steps.values())
+    return Finding.of_data(
+        f"The times of node(s) {fitted.schema.name_nodes(list(steps))} lie on a grid of "
+        f"{fitted.schema.clock.show_duration(step)}. If they are exact, as a stimulus's are, all "
+        "is well. If they were rounded, edges can vanish or reverse.",
+        _set_resolution(fitted, step, has_end=False),
     )
 
 
@@ -84,13 +100,14 @@ def _coarsest_step(fitted: Fitted, n_events: int) -> float:
     return float(share / max(profile.energy for profile in fitted.design.edge_profiles))
 
 
-def _steps_by_node(fitted: Fitted, above: float) -> dict[int, float]:
-    """Of the nodes that keep a coarse clock of their own, as a polled device does."""
+def _steps_by_node(fitted: Fitted, above: float, *, tied: bool) -> dict[int, float]:
+    """Of the nodes on a coarse grid of their own, whose events are `tied`, or never are."""
     recording, magnitude, steps = fitted.recording, time_magnitude(fitted), {}
     coarsest = max(_coarsest_step(fitted, 1), above)
     for node in range(recording.n_nodes):
         gaps = recording.events.take(recording.counted_on(node)[:_SAMPLE]).gaps()
-        if (step := _usual_step(gaps, magnitude)) and step > coarsest:
+        step = _usual_step(gaps, magnitude) if (gaps == 0).any() == tied else None
+        if step and step > coarsest:
             steps[node] = step
     return steps
 

@@ -80,6 +80,20 @@ def test_times_that_are_only_partly_rounded(which):
     assert edges.significant.tolist() == [False, False, True, False]
 
 
+def test_a_node_on_a_grid_without_ties_may_be_a_stimulus():
+    X = simulate(0.05, [[0, 0], [0.5, 0]], 0.2, end_time=20_000)
+    X[X[:, 1] == 1, 0] = X[X[:, 1] == 1, 0] // 5 * 5
+    first = call(np.unique(X, axis=0))
+    rounded = first.given(first.X // [5, 1] * [5, 1])
+    (message,) = first.run()[1]
+    assert re.search(r"node\(s\) 1 .*stimulus", message)
+    edges, messages = call(rounded.X, "edges").pasting(message, "resolution").run()
+    assert not any("grid" in each for each in messages)
+    assert edges.significant.tolist() == [False, False, True, False]
+    holed = first.given(first.X[np.abs(first.X[:, 0] - 9000) > 2000])
+    assert "No node has an event" in holed.run()[1][1]
+
+
 def test_a_heartbeat_and_chance_ties_are_no_rounding():
     X = np.vstack([simulated(), np.column_stack([np.arange(0, 1000, 5.0), np.full(200, 3)])])
     assert not any("rounded" in each for each in call(X).run()[1])
