@@ -90,7 +90,7 @@ def test_a_node_on_a_grid_without_ties_may_be_a_stimulus():
     edges, messages = call(rounded.X, "edges").pasting(message, "resolution").run()
     assert not any("grid" in each for each in messages)
     assert edges.significant.tolist() == [False, False, True, False]
-    holed = first.given(first.X[np.abs(first.X[:, 0] - 9000) > 2000])
+    holed = first.given(first.X[np.abs(first.X[:, 0] - 9000) > 2000], decay=0.2)
     assert "No node has an event" in holed.run()[1][1]
 
 
