@@ -47,9 +47,7 @@ def test_from_an_earthquake_catalogue_to_a_forecast(data_folder):
     assert forecast["mean"].idxmax() == "34,-118"  # Ridgecrest, four months on
 
 
-@pytest.mark.filterwarnings(
-    "ignore:No node has an event", "ignore:.*there is a silence", "ignore:.*too few distinct times"
-)
+@pytest.mark.filterwarnings("ignore:No node has an event", "ignore:.*too few distinct times")
 def test_intervals_stay_narrow_on_bursty_data(data_folder):
     quakes = earthquakes.to_cells(pd.read_csv(data_folder / "earthquakes" / "comcat.csv.gz"))
     spikes = pd.read_csv(data_folder / "hippocampus" / "events.csv")

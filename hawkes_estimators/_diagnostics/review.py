@@ -44,14 +44,14 @@ _EXPLAINS = {
     Fault.SEARCH_AT_EDGE: _OF_THE_ESTIMATES,
     Fault.WRONG_TIME_SCALE: _OF_THE_ESTIMATES,
 }
-# These spoil every node's intervals, so they are likely to be why any go wrong.
+# These spoil every node's intervals, so they are likely to be why any go wrong. A silence is not
+# among them, since it may itself follow from a rhythm, which only the check of the edges names.
 _CAUSES_OF_MISFIT = {
     Fault.GAPS_AS_TIMES: "the times look like gaps.",
     Fault.ROUNDED_TIMES: "the times are rounded.",
     Fault.SEEDED_SEQUENCES: "sequences start with an event.",
     Fault.OPEN_ENDS: "the window of each sequence is too short.",
     Fault.NO_EMPTY_SEQUENCES: "empty sequences seem to be missing.",
-    Fault.SHARED_SILENCE: "there is a silence that the model cannot explain.",
     Fault.REPEATS: "some events look like repeats.",
     Fault.OVERDISPERSION: "the counts vary more than the model allows.",
     Fault.OVERFITTED_KERNEL: "there are too few events to choose a kernel.",

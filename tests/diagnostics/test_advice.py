@@ -413,6 +413,13 @@ def test_regular_holes_grids_and_echoes_are_no_rhythm(options):
     assert not any("repeat every" in each for each in messages)
 
 
+def test_quiet_nights_do_not_hide_the_rhythm():
+    X = confounded.poisson([np.tile([4.0, 0.0], 100)] * 3, 8.0, rng())
+    of_fit, of_edges = call(X, "edges", decay=10.0).run()[1]
+    assert "No node has an event" in of_fit
+    assert "period=16)" in of_edges
+
+
 def test_a_stimulus_that_the_searched_kernel_follows():
     stimulus = PiecewiseBaseline([5.0, 7.0])
     X = simulate(
