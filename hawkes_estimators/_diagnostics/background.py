@@ -58,8 +58,8 @@ def uneven_background(fitted: Fitted) -> Finding | None:
         n: _scores(chances, finest // (k := _N_BINS[-1] // n), np.diff(passed[::k]))
         for n in _N_BINS
     }
-    watched = np.bincount(spans.sequence, spans.lengths, len(fitted.windows.start))
-    by_sequence = _scores(chances, events.sequences, watched.astype(float))
+    watched = recording.sequence_exposures(len(fitted.windows.start))
+    by_sequence = _scores(chances, events.sequences, watched)
     scale = max(1.0, *(in_time[n].local_variance() for n in _N_BINS[1:]))
 
     tests = [each.chi_squared(scale) for each in in_time.values()]

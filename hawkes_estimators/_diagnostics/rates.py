@@ -23,7 +23,7 @@ _EVENTS_A_BIN = 10  # for each node, to estimate its rate there
 def sequences_differ(recording: Recording) -> bool:
     """Whether the first and second halves of the sequences agree on which are busy."""
     spans = recording.spans
-    lengths = np.bincount(spans.sequence, spans.lengths)
+    lengths = recording.sequence_exposures()
     if np.count_nonzero(lengths) < _FEWEST_SEQUENCES:
         return False
     middles = np.bincount(spans.sequence, (spans.end**2 - spans.start**2) / 2)

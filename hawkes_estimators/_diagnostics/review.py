@@ -78,6 +78,7 @@ def review(fitted: Fitted, remarks: Remarks, y: Any) -> str:
 def _checks(fitted: Fitted, remarks: Remarks, y: Any) -> dict[Fault, Callable[[], Finding | None]]:
     """Causes before their effects."""
     gaps = fitted.recording.events.gaps()
+    step = rounding.undeclared_step(fitted, gaps)
     overdispersed = cache(lambda: dispersion.overdispersion(fitted))
 
     def silent_nodes() -> Finding | None:
@@ -89,14 +90,14 @@ def _checks(fitted: Fitted, remarks: Remarks, y: Any) -> dict[Fault, Callable[[]
     return {
         Fault.NODES_IN_Y: lambda: misread.nodes_in_y(fitted.schema, y, len(fitted.recording.times)),
         Fault.GAPS_AS_TIMES: lambda: misread.gaps_as_times(fitted, remarks.table),
-        Fault.ROUNDED_TIMES: lambda: rounding.rounded_times(fitted, gaps, remarks),
-        Fault.POLLED_NODES: lambda: rounding.polled_nodes(fitted, gaps),
+        Fault.ROUNDED_TIMES: lambda: rounding.rounded_times(fitted, gaps, step, remarks),
+        Fault.POLLED_NODES: lambda: rounding.polled_nodes(fitted, step),
         Fault.SEEDED_SEQUENCES: lambda: windows.seeded_sequences(fitted),
         Fault.OPEN_ENDS: lambda: windows.open_ends(fitted, remarks.n_open_ends),
         Fault.NO_EMPTY_SEQUENCES: lambda: windows.no_empty_sequences(fitted),
         Fault.SHARED_SILENCE: lambda: silences.shared_silence(fitted, gaps),
         Fault.REPEATS: lambda: repeats.repeats(fitted, remarks),
-        Fault.TIES: lambda: rounding.ties(fitted, gaps),
+        Fault.TIES: lambda: rounding.ties(fitted, gaps, step),
         Fault.SILENT_NODES: silent_nodes,
         Fault.OVERDISPERSION: overdispersed,
         Fault.MISSING_HISTORY: lambda: missed.missing_history(fitted),

@@ -26,13 +26,13 @@ _CHANCE = 1e-3  # that a grid alone makes so many events repeat a time and a nod
 _MANY_TIES = 0.1  # of events: below it, the effects that are lost between them are small
 
 
-def rounded_times(fitted: Fitted, gaps: Floats, remarks: Remarks) -> Finding | None:
+def rounded_times(fitted: Fitted, gaps: Floats, step: float, remarks: Remarks) -> Finding | None:
     recording, show = fitted.recording, fitted.schema.clock.show_duration
     n_events = len(recording.times)
     if recording.step or n_events < _FEWEST_EVENTS:
         return None
     n_tied, n_repeated = np.count_nonzero(gaps == 0), np.count_nonzero(_repeated(fitted, gaps))
-    step = _step(fitted, gaps) or _usual_step(gaps, time_magnitude(fitted)) or 0.0
+    step = step or _usual_step(gaps, time_magnitude(fitted)) or 0.0
     if steps := _steps_by_node(fitted, _COARSER * step, tied=True):
         step, names = max(steps.values()), fitted.schema.name_nodes(list(steps))
         whose = f"The times of node(s) {names}"
@@ -51,11 +51,11 @@ def rounded_times(fitted: Fitted, gaps: Floats, remarks: Remarks) -> Finding | N
     )
 
 
-def polled_nodes(fitted: Fitted, gaps: Floats) -> Finding | None:
+def polled_nodes(fitted: Fitted, step: float) -> Finding | None:
     """Without ties, a node on a grid may as well follow a schedule, and so have exact times."""
     if fitted.recording.step or len(fitted.recording.times) < _FEWEST_EVENTS:
         return None
-    if not (steps := _steps_by_node(fitted, _COARSER * (_step(fitted, gaps) or 0.0), tied=False)):
+    if not (steps := _steps_by_node(fitted, _COARSER * step, tied=False)):
         return None
     step = max(steps.values())
     return Finding.of_data(
@@ -66,11 +66,11 @@ def polled_nodes(fitted: Fitted, gaps: Floats) -> Finding | None:
     )
 
 
-def ties(fitted: Fitted, gaps: Floats) -> Finding | None:
+def ties(fitted: Fitted, gaps: Floats, step: float) -> Finding | None:
     recording = fitted.recording
     if recording.step or not (n_tied := np.count_nonzero(gaps == 0)):
         return None
-    step, nodes = _step(fitted, gaps), recording.nodes[1:][_repeated(fitted, gaps)]
+    nodes = recording.nodes[1:][_repeated(fitted, gaps)]
     if len(nodes) and not (step and _by_chance(fitted, len(nodes), step)):
         repeat = "1 repeats" if len(nodes) == 1 else f"{len(nodes):,} repeat"
         return Finding.of_data(
@@ -124,10 +124,14 @@ def _usual_step(gaps: Floats, magnitude: float) -> float | None:
     return step if np.mean(np.abs(gaps - snap(gaps, step)) < NEAR * step) > _NEARLY_ALL else None
 
 
-def _step(fitted: Fitted, gaps: Floats) -> float | None:
-    """Local days and months count as steps, although they differ in length."""
+def undeclared_step(fitted: Fitted, gaps: Floats) -> float:
+    """Of a grid that holds all times though no resolution was given, or 0. Local days and months
+    count as steps, although they differ in length.
+    """
+    if fitted.recording.step:
+        return 0.0
     dated = fitted.schema.clock.by_calendar(fitted.recording.times)
-    return dated[1] if dated else find_step(gaps, time_magnitude(fitted))
+    return dated[1] if dated else find_step(gaps, time_magnitude(fitted)) or 0.0
 
 
 def time_magnitude(fitted: Fitted) -> float:

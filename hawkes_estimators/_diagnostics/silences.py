@@ -86,7 +86,7 @@ def _expected_background(fitted: Fitted, silences: Spans) -> Floats:
         np.add.at(expected, where, values.sum(axis=1))
     if sequences_differ(recording):  # a quiet one is judged by its own rate
         counts = np.bincount(recording.sequences, recording.counted, len(fitted.windows.start))
-        watched = np.bincount(recording.spans.sequence, recording.spans.lengths)
+        watched = recording.sequence_exposures()
         otherwise = np.maximum(watched[silences.sequence] - silences.lengths, 1e-300)
         usual = counts.sum() / recording.exposure * otherwise
         expected *= np.minimum(counts[silences.sequence], usual) / usual

@@ -20,8 +20,7 @@ _FEW_IN_REACH = 0.002  # of the gaps: the quantile at which the search for a dec
 
 
 def longest_sequence(fitted: Fitted) -> float:
-    spans = fitted.recording.spans
-    return float(np.bincount(spans.sequence, spans.lengths).max())
+    return float(fitted.recording.sequence_exposures().max())
 
 
 def give_a_cutoff(fitted: Fitted) -> str:

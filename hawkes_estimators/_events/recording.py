@@ -110,6 +110,10 @@ class Recording:
     def exposure(self) -> float:
         return float(self.spans.lengths.sum())
 
+    def sequence_exposures(self, n_sequences: int = 0) -> Floats:
+        """The observed time of each sequence, for at least `n_sequences` of them."""
+        return np.bincount(self.spans.sequence, self.spans.lengths, n_sequences).astype(float)
+
     @property
     def uniform(self) -> bool:
         """Whether all nodes were observed at the same times."""

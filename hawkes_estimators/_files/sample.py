@@ -91,7 +91,7 @@ class Sample:
         if not any(self.names) and self._precedes_clock(j):
             return True
         if not any(self.names) and self.holds_only(j, rf"\d\d{_MONTH_AND_DAY}"):
-            return self.holds_only(j + 1, r"\d{6}") and self.holds_packed_clocks(j + 1)
+            return self._holds_six_digit_clocks(j + 1)
         if self.holds_only(j, _PACKED_TIME):
             return self.meanings[j] is not Meaning.LABEL
         dates = [cell for cell in self.cells[j] if match_date(cell) and not decimal_marks([cell])]
@@ -101,8 +101,10 @@ class Sample:
         """Digits that could be a date, beside what could hardly be anything but its clock."""
         if self.holds(j + 1, r"\d\d?:\d\d.*"):
             return self.holds_only(j, f"{YEAR_LAST}|(?=\\d{{6}})({SHORT_DATE})")
-        is_clock = self.holds_only(j + 1, r"\d{6}") and self.holds_packed_clocks(j + 1)
-        return is_clock and self.holds_only(j, YEAR_LAST)
+        return self._holds_six_digit_clocks(j + 1) and self.holds_only(j, YEAR_LAST)
+
+    def _holds_six_digit_clocks(self, j: int) -> bool:
+        return self.holds_only(j, r"\d{6}") and self.holds_packed_clocks(j)
 
     def holds_days(self, j: int) -> bool:
         """Dates with no time of day, or with the midnight that a spreadsheet adds."""

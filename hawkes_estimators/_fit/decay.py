@@ -41,8 +41,8 @@ _WORTH_REFITTING = 0.02  # in log-likelihood
 
 def decay_range(recording: Recording, positive: bool = True) -> tuple[float, float]:
     """From the longest sequence to the shortest gaps, so it scales with the unit of time."""
-    spans, gaps = recording.spans, recording.events.gaps()
-    slowest = 1 / np.bincount(spans.sequence, spans.end - spans.start).max()
+    gaps = recording.events.gaps()
+    slowest = 1 / recording.sequence_exposures().max()
     gaps = gaps[gaps > 0]
     fastest = 2 / np.quantile(gaps, 0.002) if len(gaps) else 0.0
     if not positive:  # the shortest gaps may be those that inhibition has lengthened

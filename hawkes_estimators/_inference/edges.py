@@ -85,10 +85,8 @@ def diagnosis_table(
     bounds = bound_quietly(workers, fitted, wanted, nodes, Request("concentration", eps, "network"))
     found, n_tests = bounds.p_values < eps, wanted.free(fitted.design).sum()
     confirmed = found & (_jitter(workers, fitted, nodes, bounds, None, eps, n_tests) < eps)
-    tests, linked = (
-        residual_tests.iloc[nodes].reset_index(drop=True),
-        all_linked(fitted, bounds.lower, bounds.rows) or has_changing_rates(fitted),
-    )
+    tests = residual_tests.iloc[nodes].reset_index(drop=True)
+    linked = all_linked(fitted, bounds.lower, bounds.rows) or has_changing_rates(fitted)
     return pd.DataFrame(
         {
             "node": fitted.schema.nodes[nodes],
