@@ -11,7 +11,11 @@ INPUTS = {
     "slow": (0.6, 0.05, 0.0),
     "synchronous": (1.4, 0.003, 0.0),
     "delayed": (0.9, 0.02, 0.03),
+    "distant": (0.6, 0.05, 0.0),
+    "rhythmic": (1.2, 0.05, 0.004),
 }
+LONGEST_DELAYS = {"distant": 0.019}  # of a synapse, where it is not 3.5 ms
+PERIODS = {"rhythmic": 0.0125}  # of the shared input, where it oscillates
 
 
 def simulate(
@@ -23,12 +27,15 @@ def simulate(
     np.fill_diagonal(signs, 0)
     weights = signs * rng.lognormal(-0.9, 0.5, signs.shape) * np.where(signs < 0, 2.0, 1.0)
     keep = np.exp(-STEP / memory)
-    shared = lfilter(
-        [size * np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=int(seconds / STEP))
-    )
+    noise = size * np.sqrt(1 - keep**2) * rng.normal(size=int(seconds / STEP))
+    if kind in PERIODS:
+        turn = np.exp(2j * np.pi * STEP / PERIODS[kind])
+        shared = np.sqrt(2) * lfilter([1], [1, -keep * turn], noise).real
+    else:
+        shared = lfilter([1], [1, -keep], noise)
     steps, cells = _integrate(
         weights,
-        rng.integers(2, 8, signs.shape),
+        rng.integers(2, round(LONGEST_DELAYS.get(kind, 0.0035) / STEP) + 1, signs.shape),
         shared,
         (rng.random(n_cells) * spread / STEP).astype(int),
         rng.uniform(-2.2, -1.5, n_cells),
@@ -50,12 +57,13 @@ def _integrate(
     rng: np.random.Generator,
 ) -> tuple[list[int], list[int]]:
     """Membranes of 10 ms, synapses of 1.5 ms, a threshold of 1 and a reset to -3."""
-    voltage, current, arriving = drives.copy(), 0 * drives, np.zeros((8, len(drives)))
+    n_slots = delays.max() + 1
+    voltage, current, arriving = drives.copy(), 0 * drives, np.zeros((n_slots, len(drives)))
     steps, cells = [], []
     for step in range(len(shared)):
         for cell in range(len(drives)):
-            current[cell] = 0.7 * current[cell] + arriving[step % 8, cell]
-            arriving[step % 8, cell] = 0.0
+            current[cell] = 0.7 * current[cell] + arriving[step % n_slots, cell]
+            arriving[step % n_slots, cell] = 0.0
             rest = drives[cell] + shared[step - latencies[cell]]
             voltage[cell] += 0.05 * (rest - voltage[cell]) + 0.3 * (current[cell] + rng.normal())
             if voltage[cell] > 1:
@@ -63,5 +71,7 @@ def _integrate(
                 steps.append(step)
                 cells.append(cell)
                 for target in range(len(drives)):
-                    arriving[(step + delays[target, cell]) % 8, target] += weights[target, cell]
+                    arriving[(step + delays[target, cell]) % n_slots, target] += weights[
+                        target, cell
+                    ]
     return steps, cells

@@ -1,35 +1,39 @@
 """Conditional tests, which look for another explanation of each edge that the scan found.
 
-Each repeats the test on part of every bin, and returns a p-value against the edge, or 0 if the edge
+Each repeats the test on part of the events, and returns a p-value against the edge, or 0 if the edge
 stands. It can only raise the edge's p-value, which keeps that valid however the test was chosen.
 """
 
 import numpy as np
+from scipy import special
 
 from .._support.typing import Floats
-from .axis import Axis, Binned
+from .artefacts import dead_time
+from .axis import Binned
+from .correlogram import Correlogram
 from .counts import NOWHERE, Region, trials
-from .pairs import Scan
+from .pairs import Scan, Target
 from .tails import tail
 
 # These are judgements. Stricter ones remove more indirect edges, and more true ones with them.
 _ONSET_LEVEL = 0.05  # at which an effect must exceed the lags just before it
-_REMAINS_LEVEL = 1e-3  # at which an excitation must still show, away from stronger sources
+_REMAINS_LEVEL = 1e-3  # at which an effect must still show, without its other explanation
 _ENOUGH_HITS = 5  # expected ones; with fewer left, an effect stands unless it has gone
 _SHORTFALL_Z = 2  # standard errors by which hits must fall short of the first test's effect...
 _SHRUNK = 0.5  # ...and the share of its log odds ratio to fall below, for an effect to have shrunk
-# In longest lags: where the windows that look for an opposite effect start. Each is 1/2 long.
-_OPPOSITE_STARTS = np.arange(-4, 0) / 4
+_OWN_SHARE = 0.8  # of the excess, at least, is in the window itself, unless it is partly a shadow
+_MOST_REACH = 16  # longest lags; what lies further off in a wide bin casts little shadow
+
+
+def correlogram_of(target: Target, source: int, windows: Floats) -> Correlogram:
+    """It reaches twice as far as the lags that share a bin with the windows."""
+    axis, (shortest, longest) = target.axis, windows[-1]
+    trains, on_grid = (axis.events_on(source), axis.events_on(target.node)), axis.frame.step
+    return Correlogram.of(*trains, 2 * _reach(target, longest), longest - shortest, bool(on_grid))
 
 
 def retest(
-    axis: Axis,
-    target: int,
-    binned: Binned,
-    windows: Floats,
-    found: Scan,
-    p_values: Floats,
-    levels: tuple[float, float],
+    target: Target, windows: Floats, found: Scan, p_values: Floats, levels: tuple[float, float]
 ) -> Floats:
     """`p_values`, (D,), raised for edges that synchrony, or another edge, explains.
 
@@ -37,35 +41,44 @@ def retest(
     of `levels` are tested again. Those that stay below the second may explain later ones.
     """
     p_values, best, z_scores = p_values.copy(), found.best, found.z_scores
+    axis, binned, (shortest, longest) = target.axis, target.binned, windows[-1]
     explained, on_grid = NOWHERE, float(axis.frame.step is not None)
     for source in np.lexsort((-np.abs(z_scores).max(axis=1), p_values)):
-        if p_values[source] >= levels[0] or source == target:
+        if p_values[source] >= levels[0] or source == target.node:
             continue
         place, source_events = (source, best[source]), axis.events_on(source)
         lags, sign = windows[best[source]], int(found.signs[place])
         # No check looks further than this, and most events of the two are further apart.
-        reach = Region.after(source_events, (-windows[-1, 1] - on_grid, windows[-1, 1]))
+        reach = Region.after(source_events, (-longest - on_grid, longest))
         met = np.flatnonzero(Region(binned.low, binned.high).meets(reach))
         near = Binned(*(column[met] for column in binned))
         bins = Region(near.low, near.high)
         events = source_events[reach.meets(bins)]
-        window = Region.after(events, lags)
+        window, pair = Region.after(events, lags), correlogram_of(target, source, windows)
         # On a grid, a tie may be an effect that is faster than the step.
-        ends = windows[-1, 0] or -on_grid
-        before = Region.after(events, lags - lags[1] + ends)
+        ends = shortest or -on_grid
+        if gap := dead_time(pair, longest, bool(on_grid)):
+            ends = -gap - on_grid / 2
+        before = lags - lags[1] + ends
         hits, mean, _, n_trials = (column[place] for column in found.counts)
         log_odds = _log_odds_ratio(hits, mean, n_trials)
         kept = explained.meets(bins)
         stronger = Region(explained.start[kept], explained.end[kept]) if len(kept) else None
         conditional = max(
-            _test_onset(near, window, before, log_odds, sign),
-            _test_without_opposite(near, events, lags, windows[-1, 1], z_scores[place]),
+            _test_onset(near, window, Region.after(events, before), log_odds, sign),
+            _test_mirror(pair, lags, sign) if gap else 0.0,
+            _test_shadow(pair, lags, before, longest, _reach(target, longest), hits - mean),
+            _test_without_reverse(near, events, lags, windows, z_scores[place]),
             _test_without_stronger(near, window, stronger, log_odds, sign),
         )
         p_values[source] = min(max(p_values[source], 2 * len(windows) * conditional), 1.0)
         if p_values[source] < levels[1]:
             explained = explained.plus(Region.after(source_events, windows[-1]))
     return p_values
+
+
+def _reach(target: Target, longest: float) -> float:
+    return longest + min(target.width, _MOST_REACH * longest)
 
 
 def _test_onset(
@@ -77,22 +90,51 @@ def _test_onset(
     return p_value if p_value > _ONSET_LEVEL and _has_shrunk(chances, hits, log_odds) else 0.0
 
 
-def _test_without_opposite(
-    binned: Binned, events: Floats, lags: Floats, longest: float, z_score: float
-) -> float:
-    """A reverse edge, or synchrony, piles events up early and so seems to empty the later lags.
+def _test_mirror(pair: Correlogram, lags: Floats, sign: int) -> float:
+    """Where a dead time hides the onset, an effect must still differ from its mirror image."""
+    p_value = _compare(pair.between(*lags), pair.between(*-lags[::-1]), 1.0, sign)
+    return p_value if p_value > _REMAINS_LEVEL else 0.0
 
-    If an early window has a larger z-score of the opposite sign, test again without the earlier
-    lags.
+
+def _test_shadow(
+    pair: Correlogram, lags: Floats, before: Floats, longest: float, reach: float, excess: float
+) -> float:
+    """A bin keeps its count, so a peak at other lags seems to empty these, and a trough to fill
+    them. A real effect stands out from the lags far away, or else from those on both its sides.
     """
-    for start in _OPPOSITE_STARTS * longest:
-        chances, hits = trials(binned, Region.after(events, (start, start + longest / 2)))
-        error = np.sqrt(chances @ (1 - chances) + 1)
-        if -np.sign(z_score) * (hits - chances.sum()) > abs(z_score) * error:
-            earlier = Region.after(events, (-longest, lags[0]))
-            again = trials(binned, Region.after(events, lags), outside=earlier)
-            return tail(*again, int(np.sign(z_score)))
-    return 0.0
+    seen, length, sign = float(pair.between(*lags)), lags[1] - lags[0], np.sign(excess)
+    far = float(pair.between(reach, 2 * reach) + pair.between(-2 * reach, -reach))
+    if (seen - far * length / (2 * reach)) / excess > _OWN_SHARE:
+        return 0.0
+
+    sides = before, longest + lags - lags[0]
+    beside = max(_compare(seen, pair.between(*side), 1.0, sign) for side in sides)
+    p_value = min(_compare(seen, far, 2 * reach / length, sign), beside)
+    return p_value if p_value > _REMAINS_LEVEL else 0.0
+
+
+def _test_without_reverse(
+    binned: Binned, events: Floats, lags: Floats, windows: Floats, z_score: float
+) -> float:
+    """If the target excites the source, the target's own bursts and pauses come round again.
+
+    So test without the source's events that a stronger reverse edge may have caused.
+    """
+    longest, strongest, causes = windows[-1, 1], abs(z_score), None
+    lengths = windows[:, 1] - windows[:, 0]
+    for back in -windows[lengths < 1.5 * lengths.min(), ::-1]:
+        chances, hits = trials(binned, Region.after(events, back))
+        if (size := (hits - chances.sum()) / np.sqrt(chances @ (1 - chances) + 1)) > strongest:
+            strongest, causes = size, back
+    if causes is None:
+        return 0.0
+    first, last = np.searchsorted(binned.times, events + causes[:, None], side="right")
+    free = events[first == last]
+    earlier = Region.after(free, (-longest, min(causes[1] + lengths.min(), lags[0])))
+    p_value = tail(
+        *trials(binned, Region.after(free, lags), outside=earlier), int(np.sign(z_score))
+    )
+    return p_value if p_value > _REMAINS_LEVEL else 0.0
 
 
 def _test_without_stronger(
@@ -108,6 +150,13 @@ def _test_without_stronger(
     if chances.sum() < _ENOUGH_HITS:
         return p_value if hits < chances.sum() + 1 and _has_shrunk(chances, hits, log_odds) else 0.0
     return p_value if p_value > _REMAINS_LEVEL else 0.0
+
+
+def _compare(seen: Floats | float, others: Floats | float, ratio: float, sign: float) -> float:
+    """The binomial tail of the pairs `seen` at some lags, beside those in `ratio` times as many."""
+    if sign < 0:
+        seen, others, ratio = others, seen, 1 / ratio
+    return float(special.betainc(seen, others + 1, 1 / (1 + ratio))) if seen > 0 else 1.0
 
 
 def _has_shrunk(chances: Floats, hits: int, log_odds: float) -> bool:

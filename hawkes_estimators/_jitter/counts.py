@@ -13,7 +13,7 @@ from .._support.lanes import WIDTH, if_below, larger, load, muladd, new_table, s
 from .._support.typing import Bools, Floats, Ints
 from .axis import Axis, Binned
 
-_CERTAIN = 1 - 1e-9  # a chance of 1, but for rounding; such a hit is no evidence
+CERTAIN = 1 - 1e-9  # a chance of 1, but for rounding; such a hit is no evidence
 
 
 class Tally(NamedTuple):
@@ -75,7 +75,7 @@ def trials(
         lost, dropped = outside.covers(binned)
         covered, hit = window.plus(outside).covers(binned)
         covered, available, kept = covered - lost, binned.high - binned.low - lost, ~dropped
-    kept &= (covered > (1 - _CERTAIN) * available) & (covered < _CERTAIN * available)
+    kept &= (covered > (1 - CERTAIN) * available) & (covered < CERTAIN * available)
     return covered[kept] / available[kept], int(np.count_nonzero(hit & kept))
 
 
@@ -185,7 +185,7 @@ def _tally(
         for k in range(n_touched):
             chance, row = muladd(load(covered, touched[k]), scale, 0.0), 4 * touched[k]
             # Certain hits are taken back, and only chances between 0 and 1 count as trials.
-            n_uncertain = if_below(chance, _CERTAIN, count)
+            n_uncertain = if_below(chance, CERTAIN, count)
             weight = if_below(0.0, chance, n_uncertain)
             mean = muladd(weight, chance, 0.0)
             store(totals, row, muladd(muladd(n_uncertain, -1.0, count), -1.0, load(totals, row)))

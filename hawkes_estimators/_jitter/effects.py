@@ -7,8 +7,10 @@ from scipy import special
 
 from .._support.typing import Bools, Floats
 from .axis import Axis
+from .correlogram import Correlogram
 from .counts import tally
-from .pairs import Scan
+from .pairs import Scan, Target
+from .sizes import size_of
 
 # More probes measure the sensitivity more closely, and take longer.
 _MOST_PROBES, _PROBES_PER_EVENT = 100_000, 10
@@ -90,9 +92,21 @@ def measure(
         delay,
         null_error[sources, chosen],
         error[sources, chosen],
-        coef[:, -1],
+        coef[:, -1].copy(),
         error[:, -1] * unseen,
     )
+
+
+def refine(
+    effects: Effects, target: Target, source: int, pair: Correlogram, cells: Floats, n_events: float
+) -> None:
+    """Replace one source's figures by ones that do not take its effect for flat in a window."""
+    size = size_of(target, source, cells, int(np.sign(effects.coef[source])), n_events)
+    if size is not None:
+        effects.null_error[source] *= abs(size.coef / effects.coef[source])
+        effects.coef[source], effects.error[source] = size.coef, size.error
+        effects.whole[source], effects.whole_error[source] = size.whole, size.whole_error
+        effects.delay[source] = pair.centre(*size.lags, size.coef * n_events)
 
 
 def intervals(effects: Effects, tail: float) -> tuple[Floats, Floats, Floats]:

@@ -1,6 +1,7 @@
 """The public test, from an event table to a table of edges."""
 
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from .._support.checks import check_choice, check_level, check_number, check_wor
 from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
 from .._support.typing import Duration, EventTable, Labels, ObservedTimes, WindowEdge
 from .axis import Axis, Frame
-from .conditional import retest
-from .effects import Effects, intervals, measure, sensitivity
-from .pairs import lag_windows, over_windows, scan
+from .cautions import Caution, cautions_of, unit_advice, warn_of_edges
+from .conditional import correlogram_of, retest
+from .effects import Effects, intervals, measure, refine, sensitivity
+from .pairs import Target, lag_cells, lag_windows, over_windows, scan
 
 
 class Setting(NamedTuple):
@@ -103,11 +105,13 @@ def jitter_edges(
     n_tests = n_tails * (recording.n_nodes**2 if correction == "fwer" else 1)
     task = partial(_test_targets, setting, eps / n_tests, eps / n_tails / recording.n_nodes**2)
     with Workers(recording, n_jobs, verbose) as workers:
-        rows = workers.map(task, workers.split(codes.tolist()), "jitter test")
+        rows, cautions = zip(*workers.map(task, workers.split(codes.tolist()), "jitter test"))
     effects = Effects(*np.moveaxis(np.array(rows), 1, 0))
     p_values = np.minimum(effects.p_value * n_tests, 1.0)
     if correction == "fdr":
         p_values = adjust_for_fdr(p_values, e_values=False)
+    advice = unit_advice(schema, recording, setting.lags[1])
+    warn_of_edges(schema, codes, p_values < eps, list(chain(*cautions)), advice)
     edges = edge_frame(schema.nodes, codes, *intervals(effects, eps / n_tests), p_values, eps)
     frame = setting.frame
     return edges.assign(delay=(effects.delay.ravel() + 0.5 * bool(frame.step)) * frame.unit)
@@ -125,7 +129,7 @@ def read_setting(reading: Reading, recording: Recording, lags: Any, width: Any) 
             f"The times lie on a grid of step {frame.step:g}, and no lag on it is above "
             f"{shortest:g} and at most {longest:g}. Choose longer lags, and bins that are wider "
             f"than their span, such as lags=({shortest:.10g}, {shortest + two_steps:.10g}), "
-            f"width={max(width, 2 * two_steps):g}."
+            f"width={max(width, 2 * two_steps):g}. {unit_advice(schema, recording, longest)}".strip()
         )
     if not max(longest - shortest, frame.step or 0.0) < width:
         raise ValueError(
@@ -137,23 +141,31 @@ def read_setting(reading: Reading, recording: Recording, lags: Any, width: Any) 
 
 
 def _test_targets(
-    setting: Setting, alpha: float, network_alpha: float, recording: Recording, targets: list[int]
-) -> list[Effects]:
+    setting: Setting, alpha: float, network_alpha: float, recording: Recording, nodes: list[int]
+) -> list[tuple[Effects, list[Caution]]]:
     """`alpha` is the level of one window and sign, under the chosen correction. `network_alpha` is
     that under Bonferroni's over all pairs, which an edge must pass to explain others.
     """
     axis, rows = Axis.shared(recording, setting.frame), []
-    windows = lag_windows(setting.frame, *setting.lags)
+    windows, cells = (each(setting.frame, *setting.lags) for each in (lag_windows, lag_cells))
     n_tails = 2 * len(windows)
-    for target in targets:
-        binned = axis.tested(target, setting.width)
-        found = scan(axis, target, binned, windows, alpha)
-        p_values = over_windows(axis, target, binned, windows, found, alpha)
+    for node in nodes:
+        target = Target.of(axis, node, setting.width, windows)
+        found = scan(target, windows, alpha)
+        first = over_windows(target, windows, found, alpha) / n_tails
         levels = n_tails * alpha, n_tails * network_alpha
-        p_values = retest(axis, target, binned, windows, found, p_values, levels) / n_tails
-        key = "sensitivity", recording.group_of(target), setting.lags, setting.width
+        p_values = retest(target, windows, found, n_tails * first, levels) / n_tails
+        key = "sensitivity", recording.group_of(node), setting.lags, setting.width
         if (scales := recording.scratch.get(key)) is None:  # shared by targets observed together
-            scales = recording.scratch[key] = sensitivity(axis, target, windows, setting.width)
+            scales = recording.scratch[key] = sensitivity(axis, node, windows, setting.width)
         sensitivities, n_events = scales
-        rows.append(measure(found, p_values, windows, sensitivities, n_events, network_alpha))
+        effects = measure(found, p_values, windows, sensitivities, n_events, network_alpha)
+        # A copy at lag 0 shows only by its shadow, which the conditional tests have removed.
+        shown, best, cautions = (p_values < alpha) | (first < network_alpha), found.best, []
+        for source in np.flatnonzero(shown & (np.arange(len(shown)) != node)).tolist():
+            pair = correlogram_of(target, source, windows)
+            cautions += cautions_of(target, source, pair, windows[best[source]], windows[-1, 1])
+            if p_values[source] < alpha:
+                refine(effects, target, source, pair, cells, n_events[source])
+        rows.append((effects, cautions))
     return rows

@@ -10,7 +10,7 @@ from .._events.recording import Recording
 from .._features.network import Network
 from .._jitter.axis import Axis, Frame
 from .._jitter.excess import Excess, Link, excess
-from .._jitter.pairs import scan
+from .._jitter.pairs import Target, scan
 from .._lags.profiles import Profile
 from .._parallel.workers import Workers
 from .._support.checks import check_number
@@ -105,8 +105,9 @@ def _test_targets(
         p_values = np.ones(recording.n_nodes)
         for profile, sources in (group for kernel in kernels for group in kernel.groups(target)):
             lags = _window(frame, profile)
-            binned = axis.tested(target, width or WIDE * lags[1] * frame.unit)
-            own = scan(axis, target, binned, lags[None], alpha, signs).p_values[sources, 0]
+            tested = Target.of(axis, target, width or WIDE * lags[1] * frame.unit, lags[None])
+            wanted = np.isin(np.arange(recording.n_nodes), np.arange(recording.n_nodes)[sources])
+            own = scan(tested, lags[None], alpha, signs, wanted).p_values[sources, 0]
             p_values[sources] = np.minimum(p_values[sources], len(kernels) * own)
         for source in np.flatnonzero(suspect & (p_values < alpha)).tolist():
             seen, predicted, variance = narrow_excess(axis, network, source, target)

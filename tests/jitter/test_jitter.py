@@ -39,8 +39,9 @@ def test_tails_match_enumeration_and_their_bound_is_one(seed, n, power):
 @pytest.mark.parametrize("step", [1, 0.001, 250])
 def test_a_p_value_on_a_grid_matches_all_ways_to_jitter(step):
     source, target = np.array([0, 1, 7, 13, 17, 20]), np.array([1, 2, 8, 14, 18])
-    ways = [np.arange(6) + 6 * (t // 6) for t in target]
-    hits = np.isin(np.array(list(product(*ways))) - 1, source).sum(axis=1)
+    # The first two events share a bin, and turn together.
+    turns = np.array(list(product(range(6), repeat=4)))[:, target // 6]
+    hits = np.isin(6 * (target // 6) + (target + turns) % 6 - 1, source).sum(axis=1)
     edges = jitter_edges(
         table(source * step, target * step),
         (0, step),

@@ -62,7 +62,8 @@ def test_holes_make_no_edge_in_any_test_or_fold():
     for method in ("concentration", "asymptotic"):
         assert not model.edges(method).significant.any()
     assert model.goodness_of_fit().p_value.min() > 0.01
-    assert jitter_edges(X, (0, 0.5), 3.0).significant.any()
+    with pytest.warns(DataWarning, match="repeat regularly"):  # as the epochs do
+        assert jitter_edges(X, (0, 0.5), 3.0).significant.any()
     assert not jitter_edges(X, (0, 0.5), 3.0, observed=epochs).significant.any()
     scores = cross_val_score(model, X, cv=TimeSeriesSplit(3))
     assert_allclose(scores, np.log(4) - 1, atol=0.1)
