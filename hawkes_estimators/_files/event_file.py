@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
+from pathlib import Path
 from typing import IO, Any, NoReturn
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 
 from .._input.columns import Column
 from .._input.headers import Meaning, meaning, plain
+from .._input.sorter_folder import find_sorter_folders
 from .._support.checks import check_choice, check_count
 from .decode import decode
 from .delimited import Parser
@@ -94,6 +96,8 @@ def read_events(
         date_format,
     )
 
+    if isinstance(path, str | os.PathLike) and find_sorter_folders(Path(name := os.fsdecode(path))):
+        raise ValueError(f"{name} is a spike sorter's output. Read it with to_events({name!r}).")
     data, is_text = load(path, max_bytes)
     if is_parquet(data):
         return _from_records(read_parquet(data, max_bytes), None, options)

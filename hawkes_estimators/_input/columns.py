@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._support.typing import Bools
 
-_SPIKE_LIBRARIES = {"neo", "quantities", "pynapple", "pynwb", "hdmf"}
+_SPIKE_LIBRARIES = {"neo", "quantities", "pynapple", "pynwb", "hdmf", "spikeinterface"}
 SHEET_ERROR = r"#(DIV/0!|REF!|VALUE!|NUM!|NULL!|NAME\?|N/A)"
 USE_TO_EVENTS = "Convert it with hawkes_estimators.to_events(X)."
 
@@ -162,7 +162,10 @@ def _open(X: Any) -> Source:
             "If it holds columns, pass pandas.DataFrame(X)."
         )
     if isinstance(X, str) or hasattr(X, "__fspath__"):
-        raise TypeError(f"X must be a table, not the path {str(X)!r}. Use read_events.")
+        raise TypeError(
+            f"X must be a table, not the path {str(X)!r}. Use read_events(X) for a file of events, "
+            "or to_events(X) for a Kilosort or phy folder."
+        )
     if hasattr(X, "column_names") and hasattr(X, "to_pandas"):  # an Arrow table
         return _open(X.to_pandas(integer_object_nulls=True))
 

@@ -1,5 +1,6 @@
 """Read the containers that other packages keep spike trains in."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,7 @@ from .frames import is_table, regroup, unwrap
 from .intervals import ALWAYS, complement, intersect, join
 from .labels import label_array
 from .roles import NAMES, plain
+from .sortings import is_sorting, read_segment, sorting_of
 from .times import read_times
 
 Span = tuple[float, float]
@@ -26,11 +28,18 @@ class Trial:
     labels: list[Any] | None = None  # None numbers the nodes by position
     window: Span | None = None
     observed: list[Floats] | None = None  # by train, where the container says
+    has_unit: bool = False  # so the times have become seconds
+    sampling_rate: float | None = None  # by which a sorting's samples became seconds
 
 
 def read_trials(obj: Any) -> tuple[np.ndarray | None, list[Trial]]:
+    if is_sorting(obj):
+        segments = _from_sorting(obj)
+        return (None if len(segments) == 1 else np.arange(len(segments))), segments
     obj = _opened(obj)
     origin = libraries(obj)
+    if isinstance(obj, list | tuple | dict) and _lists_paths(obj):
+        raise ValueError("obj holds paths. Convert one sorter's folder at a time.")
     if _aligned_to(obj) is not None:
         return _from_perievent([0], [obj])
     if "pynapple" in origin and hasattr(obj, "time_support"):
@@ -55,6 +64,11 @@ def read_trials(obj: Any) -> tuple[np.ndarray | None, list[Trial]]:
         return None, [_from_trains(items, labels)]
     trials = [_read_one_trial(item) for item in items]
     return label_array(labels or range(len(trials)), "The trials"), trials
+
+
+def _lists_paths(obj: Any) -> bool:
+    first = next(iter(obj.values() if isinstance(obj, dict) else obj), None)
+    return isinstance(first, os.PathLike) or (isinstance(first, str) and os.path.isdir(first))
 
 
 def _opened(obj: Any) -> Any:
@@ -86,6 +100,10 @@ def _read_one_trial(obj: Any) -> Trial:
         if len(epochs := _from_pynapple(obj)[1]) > 1:
             raise ValueError("A TsGroup that stands for one trial must have a single epoch.")
         return epochs[0]
+    if is_sorting(obj):
+        if len(segments := _from_sorting(obj)) != 1:
+            raise ValueError("A sorting that stands for one trial must have a single segment.")
+        return segments[0]
     labels, items = _members(obj)
     if not all(map(_is_train, items)):
         raise ValueError(
@@ -109,7 +127,7 @@ def _read_known(obj: Any) -> Trial | None:
     if "hdmf" in origin:
         if "spike_times" not in getattr(obj, "colnames", ()):
             raise ValueError(f"The NWB {type(obj).__name__} has no spike_times column.")
-        return _from_units(obj, list(obj.id[:]), obj.colnames)
+        return replace(_from_units(obj, list(obj.id[:]), obj.colnames), has_unit=True)
     return None
 
 
@@ -160,7 +178,18 @@ def _from_trains(trains: list[Any], labels: list[Any] | None) -> Trial:
         if any(each is not None for each in given):
             whole = join(np.vstack([train.time_support.values for train in trains]))
             observed = [np.array([[whole.min(), whole.max()]]) if g is None else g for g in given]
-    return Trial([_times(train) for train in trains], labels, cover(observed), observed or None)
+    has_unit = any(_has_unit(train) or "pynapple" in libraries(train) for train in trains)
+    return Trial(list(map(_times, trains)), labels, cover(observed), observed or None, has_unit)
+
+
+def _from_sorting(obj: Any) -> list[Trial]:
+    sorting = sorting_of(obj)
+    units, rate = list(sorting.get_unit_ids()), float(sorting.get_sampling_frequency())
+    segments = [read_segment(obj, k) for k in range(sorting.get_num_segments())]
+    return [
+        Trial(trains, units, window, has_unit=True, sampling_rate=rate)
+        for trains, window in segments
+    ]
 
 
 def _from_block(block: Any) -> list[Trial]:
@@ -267,7 +296,8 @@ def _from_perievent(labels: list[Any] | None, units: list[Any]) -> tuple[np.ndar
     spans = [unit.time_support.values for unit in units]
     by_unit = [[member.t for member in unit.values()] for unit in units]
     return label_array(list(units[0].keys()), "The trials"), [
-        Trial(list(trains), labels, cover(spans), spans) for trains in zip(*by_unit, strict=True)
+        Trial(list(trains), labels, cover(spans), spans, has_unit=True)
+        for trains in zip(*by_unit, strict=True)
     ]
 
 
@@ -276,10 +306,10 @@ def _split_by_epoch(
 ) -> tuple[np.ndarray | None, list[Trial]]:
     """One trial for each epoch, since the time between epochs was not observed."""
     if len(epochs) < 2:
-        return None, [Trial(trains, labels, cover([epochs]))]
+        return None, [Trial(trains, labels, cover([epochs]), has_unit=True)]
     cuts = [np.split(train, np.searchsorted(train, epochs[1:, 0])) for train in trains]
     return np.arange(len(epochs)), [
-        Trial([cut[k] for cut in cuts], labels, cover([epoch]), [epoch] * len(cuts))
+        Trial([cut[k] for cut in cuts], labels, cover([epoch]), [epoch] * len(cuts), has_unit=True)
         for k, epoch in enumerate(epochs[:, None])
     ]
 

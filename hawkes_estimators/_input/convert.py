@@ -1,5 +1,7 @@
-"""Event tables from times that are grouped by node, or from counts."""
+"""Event tables from times that are grouped by node or count samples, or from counts."""
 
+import math
+import os
 from collections.abc import Hashable
 from typing import Any
 
@@ -8,18 +10,25 @@ import pandas as pd
 
 from .._support.typing import Labels
 from .._support.warn import warn_of_data
-from .columns import Column, some
+from .columns import Column, libraries, some
 from .containers import Trial, cover, read_trials
 from .counts import from_counts
 from .intervals import intersect, join
 from .labels import label_array, lookup
+from .sample_tables import as_event_table, warn_if_pair
+from .samples import check_sampling_rate, in_seconds, refuse_sampling_rate, warn_if_seconds
+from .sorter_folder import from_sorter_folder
 from .times import read_times
 
 
 def to_events(
-    obj: object, *, nodes: Labels | None = None, counts: Hashable | bool | None = None
+    obj: object,
+    *,
+    nodes: Labels | None = None,
+    counts: Hashable | bool | None = None,
+    sampling_rate: float | None = None,
 ) -> pd.DataFrame:
-    """Convert event times that are grouped by node into an event table.
+    """Convert spike trains, a sorter's output or counts into an event table.
 
     Parameters
     ----------
@@ -34,7 +43,10 @@ def to_events(
         - a ``pynapple`` TsGroup or Ts, where several epochs become trials, or the result of
           ``compute_perievent``;
         - an NWB units table, its data frame, or the NWBFile that holds it;
+        - a SpikeInterface sorting or SortingAnalyzer, where several segments become trials;
         - trials: a list or dict of any of the above, or a ``neo`` Block;
+        - the path of a Kilosort or phy folder, whose clusters labelled noise are left out;
+        - with `sampling_rate`, an event table, or a pair of arrays of samples and labels;
         - with `counts`, a data frame of counts, or the result of ``pynapple``'s ``count``.
 
     nodes : array-like, optional
@@ -45,6 +57,10 @@ def to_events(
         for a wide table, with times as its index and a column a node, where NaN is unobserved.
         Fit the result with a ``resolution`` of one step. For months, that is any length from 28
         to 31 days.
+    sampling_rate : float, optional
+        Samples per second, if the times count samples. They then become seconds. For a folder it
+        replaces the rate in ``params.py``, which is parsed and never run. It is refused for times
+        that carry a unit, and for a sorting that has another rate.
 
     Returns
     -------
@@ -63,10 +79,43 @@ def to_events(
     ['a', 'b', 'a']
     >>> X.attrs["nodes"]
     ['a', 'b', 'c']
+    >>> to_events({"a": [15000, 60000]}, sampling_rate=30000)["time"].tolist()
+    [0.5, 2.0]
     """
+    rate = check_sampling_rate(sampling_rate)
     if counts is not None and counts is not False:
-        return from_counts(obj, counts, nodes)
-    trial_labels, trials = read_trials(obj)
+        if rate and "pynapple" in libraries(obj):
+            raise refuse_sampling_rate()
+        events = from_counts(obj, counts, nodes)
+        return in_seconds(events, rate) if rate else events
+    if isinstance(obj, str | os.PathLike):
+        return from_sorter_folder(obj, nodes, rate)
+    if rate is None:
+        warn_if_pair(obj)
+        return _from_trials(*read_trials(obj), nodes)
+    if (events := as_event_table(obj, nodes)) is None:
+        trial_labels, trials = read_trials(obj)
+        events = _from_trials(trial_labels, trials, nodes)
+        if _have_rate(trials, rate):
+            return events
+    warn_if_seconds(events, rate)
+    return in_seconds(events, rate)
+
+
+def _have_rate(trials: list[Trial], rate: float) -> bool:
+    """Whether the trials are sortings at this rate. Others in seconds already are refused."""
+    rates = [trial.sampling_rate for trial in trials if trial.sampling_rate]
+    if other := [own for own in rates if not math.isclose(own, rate)]:
+        raise ValueError(
+            f"The sorting has {other[0]!r} samples per second, not {rate!r}. Leave out "
+            "sampling_rate."
+        )
+    if len(rates) < len(trials) and any(trial.has_unit for trial in trials):
+        raise refuse_sampling_rate()
+    return bool(rates)
+
+
+def _from_trials(trial_labels: np.ndarray | None, trials: list[Trial], nodes: Any) -> pd.DataFrame:
     labels, codes = _match_nodes(trials, nodes)
     names = labels.tolist()
     trial_names = [None] if trial_labels is None else trial_labels.tolist()

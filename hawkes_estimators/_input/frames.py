@@ -9,9 +9,9 @@ import pandas as pd
 from .columns import Source, from_polars, libraries, some
 from .roles import NAMES, plain
 
-_TIME_LISTS = ("time", "times", "timestamp", "timestamps", "spike_times", "spikes", "event_times")
-_NODE_LABELS = ("node", "unit", "unit_id", "neuron", "cell", "cluster", "cluster_id", "channel")
-_DISTINCT = 0.9  # the share of a node's times that differ, where labels and counts repeat
+TIME_LISTS = ("time", "times", "timestamp", "timestamps", "spike_times", "spikes", "event_times")
+NODE_LABELS = ("node", "unit", "unit_id", "neuron", "cell", "cluster", "cluster_id", "channel")
+DISTINCT = 0.9  # the share of a node's times that differ, where labels and counts repeat
 
 
 def unwrap(obj: Any) -> Any:
@@ -62,13 +62,15 @@ def holds_trains(obj: Any) -> bool:
     with suppress(TypeError, ValueError):
         if is_table(table := unwrap(obj)):
             trains = regroup(table)
-            return len(trains) > 1 or (isinstance(table, pd.DataFrame) and bool(_lists(table)))
+            return len(trains) > 1 or (
+                isinstance(table, pd.DataFrame) and bool(list_columns(table))
+            )
     return False
 
 
 def lists_times(source: Source) -> bool:
     """Whether a column is named for times, and has a list of them in its first row."""
-    named = [j for j, name in enumerate(source.names or ()) if plain(name) in _TIME_LISTS]
+    named = [j for j, name in enumerate(source.names or ()) if plain(name) in TIME_LISTS]
     return any(_is_list(source.fetch(j)[0]) for j in named)
 
 
@@ -78,7 +80,7 @@ def regroup(table: Any) -> Any:
         return _from_matrix(table)
     if table.columns.has_duplicates:
         raise ValueError(f"The names of the columns repeat ({some(table.columns.tolist())}).")
-    if lists := _lists(table):
+    if lists := list_columns(table):
         return _from_lists(table, lists)
     if any(plain(name) in names for name in table for names in NAMES.values()):
         raise ValueError(
@@ -136,7 +138,7 @@ def _are_trains(trains: list[Any]) -> bool:
         return False
     span = times.max() - times.min()
     return all(
-        column.nunique() >= _DISTINCT * len(column)
+        column.nunique() >= DISTINCT * len(column)
         and (column.is_monotonic_increasing or column.max() - column.min() >= span / 2)
         for column in columns
     )
@@ -146,7 +148,7 @@ def _is_list(cell: Any) -> bool:
     return isinstance(cell, list) or bool(getattr(cell, "ndim", 0)) or type(cell) is tuple
 
 
-def _lists(frame: pd.DataFrame) -> list[Any]:
+def list_columns(frame: pd.DataFrame) -> list[Any]:
     """The names of the columns that hold an array in each cell."""
     return [
         name
@@ -159,12 +161,12 @@ def _from_lists(frame: pd.DataFrame, lists: list[Any]) -> Any:
     if any(name is not None and name not in frame for name in frame.index.names):
         frame = frame.reset_index()
     others = [name for name in frame if name not in lists]
-    trial, node = _named(others, NAMES["sequence"]), _named(others, _NODE_LABELS)
+    trial, node = find_named(others, NAMES["sequence"]), find_named(others, NODE_LABELS)
     trials = frame.index.tolist() if trial is None else frame[trial].tolist()
-    times = lists[0] if len(lists) == 1 else _named(lists, _TIME_LISTS)
-    if _named(others, NAMES["time"]) is not None:
+    times = lists[0] if len(lists) == 1 else find_named(lists, TIME_LISTS)
+    if find_named(others, NAMES["time"]) is not None:
         raise ValueError("obj has one time in each row, so it needs no conversion.")
-    if times is not None and (labels := _named(lists, NAMES["node"])) is not None:
+    if times is not None and (labels := find_named(lists, NAMES["node"])) is not None:
         raise ValueError(
             f"Each row of obj lists events with their nodes. Use obj.explode({[times, labels]}), "
             "which is an event table."
@@ -197,7 +199,7 @@ def _from_lists(frame: pd.DataFrame, lists: list[Any]) -> Any:
     return by_trial
 
 
-def _named(columns: list[Any], names: tuple[str, ...]) -> Any:
+def find_named(columns: list[Any], names: tuple[str, ...]) -> Any:
     """The column that bears the earliest of these names, if any does."""
     return next((column for name in names for column in columns if plain(column) == name), None)
 

@@ -202,7 +202,8 @@ def test_trials_aligned_by_pynapple_keep_units_as_nodes():
 def test_optional_libraries_are_not_imported():
     code = (
         "import sys, hawkes_estimators._input;"
-        "print(*{'neo', 'quantities', 'pynapple', 'pynwb', 'polars'} & set(sys.modules))"
+        "optional = {'neo', 'quantities', 'pynapple', 'pynwb', 'polars', 'spikeinterface'};"
+        "print(*optional & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == ""
