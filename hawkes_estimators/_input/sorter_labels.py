@@ -22,7 +22,7 @@ _LABEL_FILES = (
     "cluster_info.csv",
 )
 _REPORT = "cluster_info"
-_IDS = "cluster_id", "id"
+_IDS = "clusterid", "id"
 _MANUAL, _AUTOMATIC = "group", "kslabel"
 _NO_VERDICT = "", "unsorted", "nan", "none"
 _WHOLE = re.compile(r"([-+]?\d+)([.,]0*)?")
@@ -66,7 +66,7 @@ def _is_stale(rows: Rows, ids: np.ndarray, codes: Ints) -> bool:
     return any(
         int(stated[1]) != counts.get(cluster, 0)
         for cluster, row in rows.items()
-        if (stated := _WHOLE.fullmatch(row.get("n_spikes", "")))
+        if (stated := _WHOLE.fullmatch(row.get("nspikes", "")))
     )
 
 
@@ -82,13 +82,12 @@ def _read_rows(path: Path) -> Rows:
             separator = next((mark for mark in "\t;,|" if mark in line), None)
         cells = line.split() if separator is None else next(csv.reader([line], delimiter=separator))
         cells = [cell.strip(" \t\"'") for cell in cells]
-        if not header:
-            header = _header(cells, path)
+        is_header = not header and bool(header := _header(cells, path))
         row = dict(zip(header, cells + [""] * len(header), strict=False))
         cluster = _WHOLE.fullmatch(next((row[name] for name in _IDS if name in row), ""))
         if cluster and not any(cells[len(header) :]):
             rows[int(cluster[1])] = row
-        elif "noise" in re.split(r"\W+", line) and cells != header:
+        elif "noise" in re.split(r"\W+", line) and not is_header:
             raise ValueError(
                 f"Line {number} of {path} speaks of noise, but cannot be read as the label of a "
                 "cluster. The file needs the columns cluster_id and group, separated by a tab."
@@ -97,9 +96,10 @@ def _read_rows(path: Path) -> Rows:
 
 
 def _header(cells: list[str], path: Path) -> list[str]:
-    """The names of the columns, if the table starts on this line."""
-    if set(cells) & set(_IDS) and (set(cells) & {_MANUAL, _AUTOMATIC} or path.stem == _REPORT):
-        return cells
+    """The names of the columns, without spaces or underscores, if the table starts here."""
+    names = [re.sub(r"[ ._]", "", cell) for cell in cells]
+    if set(names) & set(_IDS) and (set(names) & {_MANUAL, _AUTOMATIC} or path.stem == _REPORT):
+        return names
     # Scripts write the two columns under names of their own, or under none.
     kind = _AUTOMATIC if "KSLabel" in path.name else _MANUAL
     return [_IDS[0], kind] if len(cells) == 2 and _WHOLE.fullmatch(cells[0]) else []

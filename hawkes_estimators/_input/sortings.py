@@ -29,7 +29,8 @@ def read_segment(obj: Any, segment: int) -> tuple[list[Floats], tuple[float, flo
     # Its clock may have a time of start, or a time stamp for each sample.
     trains = [np.asarray(spikes(unit, return_times=True)) for unit in sorting.get_unit_ids()]
     # An analyzer remembers the length of a recording that it no longer has.
-    if not hasattr(sorting, "sample_index_to_time") or (obj is sorting and not obj.has_recording()):
+    has_length = obj is not sorting or sorting.has_recording()
+    if not (has_length and hasattr(sorting, "sample_index_to_time")):  # which came with 0.103
         return trains, None
     ends = np.array([0, obj.get_num_samples(segment_index=segment) - 1])
     start, last = sorting.sample_index_to_time(ends, segment_index=segment)

@@ -163,6 +163,7 @@ def test_nothing_in_the_folder_is_run(tmp_path):
         ({"cluster_groups.csv": "cluster_id\tgroup\n3\tnoise\n"}, {3}),
         ({"cluster_groups.csv": "cluster_id,group\n3,noise\n"}, {3}),
         ({INFO: "id\tKSLabel\tgroup\tn_spikes\n0\tnoise\t\t1\n7\tgood\tnoise\t2\n"}, {0, 7}),
+        ({INFO: "Cluster ID;noise;Group\n3;0.5;noise\n"}, {3}),
         ({INFO: "cluster_id\tch\tplugin\n3\t1\tnoise\n"}, set()),
         # The user's verdict comes before the sorter's, and phy's own file before older ones.
         (
