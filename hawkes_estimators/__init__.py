@@ -5,6 +5,7 @@ from ._baseline import CovariateBaseline, PiecewiseBaseline
 from ._files.event_file import read_events
 from ._input import to_events
 from ._jitter.table import jitter_edges
+from ._synapses.table import synapse_edges
 from ._mle import HawkesMLE
 from ._polyhedron import Polyhedron
 from ._simulation.known import simulate_hawkes
@@ -22,6 +23,7 @@ __all__ = [
     "plot",
     "read_events",
     "simulate_hawkes",
+    "synapse_edges",
     "theory",
     "to_events",
 ]

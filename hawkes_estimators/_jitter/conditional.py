@@ -4,6 +4,8 @@ Each repeats the test on part of the events, and returns a p-value against the e
 stands. It can only raise the edge's p-value, which keeps that valid however the test was chosen.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import special
 
@@ -22,6 +24,7 @@ _ENOUGH_HITS = 5  # expected ones; with fewer left, an effect stands unless it h
 _SHORTFALL_Z = 2  # standard errors by which hits must fall short of the first test's effect...
 _SHRUNK = 0.5  # ...and the share of its log odds ratio to fall below, for an effect to have shrunk
 _OWN_SHARE = 0.8  # of the excess, at least, is in the window itself, unless it is partly a shadow
+_N_SHIFTS = 31  # of a window, over which its count under jitter is averaged
 _MOST_REACH = 16  # longest lags; what lies further off in a wide bin casts little shadow
 
 
@@ -64,14 +67,17 @@ def retest(
         log_odds = _log_odds_ratio(hits, mean, n_trials)
         kept = explained.meets(bins)
         stronger = Region(explained.start[kept], explained.end[kept]) if len(kept) else None
-        conditional = max(
-            _test_onset(near, window, Region.after(events, before), log_odds, sign),
-            _test_mirror(pair, lags, sign) if gap else 0.0,
-            _test_shadow(pair, lags, before, longest, _reach(target, longest), hits - mean),
-            _test_without_reverse(near, events, lags, windows, z_scores[place]),
-            _test_without_stronger(near, window, stronger, log_odds, sign),
+        reverse = _stronger_reverse(pair, lags, windows, _reach(target, longest) - longest)
+        tests = (
+            partial(_test_mirror, pair, lags, sign, gap),
+            partial(_test_shadow, pair, lags, before, longest, _reach(target, longest), hits - mean),
+            partial(_test_onset, near, window, Region.after(events, before), log_odds, sign),
+            partial(_test_without_reverse, near, events, lags, longest, sign, reverse),
+            partial(_test_without_stronger, near, window, stronger, log_odds, sign),
         )
-        p_values[source] = min(max(p_values[source], 2 * len(windows) * conditional), 1.0)
+        for test in tests:
+            if p_values[source] < 1:
+                p_values[source] = min(max(p_values[source], 2 * len(windows) * test()), 1.0)
         if p_values[source] < levels[1]:
             explained = explained.plus(Region.after(source_events, windows[-1]))
     return p_values
@@ -90,10 +96,10 @@ def _test_onset(
     return p_value if p_value > _ONSET_LEVEL and _has_shrunk(chances, hits, log_odds) else 0.0
 
 
-def _test_mirror(pair: Correlogram, lags: Floats, sign: int) -> float:
+def _test_mirror(pair: Correlogram, lags: Floats, sign: int, gap: float) -> float:
     """Where a dead time hides the onset, an effect must still differ from its mirror image."""
     p_value = _compare(pair.between(*lags), pair.between(*-lags[::-1]), 1.0, sign)
-    return p_value if p_value > _REMAINS_LEVEL else 0.0
+    return p_value if gap and p_value > _REMAINS_LEVEL else 0.0
 
 
 def _test_shadow(
@@ -113,28 +119,36 @@ def _test_shadow(
     return p_value if p_value > _REMAINS_LEVEL else 0.0
 
 
-def _test_without_reverse(
-    binned: Binned, events: Floats, lags: Floats, windows: Floats, z_score: float
-) -> float:
-    """If the target excites the source, the target's own bursts and pauses come round again.
+def _stronger_reverse(
+    pair: Correlogram, lags: Floats, windows: Floats, width: float
+) -> tuple[Floats, float] | None:
+    """The mirrored window that stands out most, and its excess, if it outdoes `lags`."""
+    tried = np.vstack([lags, -windows[:, ::-1]])
+    shifts = np.linspace(-1, 1, _N_SHIFTS + 2)[1:-1]
+    weights = (1 - np.abs(shifts)) / np.sum(1 - np.abs(shifts))
+    expected = pair.between(*(tried.T[:, :, None] + width * shifts)) @ weights
+    z_scores = (pair.between(*tried.T) - expected) / np.sqrt(expected + 1)
+    best = int(np.abs(z_scores).argmax())
+    return (tried[best], float(z_scores[best])) if best else None
 
-    So test without the source's events that a stronger reverse edge may have caused.
+
+def _test_without_reverse(
+    binned: Binned, events: Floats, lags: Floats, longest: float, sign: int, reverse: tuple[Floats, float] | None
+) -> float:
+    """A stronger reverse edge casts a shadow on these lags. If it excites, it also brings the
+    target's own bursts and pauses round again.
+
+    So test without the earlier lags, and without the source's events that it may have caused.
     """
-    longest, strongest, causes = windows[-1, 1], abs(z_score), None
-    lengths = windows[:, 1] - windows[:, 0]
-    for back in -windows[lengths < 1.5 * lengths.min(), ::-1]:
-        chances, hits = trials(binned, Region.after(events, back))
-        if (size := (hits - chances.sum()) / np.sqrt(chances @ (1 - chances) + 1)) > strongest:
-            strongest, causes = size, back
-    if causes is None:
+    if reverse is None or (reverse[1] < 0 and sign < 0):
         return 0.0
-    first, last = np.searchsorted(binned.times, events + causes[:, None], side="right")
-    free = events[first == last]
-    earlier = Region.after(free, (-longest, min(causes[1] + lengths.min(), lags[0])))
-    p_value = tail(
-        *trials(binned, Region.after(free, lags), outside=earlier), int(np.sign(z_score))
-    )
-    return p_value if p_value > _REMAINS_LEVEL else 0.0
+    if reverse[1] > 0:
+        first, last = np.searchsorted(binned.times, events + reverse[0][:, None], side="right")
+        events = events[first == last]
+    is_shadow = reverse[1] * sign < 0
+    earlier = Region.after(events, (-longest, lags[0] if is_shadow else reverse[0][1]))
+    p_value = tail(*trials(binned, Region.after(events, lags), outside=earlier), sign)
+    return p_value if is_shadow or p_value > _REMAINS_LEVEL else 0.0
 
 
 def _test_without_stronger(

@@ -1,0 +1,123 @@
+"""How well a correlogram is explained with and without an effect, as log marginal likelihoods."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.typing import Floats, Ints
+from .priors import Priors, Shapes
+
+EDGE_ODDS = np.log(0.1)  # the prior log odds of an edge, and so of a rival
+_USUAL_SIZE = 4.0  # of an effect, in units of noise; larger ones cost only their logarithm
+
+
+def log_sum(logs: Floats, axis: int | None = None) -> Floats:
+    """SciPy's `logsumexp` costs more than all the rest of a small fit."""
+    top = np.max(logs, axis=axis, keepdims=True)
+    return np.log(np.exp(logs - top).sum(axis=axis)) + np.squeeze(top, axis=axis)
+
+
+def log_factors(
+    shapes: Shapes, matches: Floats, precisions: Floats, which: Ints | slice = slice(None)
+) -> Floats:
+    """Each shape's Bayes factor times its prior, for a size of `matches / precisions`."""
+    sizes = matches / precisions
+    price = np.log1p(precisions * (_USUAL_SIZE**2 + sizes**2))
+    return (matches * sizes - price) / 2 + np.where(matches > 0, *shapes.log_priors[:, which])
+
+
+class Screen(NamedTuple):
+    """By source."""
+
+    scores: Floats
+    shapes: Ints  # the likeliest...
+    sizes: Floats  # ...its size...
+    errors: Floats  # ...and that size's error
+    backgrounds: Floats  # (D, 2, B): their log likelihoods, without an effect and with one
+
+
+def screen(priors: Priors, heights: Floats) -> Screen:
+    """Score many correlograms, (D, N), roughly.
+
+    Every shape is tried under two backgrounds only, and the best of them then under all. An effect
+    and a rival are taken not to overlap.
+    """
+    pairs, weighed = np.arange(len(heights)), heights @ priors.precisions
+    plain = priors.log_constants[:, None] - np.einsum("bdn,dn->bd", weighed, heights) / 2
+    likeliest = (plain + priors.log_shares[:, None]).argmax(axis=0)
+
+    def factors_of(shapes: Shapes) -> tuple[Floats, Ints, Floats]:
+        """(B, D) log Bayes factors; and the shape and the match behind each."""
+        tries = []
+        for tried in (0 * likeliest, likeliest):
+            logs = log_factors(
+                shapes, weighed[tried, pairs] @ shapes.heights, shapes.precisions[tried]
+            )
+            best = logs.argmax(axis=1)
+            matches = np.einsum("bdn,nd->bd", weighed, shapes.heights[:, best])
+            own = log_factors(shapes, matches, shapes.precisions[:, best], best)
+            others = log_sum(logs, 1) - logs[pairs, best]
+            tries.append((own + others, np.broadcast_to(best, own.shape), matches))
+        is_second = tries[1][0] > tries[0][0]
+        logs, best, matches = (np.where(is_second, b, a) for a, b in zip(*tries, strict=True))
+        return logs, best, matches
+
+    without = plain + np.logaddexp(0, EDGE_ODDS + factors_of(priors.rivals)[0])
+    factors, shapes, matches = factors_of(priors.effects)
+    weighted = without + priors.log_shares[:, None]
+    scores = log_sum(weighted + factors, 0) - log_sum(weighted, 0)
+    best = (weighted + factors).argmax(axis=0), pairs
+    precisions = priors.effects.precisions[best[0], shapes[best]]
+    backgrounds = np.array([without, without + factors]).transpose(2, 0, 1)
+    return Screen(scores, shapes[best], matches[best] / precisions, precisions**-0.5, backgrounds)
+
+
+class Found(NamedTuple):
+    log_evidence: float  # over all shapes and backgrounds
+    shape: int  # the likeliest
+    size: float
+    chances: Floats  # (2, S): of each shape, as an excitation and as an inhibition
+
+
+class Posterior:
+    """One correlogram under every background, plus `columns`, (N, K), with standard normal weights."""
+
+    def __init__(self, priors: Priors, heights: Floats, columns: Floats) -> None:
+        n_backgrounds, n_bars, _ = priors.precisions.shape
+        both = priors.precisions.reshape(-1, n_bars) @ np.column_stack([heights, columns])
+        both = both.reshape(n_backgrounds, n_bars, -1).transpose(0, 2, 1)
+        # Woodbury's identity takes the columns into each background's precision.
+        factor = np.linalg.cholesky(np.eye(columns.shape[1]) + both[:, 1:] @ columns)
+        self._absorbed = np.linalg.inv(factor) @ both[:, 1:]
+        self._weighed = both[:, 0] - np.einsum(
+            "bkn,bk->bn", self._absorbed, self._absorbed @ heights
+        )
+        price = np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
+        self._logs = priors.log_constants + priors.log_shares - self._weighed @ heights / 2 - price
+        self._priors, self._heights, self._columns = priors, heights, columns
+
+    @property
+    def log_evidence(self) -> float:
+        return float(log_sum(self._logs))
+
+    def search(self, shapes: Shapes, *, flat: bool = False) -> Found:
+        """With one of these shapes added; if `flat`, under the flattest background alone."""
+        chosen = slice(1 if flat else None)
+        matches, absorbed = self._weighed[chosen] @ shapes.heights, self._absorbed[chosen]
+        overlaps = absorbed.reshape(-1, absorbed.shape[2]) @ shapes.heights
+        lost = (overlaps**2).reshape(len(matches), -1, overlaps.shape[1]).sum(axis=1)
+        precisions = np.maximum(shapes.precisions[chosen] - lost, 1e-9)
+        logs = self._logs[chosen, None] + log_factors(shapes, matches, precisions)
+        best, total = np.unravel_index(logs.argmax(), logs.shape), float(log_sum(logs))
+        chances = (np.exp(logs - total) * [matches > 0, matches <= 0]).sum(axis=1)
+        return Found(total, int(best[1]), float(matches[best] / precisions[best]), chances)
+
+    def split(self) -> tuple[Floats, Floats, Floats]:
+        """Under the likeliest background: the heights without their noise, and the mean and
+        covariance of the columns' weights.
+        """
+        columns, background = self._columns, self._logs.argmax()
+        noise = self._weighed[background]
+        information = columns.T @ self._priors.precisions[background] @ columns
+        covariance = np.linalg.inv(np.eye(len(information)) + information)
+        return self._heights - noise, columns.T @ noise, covariance

@@ -1,0 +1,178 @@
+"""The full model of one pair's correlogram.
+
+    counts = background + effect + rival + their echoes + what other sources of the target explain
+
+An *echo* is an effect repeated through its source's own autocorrelogram: if a cell fires in pairs,
+what follows one spike also precedes the other.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.typing import Floats
+from .bars import Scale
+from .evidence import EDGE_ODDS, Found, Posterior, screen
+from .priors import FREE, Priors, Shapes
+
+# Cells are not linear, so each prediction is in doubt. These are standard deviations, as shares.
+_SIZE_DOUBT = 0.5  # of a predicted part as a whole
+_SHAPE_DOUBT = 0.25  # of each piece of it, and of an effect's departure from its shape
+_PIECE = 1.2  # milliseconds between such pieces
+_MOST_PIECES, _LEAST_PIECE = 16, 0.5  # the largest are kept, if they exceed this much noise
+_N_BACKGROUNDS = 4  # the likeliest, for each reading of the correlogram; the rest hardly count
+_UNSHRUNK = 10.0  # times its rough size, a prior that leaves an effect's size to the data
+_ALIKE = 0.5  # the correlation from which two shapes are one effect
+_SIZE_ERROR = 0.02  # of an effect, for what its shapes cannot follow
+
+
+class Pair(NamedTuple):
+    """What is known before the fit."""
+
+    counts: Floats  # (N,)
+    clump: float  # as in `Scale`
+    patterns: tuple[Floats, Floats]  # of the source and the target: extra spikes by cell of lag
+    explained: Floats  # (N,): extra counts that other sources predict
+    dead_time: float  # lags within this of 0 are left out
+
+
+class Fit(NamedTuple):
+    """Counts, each (N,)."""
+
+    background: Floats  # all but the effect
+    effect: Floats
+    error: float  # of the effect's total
+
+
+class _Part(NamedTuple):
+    """Heights that are expected, and columns for the doubt about them."""
+
+    heights: Floats
+    columns: Floats
+
+    def plus(self, other: "_Part") -> "_Part":
+        return _Part(self.heights + other.heights, np.hstack([self.columns, other.columns]))
+
+
+class _Effect(NamedTuple):
+    """An effect or a rival of a given shape."""
+
+    found: Found
+    echo: _Part
+    columns: Floats  # its variants, then the shape itself
+
+    def beside(self, others: _Part, *, fixed: bool = True) -> _Part:
+        """Its own columns come last. Unless the shape is `fixed`, it is left to be searched."""
+        own = self.columns if fixed else self.columns[:, :-1]
+        return others.plus(self.echo).plus(_Part(0 * others.heights, own))
+
+
+class PairModel:
+    """The stronger of the effect and the rival leads, and the other is sought in what it leaves.
+
+    Attributes
+    ----------
+    score : float
+        The log Bayes factor for an effect.
+    shapes : (2, S)
+        The chance of each shape, if there is an effect.
+    backgrounds : (B,)
+        Their log likelihoods.
+    """
+
+    def __init__(self, priors: Priors, pair: Pair) -> None:
+        self._pair, self._bars = pair, priors.bars
+        self._scale = Scale.of(priors.bars, pair.counts, pair.clump)
+        self._heights = self._scale.of_counts(pair.counts)
+        is_dead = np.abs(self._bars.lags) - self._bars.widths / 2 < (pair.dead_time or -np.inf)
+        dead = _Part(0 * self._heights, FREE * np.eye(len(is_dead))[:, is_dead])
+        known = self._predicted(pair.explained).plus(dead)
+
+        rest = np.where(is_dead, self._heights[~is_dead][np.argmax(is_dead)], self._heights)
+        without, with_effect = screen(priors, (rest - known.heights)[None]).backgrounds[0]
+        self.backgrounds = np.logaddexp(without, EDGE_ODDS + with_effect)
+        kept = np.argsort(-priors.log_shares - [without, with_effect])[:, :_N_BACKGROUNDS].ravel()
+        self._priors = priors.among(kept)
+        plain = self._given(known)
+        effect, rival = plain.search(self._priors.effects), plain.search(self._priors.rivals)
+        effect_leads = effect.log_evidence >= rival.log_evidence
+        lead = self._lead(plain, known, effect if effect_leads else rival, effect_leads)
+
+        # With the lead's own shape fitted, a plainer background may do.
+        part = lead.beside(known)
+        rest = self._heights - part.heights - part.columns @ self._given(part).split()[1]
+        logs = priors.log_shares + priors.log_constants - rest @ priors.precisions @ rest / 2
+        self._priors = priors.among(np.r_[kept, np.argsort(-logs)[:_N_BACKGROUNDS]])
+        after_lead = self._given(part)
+        second = after_lead.search(self._shapes(not effect_leads))
+
+        alone = lead.found.log_evidence
+        both = EDGE_ODDS + alone + second.log_evidence - after_lead.log_evidence
+        only_effect = alone if effect_leads else effect.log_evidence
+        only_rival = EDGE_ODDS + (rival.log_evidence if effect_leads else alone)
+        self.score = float(
+            np.logaddexp(only_effect, both) - np.logaddexp(plain.log_evidence, only_rival)
+        )
+        self._others, self._found = known, lead.found if effect_leads else effect
+        if both > only_effect and effect_leads:
+            self._others = self._effect(second, forward=False).beside(known)
+        elif both > only_effect:
+            self._others, self._found = part, second
+        self.shapes = self._found.chances
+
+    @cached_property
+    def fit(self) -> Fit:
+        effect = self._effect(self._found, forward=True)
+        effect.columns[:, -1] *= _UNSHRUNK
+        own, scale = effect.columns, self._scale
+        part, n_own = effect.beside(self._others), own.shape[1]
+        smooth, weights, covariance = self._given(part).split()
+        total = smooth + part.heights
+        background = scale.to_means(total - own @ weights[-n_own:])
+        extra = scale.to_means(total) - background
+        gradient = scale.slopes(total) @ own
+        spread = np.sqrt(gradient @ covariance[-n_own:, -n_own:] @ gradient)
+        return Fit(background, extra, float(np.hypot(spread, _SIZE_ERROR * extra.sum())))
+
+    def _shapes(self, forward: bool) -> Shapes:
+        return self._priors.effects if forward else self._priors.rivals
+
+    def _given(self, part: _Part) -> Posterior:
+        return Posterior(self._priors, self._heights - part.heights, part.columns)
+
+    def _lead(self, plain: Posterior, known: _Part, best: Found, forward: bool) -> _Effect:
+        """With the evidence that it has once it may depart from its shape.
+
+        A background can swallow a large effect that no shape quite fits, and leave a lesser one as
+        the `best`. So what stands out of a flat background is tried too.
+        """
+        shapes = self._shapes(forward)
+        plainest = plain.search(shapes, flat=True)
+        likeness = shapes.heights[:, best.shape] @ shapes.heights[:, plainest.shape]
+        is_alike = likeness * np.sign(best.size * plainest.size) > _ALIKE
+        tries = [self._effect(start, forward) for start in [best] + [plainest] * (not is_alike)]
+        for effect in tries.copy():
+            logs = self._given(effect.beside(known, fixed=False)).search(shapes).log_evidence
+            tries.append(effect._replace(found=effect.found._replace(log_evidence=logs)))
+        return max(tries, key=lambda effect: effect.found.log_evidence)
+
+    def _effect(self, found: Found, forward: bool) -> _Effect:
+        shapes, bars, scale = self._shapes(forward), self._bars, self._scale
+        heights = found.size * shapes.heights[:, found.shape]
+        columns = np.column_stack([_SHAPE_DOUBT * found.size * shapes.variants(found.shape), heights])
+        extra = bars.scatter(scale.to_means(heights) - scale.flat)
+        pattern = self._pair.patterns[int(shapes.reverse[found.shape])]
+        return _Effect(found, self._predicted(bars.gather(np.convolve(extra, pattern, "same"))), columns)
+
+    def _predicted(self, extra: Floats) -> _Part:
+        """The part that `extra` counts add."""
+        heights = self._scale.of_means(self._scale.flat + extra)
+        if _SIZE_DOUBT * np.linalg.norm(heights) < _LEAST_PIECE:
+            return _Part(heights, np.zeros((len(heights), 0)))
+        lags, n_pieces = self._bars.lags, int(self._bars.edges[-1] / _PIECE)
+        tents = 1 - np.abs(lags[:, None] / _PIECE - np.arange(-n_pieces, n_pieces + 1))
+        pieces = _SHAPE_DOUBT * heights[:, None] * np.maximum(tents, 0.0)
+        sizes = np.linalg.norm(pieces, axis=0)
+        largest = np.argsort(-sizes)[: min(np.count_nonzero(sizes > _LEAST_PIECE), _MOST_PIECES)]
+        return _Part(heights, np.column_stack([_SIZE_DOUBT * heights, pieces[:, largest]]))

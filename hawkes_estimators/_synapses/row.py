@@ -1,0 +1,165 @@
+"""All the sources of one target."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._jitter.artefacts import dead_time
+from .._jitter.axis import Axis
+from .._jitter.cautions import Caution, cautions_of
+from .._jitter.correlogram import Correlogram
+from .._jitter.effects import Effects
+from .._jitter.pairs import Target
+from .._support.typing import Floats
+from .bars import MS, Scale, reach_of
+from .evidence import EDGE_ODDS, Screen, screen
+from .habits import Habits, Survey
+from .pair import Fit, Pair, PairModel
+from .priors import priors_for
+from .windows import WIDTHS, Windows
+
+LOOKS_LIKE_ONE = 2.0  # the score that an edge needs: a Bayes factor of 7
+_WORTH_A_FIT = 1.0  # the rough score at which a pair gets the full model
+_TEACHES = 4.0  # the score at which an effect counts by half towards what is usual
+_EXPLAINS = 6.0  # the score at which a source is sure enough to explain weaker ones
+_MOST_EXPLAINING = 12  # sources; weaker ones explain little, and each costs a correlogram a pair
+LOWEST_SCORE = -10.0  # that of a cell with itself, and below that of any other pair
+_ARTEFACTS = 8.5  # the lags within which a dead time is sought
+_COPIES_Z = 6.0  # a bar near lag 0 that stands out by so much is examined for copies
+_DOUBLES = 0.3  # spikes of one cell within this lag are one spike, counted twice
+
+
+class Row(NamedTuple):
+    effects: Effects
+    scores: Floats
+    cautions: list[Caution]
+
+
+class Sources:
+    """The correlograms of every node with one target."""
+
+    def __init__(
+        self, axis: Axis, target: int, delays: tuple[float, float], habits: Habits | None = None
+    ) -> None:
+        step = (axis.frame.step or 0.0) / MS
+        self.axis, self.target, self.delays = axis, target, delays
+        self.priors = priors_for(step, *delays)
+        self.priors = self.priors if habits is None else habits.applied_to(self.priors)
+        self.bars = self.priors.bars
+        self._spikes = axis.tested(target, reach_of(delays[1]) * MS).times
+        self.counts = self.bars.count_all(axis, self._spikes)
+        self.counts[target] = 0.0
+        scratch, group = axis.recording.scratch, axis.recording.group_of(target)
+        if ("seen", group) not in scratch:
+            scratch["seen", group] = axis.n_seen(target)
+        self.n_spikes: Floats = scratch["seen", group]
+        if "patterns" not in scratch:
+            scratch["patterns"] = np.array([self._pattern(k) for k in range(len(self.counts))])
+        self._patterns: Floats = scratch["patterns"]
+        doubles = self._patterns[:, np.abs(self.bars.cell_lags) <= _DOUBLES].sum(axis=1)
+        self._clumps = (1 + np.maximum(doubles, 0)) * (1 + max(doubles[target], 0))
+        self.scale = Scale.of(self.bars, self.counts, self._clumps[:, None])
+        self.heights = self.scale.of_counts(self.counts)
+        self.rough: Screen = screen(self.priors, self.heights)
+
+    def models(self, also: int | None = None) -> Iterator[tuple[int, PairModel]]:
+        """Of the promising sources, and `also`. The clearest come first, and explain later ones."""
+        parents: list[tuple[int, Floats]] = []
+        for source in np.argsort(-self.rough.scores, kind="stable").tolist():
+            is_promising = self.rough.scores[source] >= _WORTH_A_FIT and self.n_spikes[source] > 0
+            if source != self.target and (is_promising or source == also):
+                model = PairModel(self.priors, self._pair(source, parents))
+                if model.score >= _EXPLAINS and len(parents) < _MOST_EXPLAINING:
+                    each = self.bars.scatter(model.fit.effect) / self.n_spikes[source]
+                    parents.append((source, each))
+                yield source, model
+
+    def cells(self, source: int) -> Floats:
+        return self.bars.count_cells(self.axis, self.axis.events_on(source), self._spikes)
+
+    def close_up(self, source: int) -> tuple[Correlogram, float]:
+        """A fine correlogram, and the lag on the axis within which it shows artefacts."""
+        near, frame = _ARTEFACTS * MS / self.axis.frame.unit, self.axis.frame
+        reach = reach_of(self.delays[1]) * MS / frame.unit
+        trains = self.axis.events_on(source), self._spikes
+        return Correlogram.of(*trains, reach, near, frame.step is not None), near
+
+    def _pair(self, source: int, parents: list[tuple[int, Floats]]) -> Pair:
+        axis, explained = self.axis, np.zeros(self.bars.n_cells)
+        for parent, effect in parents:
+            between = self.bars.count_cells(axis, axis.events_on(source), axis.events_on(parent))
+            # What is flat or slow is background in any case.
+            level = np.linspace(between[:20].mean(), between[-20:].mean(), len(between))
+            explained += np.convolve(between - level, effect, "same")
+        gap = dead_time(*self.close_up(source), axis.frame.step is not None) * axis.frame.unit / MS
+        patterns = self._patterns[source], self._patterns[self.target]
+        counts, clump = self.counts[source], float(self._clumps[source])
+        return Pair(counts, clump, patterns, self.bars.gather(explained), gap)
+
+    def _pattern(self, node: int) -> Floats:
+        """By cell of lag: a node's other spikes around each of its own, beyond the usual number."""
+        spikes = self.axis.events_on(node)
+        counts = self.bars.count_cells(self.axis, spikes, spikes)
+        counts[len(counts) // 2] -= len(spikes)
+        return (counts - counts[: len(counts) // 8].mean()) / max(len(spikes), 1)
+
+
+def survey(axis: Axis, target: int, delays: tuple[float, float]) -> Survey:
+    """What this target's pairs say of the whole recording."""
+    sources = Sources(axis, target, delays)
+    without, with_effect = sources.rough.backgrounds.transpose(1, 0, 2)
+    backgrounds = np.logaddexp(without, EDGE_ODDS + with_effect)
+    shapes = np.zeros(sources.priors.effects.log_priors.shape)
+    for source, model in sources.models():
+        backgrounds[source] = model.backgrounds
+        shapes += model.shapes * special.expit(model.score - _TEACHES)
+    return Survey(backgrounds[sources.counts.any(axis=1)], shapes)
+
+
+def judge(axis: Axis, target: int, delays: tuple[float, float], habits: Habits) -> Row:
+    sources = Sources(axis, target, delays, habits)
+    bars, effects, scores = sources.bars, _rough_effects(sources), sources.rough.scores.copy()
+    windows, cautions = Windows(bars, *delays), []
+    tested = [Target.of(axis, target, width * MS, windows.on_axis(axis)) for width in WIDTHS]
+    for source, model in sources.models():
+        scores[source] = model.score
+        if model.score < LOOKS_LIKE_ONE:
+            continue
+        n_spikes, fit = sources.n_spikes[source], model.fit
+        coef, error = fit.effect.sum() / n_spikes, fit.error / n_spikes
+        effects.coef[source] = effects.whole[source] = coef
+        effects.error[source] = effects.null_error[source] = error
+        effects.delay[source] = _centre(sources, source, fit)
+        if coef:
+            verdict = windows.test(tested, source, sources.cells(source), fit.effect)
+            effects.p_value[source] = min(verdict.p_value, 1.0) / 2
+            pair, near = sources.close_up(source)
+            cautions += cautions_of(verdict.target, source, pair, verdict.lags, near)
+    scores = np.maximum(scores, LOWEST_SCORE)
+    scores[target] = LOWEST_SCORE
+    return Row(effects, scores, cautions)
+
+
+def _rough_effects(sources: Sources) -> Effects:
+    bars, rough, scale = sources.bars, sources.rough, sources.scale
+    n_spikes = np.maximum(sources.n_spikes, 1)
+    shapes = sources.priors.effects.heights[:, rough.shapes].T
+    extra = shapes * scale.slopes(0 * shapes)
+    unit = extra.sum(axis=1) / n_spikes
+    is_known = (sources.n_spikes > 0) & sources.counts.any(axis=1)
+    coef, error = rough.sizes * unit * is_known, rough.errors * unit
+    delay = np.where(is_known, extra @ bars.lags / extra.sum(axis=1) * MS, np.nan)
+    # An effect that did not show may have any shape, so its bounds allow for the broadest.
+    within = (bars.lags > 0) & (bars.lags < sources.delays[1])
+    broad = np.sqrt(2 * scale.clump.ravel() * (scale.flat[:, within].sum(axis=1) + 1)) / n_spikes
+    broad = np.where(sources.n_spikes > 0, np.maximum(broad, error), np.inf)
+    broad[sources.target] = np.inf
+    return Effects(np.full(len(coef), 0.5), coef, delay, error.copy(), error, coef.copy(), broad)
+
+
+def _centre(sources: Sources, source: int, fit: Fit) -> float:
+    bars = sources.bars
+    weights = np.abs(fit.effect)
+    return float(weights @ bars.lags / (weights.sum() or np.nan) * MS)
