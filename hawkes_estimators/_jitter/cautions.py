@@ -10,6 +10,7 @@ from .._input import Schema
 from .._support.typing import Bools, Floats, Ints
 from .._support.warn import warn_of_data
 from .artefacts import copy_lag, dead_time
+from .axis import Axis
 from .correlogram import Correlogram
 from .counts import Region, trials
 from .pairs import Target
@@ -61,20 +62,28 @@ def cautions_of(
     target: Target, source: int, pair: Correlogram, lags: Floats, longest: float
 ) -> list[Caution]:
     """For a pair that shows an excess at `lags`, when those up to `longest` are tested."""
-    axis, nodes, cautions = target.axis, (source, target.node), []
+    axis, nodes = target.axis, (source, target.node)
     if may_be_a_beat(target, source, lags):  # which leaves peaks and gaps of any kind
         return [Caution(Cause.PACEMAKERS, *nodes)]
+    cautions = copies_of(axis, *nodes, pair, longest)
+    if gap := dead_time(pair, longest, axis.frame.step is not None):
+        cautions.append(Caution(Cause.DEAD_TIME, *nodes, gap * axis.frame.unit))
+    return cautions
+
+
+def copies_of(
+    axis: Axis, source: int, target: int, pair: Correlogram, longest: float
+) -> list[Caution]:
     on_grid, unit = axis.frame.step is not None, axis.frame.unit
     is_for_spikes = _SPIKE_LAGS[0] < longest * unit < _SPIKE_LAGS[1]
     waveform = _WAVEFORM / unit if is_for_spikes else _WAVEFORM_SHARE * longest
-    if on_grid <= _COARSEST * (tolerance := _EXACT * waveform):
-        n_events = min(len(axis.events_on(node)) for node in nodes)
-        if (lag := copy_lag(pair, waveform, tolerance, n_events)) is not None:
-            lag = (lag + on_grid / 2) * unit
-            cautions.append(Caution(Cause.COPIES, *nodes, lag * (abs(lag) > pair.step * unit / 2)))
-    if gap := dead_time(pair, longest, on_grid):
-        cautions.append(Caution(Cause.DEAD_TIME, *nodes, gap * unit))
-    return cautions
+    if on_grid > _COARSEST * (tolerance := _EXACT * waveform):
+        return []
+    n_events = min(len(axis.events_on(node)) for node in (source, target))
+    if (lag := copy_lag(pair, waveform, tolerance, n_events)) is None:
+        return []
+    lag = (lag + on_grid / 2) * unit
+    return [Caution(Cause.COPIES, source, target, lag * (abs(lag) > pair.step * unit / 2))]
 
 
 def may_be_a_beat(target: Target, source: int, lags: Floats) -> bool:

@@ -8,28 +8,34 @@ look like synapses, and leaves the jitter test and its level as they are.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._support.typing import Floats, Ints
-from .evidence import log_sum
+from .evidence import EDGE_ODDS, log_sum
 from .priors import Priors
 
 _SAMPLED_PAIRS, _FEWEST_TARGETS = 1500, 8  # more pairs would hardly change the priors
 _PRIOR_PAIRS, _PRIOR_SYNAPSES = 10.0, 10.0  # the weights of the priors that are refitted
 _UNUSUAL = 0.15  # of synapses are taken to be unlike the rest, however many there are
+# Where a shared input defeats the jitter test, only the odds of an edge keep chance peaks out. So a
+# recording is granted less than one edge in advance, and doubtful ones, by these log odds, no credit.
+_PRIOR_EDGES, _WARY = 0.3, 1.0
 _N_ROUNDS = 20
 
 
 class Survey(NamedTuple):
     backgrounds: Floats  # (pairs, B): their log likelihoods
+    factors: Floats  # (pairs,): the log Bayes factors for an effect
     shapes: Floats  # (2, S): the synapses of each
 
 
 class Habits(NamedTuple):
     log_shares: Floats  # of the backgrounds
     log_priors: Floats  # of the effects
+    log_odds: float  # that a pair has one
 
     @classmethod
-    def of(cls, priors: Priors, surveys: list[Survey]) -> "Habits":
+    def of(cls, priors: Priors, surveys: list[Survey], n_pairs: int) -> "Habits":
         likelihoods = np.vstack([survey.backgrounds for survey in surveys])
         shares = usual = np.exp(priors.log_shares)
         for _ in range(_N_ROUNDS):
@@ -38,10 +44,9 @@ class Habits(NamedTuple):
             shares = counts / counts.sum()
         shapes = np.exp(priors.effects.log_priors)
         counts = sum(survey.shapes for survey in surveys) + _PRIOR_SYNAPSES * shapes
-        with np.errstate(divide="ignore"):
-            return cls(
-                np.log(shares), np.log((1 - _UNUSUAL) * counts / counts.sum() + _UNUSUAL * shapes)
-            )
+        log_priors = np.log((1 - _UNUSUAL) * counts / counts.sum() + _UNUSUAL * shapes)
+        factors = np.concatenate([survey.factors for survey in surveys])
+        return cls(np.log(shares), log_priors, _odds(factors, n_pairs))
 
     def applied_to(self, priors: Priors) -> Priors:
         rivals = priors.rivals.log_priors.copy()
@@ -51,6 +56,14 @@ class Habits(NamedTuple):
             effects=priors.effects._replace(log_priors=self.log_priors),
             rivals=priors.rivals._replace(log_priors=rivals),
         )
+
+
+def _odds(factors: Floats, n_pairs: int) -> float:
+    log_odds = EDGE_ODDS
+    for _ in range(_N_ROUNDS):
+        found = special.expit(factors + log_odds - _WARY).sum() / max(len(factors), 1)
+        log_odds = min(np.log(found + _PRIOR_EDGES / n_pairs), EDGE_ODDS)
+    return float(log_odds)
 
 
 def sampled_targets(n_spikes: Ints) -> list[int]:

@@ -14,7 +14,7 @@ import numpy as np
 from .._support.typing import Floats
 from .bars import Scale
 from .evidence import EDGE_ODDS, Found, Posterior, screen
-from .priors import FREE, Priors, Shapes
+from .priors import FREE, N_SHIFTED, Priors, Shapes
 
 # Cells are not linear, so each prediction is in doubt. These are standard deviations, as shares.
 _SIZE_DOUBT = 0.5  # of a predicted part as a whole
@@ -23,7 +23,11 @@ _PIECE = 1.2  # milliseconds between such pieces
 _MOST_PIECES, _LEAST_PIECE = 16, 0.5  # the largest are kept, if they exceed this much noise
 _N_BACKGROUNDS = 4  # the likeliest, for each reading of the correlogram; the rest hardly count
 _UNSHRUNK = 10.0  # times its rough size, a prior that leaves an effect's size to the data
+_CORE = 0.15  # of an effect's peak
 _ALIKE = 0.5  # the correlation from which two shapes are one effect
+# A strong rival stirs the lags around it in ways that no echo predicts: by this share of its peak,
+# fading over so many pieces of so many milliseconds on each side.
+_WAKE, _N_WAKES, _WAKE_PIECE = 0.15, 5, 3.0
 _SIZE_ERROR = 0.02  # of an effect, for what its shapes cannot follow
 
 
@@ -42,7 +46,10 @@ class Fit(NamedTuple):
 
     background: Floats  # all but the effect
     effect: Floats
-    error: float  # of the effect's total
+    total: float  # of the effect...
+    error: float  # ...and its error
+    core: Floats  # the lags between which the effect is high...
+    in_core: float  # ...and its counts there
 
 
 class _Part(NamedTuple):
@@ -130,10 +137,16 @@ class PairModel:
         smooth, weights, covariance = self._given(part).split()
         total = smooth + part.heights
         background = scale.to_means(total - own @ weights[-n_own:])
-        extra = scale.to_means(total) - background
+        shaped = scale.to_means(total) - background
+        extra = shaped.copy()
+        # No shape is exact, so where the effect is high the counts themselves say how high.
+        density = extra * np.sign(extra.sum()) / self._bars.widths
+        core = np.flatnonzero(density >= _CORE * density.max())[[0, -1]] + [0, 1]
+        extra[slice(*core)] = (self._pair.counts - background)[slice(*core)]
         gradient = scale.slopes(total) @ own
         spread = np.sqrt(gradient @ covariance[-n_own:, -n_own:] @ gradient)
-        return Fit(background, extra, float(np.hypot(spread, _SIZE_ERROR * extra.sum())))
+        error = float(np.hypot(spread, _SIZE_ERROR * extra.sum()))
+        return Fit(background, shaped, float(extra.sum()), error, self._bars.edges[core], float(extra[slice(*core)].sum()))
 
     def _shapes(self, forward: bool) -> Shapes:
         return self._priors.effects if forward else self._priors.rivals
@@ -160,10 +173,20 @@ class PairModel:
     def _effect(self, found: Found, forward: bool) -> _Effect:
         shapes, bars, scale = self._shapes(forward), self._bars, self._scale
         heights = found.size * shapes.heights[:, found.shape]
+        if not forward and found.shape < N_SHIFTED:  # were it flexible, it would mimic a synapse
+            return _Effect(found, self._predicted(0 * heights), heights[:, None])
         columns = np.column_stack([_SHAPE_DOUBT * found.size * shapes.variants(found.shape), heights])
         extra = bars.scatter(scale.to_means(heights) - scale.flat)
         pattern = self._pair.patterns[int(shapes.reverse[found.shape])]
-        return _Effect(found, self._predicted(bars.gather(np.convolve(extra, pattern, "same"))), columns)
+        echo = self._predicted(bars.gather(np.convolve(extra, pattern, "same")))
+        if not forward:
+            peak = np.abs(heights / np.sqrt(bars.widths)).argmax()
+            steps = np.arange(-_N_WAKES, _N_WAKES + 1)
+            tents = 1 - np.abs((bars.lags[:, None] - bars.lags[peak]) / _WAKE_PIECE - steps)
+            wake = np.maximum(tents, 0.0) * np.sqrt(bars.widths[:, None] / bars.widths[peak])
+            wake *= _WAKE * heights[peak] * np.exp(-2 * np.abs(steps) / _N_WAKES)
+            echo = echo.plus(_Part(0 * heights, wake))
+        return _Effect(found, echo, columns)
 
     def _predicted(self, extra: Floats) -> _Part:
         """The part that `extra` counts add."""

@@ -22,6 +22,7 @@ _BEATS = 2.0, 6.0  # periods over which a rhythm fades, and over which its phase
 _ROUGHNESS, _RIPPLE = 0.15, 1.5
 _SLOW, _SLOW_HEIGHT = 30.0, 0.3  # every background may bend this slowly
 _FLAT_SHARE = 0.3  # of pairs have no more background than that
+_NEVER = -100.0  # the log prior of what is ruled out; finite, so that sums stay so
 FREE = 1e3  # the height of a part that the data alone decide
 
 # Effects follow a gamma density from their onset. Each row has its order, its standard deviation,
@@ -41,6 +42,11 @@ _SPACING, _LEAST_SPACING = 0.5, 0.25  # of onsets: in standard deviations, and i
 _EARLY = 3.0  # delays are about equally likely up to this, and ever less so beyond
 _RISEN = 0.05  # of an effect has passed at its delay
 _INHIBITORY = 0.35  # of synapses
+# A shared input that reaches one cell sooner leaves a peak that is off centre, but that unlike a
+# synapse's has begun before lag 0. Its shifts are shares of its width.
+_SHIFTED_WIDTHS, _SHIFTS = (1.5, 3.0, 6.0, 12.0), (0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
+_SHIFTED = 0.001  # their weight beside a reverse edge: low, as a synapse on a hump looks alike
+N_SHIFTED = 4 * len(_SHIFTED_WIDTHS) * len(_SHIFTS)  # round or pointed, and to either side
 _LATE = 15.0  # past the longest delay, as far as rivals are looked for
 _LEAST_LIKENESS = 0.05  # the squared correlation of shapes that resemble each other
 _N_VARIANTS = 8  # directions in which an effect may depart from its shape
@@ -76,7 +82,7 @@ class Priors(NamedTuple):
     log_constants: Floats  # (B,): of the normal laws
     log_shares: Floats  # (B,): the prior
     effects: Shapes
-    rivals: Shapes  # the mirror images of `effects` come last
+    rivals: Shapes  # shifted peaks come first, and the mirror images of `effects` come last
 
     def among(self, backgrounds: Ints) -> "Priors":
         """With only these backgrounds, and the flattest."""
@@ -104,22 +110,29 @@ def priors_for(step: float, shortest: float, longest: float) -> Priors:
     if not inside.any():
         inside = np.abs(delays - shortest) == np.abs(delays - shortest).min()
     weights *= np.array([[1 - _INHIBITORY], [_INHIBITORY]]) / weights.sum(axis=1, keepdims=True)
-    with np.errstate(divide="ignore"):
-        log_priors = np.log(weights / weights[:, inside].sum())
+    log_priors = np.log(weights / weights[:, inside].sum() + np.exp(_NEVER))
 
-    def shapes(forward: Ints, reverse: Ints) -> Shapes:
-        chosen = np.hstack([heights[:, forward], heights[::-1, reverse]])
-        return Shapes(
-            chosen,
-            np.hstack([log_priors[:, forward], log_priors[:, reverse]]),
-            np.arange(chosen.shape[1]) >= len(forward),
-            np.array([np.sum(chosen * (each @ chosen), axis=0) for each in precisions]),
-            {},
-        )
+    def shapes(*parts: tuple[Floats, Floats, bool]) -> Shapes:
+        chosen, logs = (np.hstack([part[k] for part in parts]) for k in (0, 1))
+        reverse = np.concatenate([np.full(part[0].shape[1], part[2]) for part in parts])
+        sizes = np.array([np.sum(chosen * (each @ chosen), axis=0) for each in precisions])
+        return Shapes(chosen, logs, reverse, sizes, {})
 
-    effects = shapes(np.flatnonzero(inside), np.zeros(0, dtype=int))
-    rivals = shapes(np.flatnonzero(~inside), np.argsort(inside, kind="stable"))
-    return Priors(bars, precisions, log_constants, np.log(shares), effects, rivals)
+    own, late = ((heights[:, kept], log_priors[:, kept]) for kept in (inside, ~inside))
+    mirrored = ((each[0][::-1], each[1], True) for each in (late, own))
+    rivals = shapes((*_shifted_peaks(bars), False), (*late, False), *mirrored)
+    return Priors(bars, precisions, log_constants, np.log(shares), shapes((*own, False)), rivals)
+
+
+def _shifted_peaks(bars: Bars) -> tuple[Floats, Floats]:
+    """The heights, (N, S), and log priors, (2, S), of synchrony that one cell receives sooner."""
+    peaks = []
+    for width, shift, power in product(_SHIFTED_WIDTHS, _SHIFTS, (1, 2)):
+        for centre in (shift * width, -shift * width):
+            peaks.append(np.exp(-(np.abs((bars.lags - centre) / width) ** power)))
+    heights = np.sqrt(bars.widths)[:, None] * np.array(peaks).T
+    log_priors = np.full((2, len(peaks)), [[np.log(_SHIFTED / len(peaks))], [_NEVER]])
+    return heights / np.linalg.norm(heights, axis=0), log_priors
 
 
 def _backgrounds(lags: Floats) -> Iterator[Floats]:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from .._jitter.artefacts import dead_time
-from .._jitter.axis import Axis
-from .._jitter.cautions import Caution, cautions_of
+from .._jitter.axis import Axis, Frame
+from .._jitter.cautions import Caution, cautions_of, copies_of
 from .._jitter.correlogram import Correlogram
 from .._jitter.effects import Effects
 from .._jitter.pairs import Target
@@ -20,14 +20,14 @@ from .pair import Fit, Pair, PairModel
 from .priors import priors_for
 from .windows import WIDTHS, Windows
 
-LOOKS_LIKE_ONE = 2.0  # the score that an edge needs: a Bayes factor of 7
+LOOKS_LIKE_ONE = 0.0  # the log odds of an effect that an edge needs
 _WORTH_A_FIT = 1.0  # the rough score at which a pair gets the full model
 _TEACHES = 4.0  # the score at which an effect counts by half towards what is usual
 _EXPLAINS = 6.0  # the score at which a source is sure enough to explain weaker ones
 _MOST_EXPLAINING = 12  # sources; weaker ones explain little, and each costs a correlogram a pair
-LOWEST_SCORE = -10.0  # that of a cell with itself, and below that of any other pair
+LOWEST_SCORE = -30.0  # that of a cell with itself, and below that of any other pair
 _ARTEFACTS = 8.5  # the lags within which a dead time is sought
-_COPIES_Z = 6.0  # a bar near lag 0 that stands out by so much is examined for copies
+_WAVEFORM, _COPIES_Z = 2.0, 5.0  # a bar within this lag that stands out so far may hold copies
 _DOUBLES = 0.3  # spikes of one cell within this lag are one spike, counted twice
 
 
@@ -111,11 +111,12 @@ def survey(axis: Axis, target: int, delays: tuple[float, float]) -> Survey:
     sources = Sources(axis, target, delays)
     without, with_effect = sources.rough.backgrounds.transpose(1, 0, 2)
     backgrounds = np.logaddexp(without, EDGE_ODDS + with_effect)
-    shapes = np.zeros(sources.priors.effects.log_priors.shape)
+    scores, shapes = sources.rough.scores, np.zeros(sources.priors.effects.log_priors.shape)
     for source, model in sources.models():
-        backgrounds[source] = model.backgrounds
+        backgrounds[source], scores[source] = model.backgrounds, model.score
         shapes += model.shapes * special.expit(model.score - _TEACHES)
-    return Survey(backgrounds[sources.counts.any(axis=1)], shapes)
+    met = sources.counts.any(axis=1)
+    return Survey(backgrounds[met], scores[met], shapes)
 
 
 def judge(axis: Axis, target: int, delays: tuple[float, float], habits: Habits) -> Row:
@@ -123,23 +124,32 @@ def judge(axis: Axis, target: int, delays: tuple[float, float], habits: Habits) 
     bars, effects, scores = sources.bars, _rough_effects(sources), sources.rough.scores.copy()
     windows, cautions = Windows(bars, *delays), []
     tested = [Target.of(axis, target, width * MS, windows.on_axis(axis)) for width in WIDTHS]
+    examined = np.abs(bars.lags) < _WAVEFORM
+    heights = sources.heights[:, examined]
+    has_copies = heights.max(axis=1) - np.median(heights, axis=1) > _COPIES_Z
     for source, model in sources.models():
         scores[source] = model.score
-        if model.score < LOOKS_LIKE_ONE:
+        if model.score + habits.log_odds < LOOKS_LIKE_ONE or not (fit := model.fit).total:
             continue
-        n_spikes, fit = sources.n_spikes[source], model.fit
-        coef, error = fit.effect.sum() / n_spikes, fit.error / n_spikes
-        effects.coef[source] = effects.whole[source] = coef
-        effects.error[source] = effects.null_error[source] = error
-        effects.delay[source] = _centre(sources, source, fit)
-        if coef:
-            verdict = windows.test(tested, source, sources.cells(source), fit.effect)
-            effects.p_value[source] = min(verdict.p_value, 1.0) / 2
-            pair, near = sources.close_up(source)
-            cautions += cautions_of(verdict.target, source, pair, verdict.lags, near)
-    scores = np.maximum(scores, LOWEST_SCORE)
+        n_spikes, (pair, near) = sources.n_spikes[source], sources.close_up(source)
+        effects.coef[source] = effects.whole[source] = fit.total / n_spikes
+        effects.error[source] = effects.null_error[source] = fit.error / n_spikes
+        effects.delay[source] = _delay(axis.frame, pair, fit)
+        verdict = windows.test(tested, source, sources.cells(source), fit.effect)
+        effects.p_value[source], has_copies[source] = verdict.p_value / 2, False
+        cautions += cautions_of(verdict.target, source, pair, verdict.lags, near)
+    for source in np.flatnonzero(has_copies).tolist():
+        cautions += copies_of(axis, source, target, *sources.close_up(source))
+    scores = np.maximum(scores + habits.log_odds, LOWEST_SCORE)
     scores[target] = LOWEST_SCORE
     return Row(effects, scores, cautions)
+
+
+def _delay(frame: Frame, pair: Correlogram, fit: Fit) -> float:
+    """In seconds."""
+    half_step = 0.5 * bool(frame.step)
+    low, high = fit.core * MS / frame.unit - half_step
+    return (pair.centre(low, high, fit.in_core or fit.total) + half_step) * frame.unit
 
 
 def _rough_effects(sources: Sources) -> Effects:
@@ -159,7 +169,3 @@ def _rough_effects(sources: Sources) -> Effects:
     return Effects(np.full(len(coef), 0.5), coef, delay, error.copy(), error, coef.copy(), broad)
 
 
-def _centre(sources: Sources, source: int, fit: Fit) -> float:
-    bars = sources.bars
-    weights = np.abs(fit.effect)
-    return float(weights @ bars.lags / (weights.sum() or np.nan) * MS)

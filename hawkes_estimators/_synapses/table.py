@@ -91,7 +91,7 @@ def learn_habits(workers: Workers, frame: Frame, delays: tuple[float, float]) ->
     sample = sampled_targets(np.bincount(workers.recording.nodes))
     task = partial(_for_targets, partial(survey, delays=delays), frame)
     surveys = workers.map(task, workers.split(sample), "survey of correlograms")
-    return Habits.of(priors_for((frame.step or 0.0) / MS, *delays), surveys)
+    return Habits.of(priors_for((frame.step or 0.0) / MS, *delays), surveys, workers.recording.n_nodes**2)
 
 
 def _for_targets(
