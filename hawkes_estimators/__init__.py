@@ -5,10 +5,10 @@ from ._baseline import CovariateBaseline, PiecewiseBaseline
 from ._files.event_file import read_events
 from ._input import to_events
 from ._jitter.table import jitter_edges
-from ._synapses.table import synapse_edges
 from ._mle import HawkesMLE
 from ._polyhedron import Polyhedron
 from ._simulation.known import simulate_hawkes
+from ._synapses.table import synapse_edges
 
 __version__ = "0.3.0"
 

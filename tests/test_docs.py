@@ -6,8 +6,11 @@ from pathlib import Path
 import pytest
 
 import hawkes_estimators
-from hawkes_estimators import HawkesMLE, _baseline, _mle
+from examples.sorter_folder import write_phy_folder
+from hawkes_estimators import HawkesMLE, _baseline, _mle, simulate_hawkes
+from hawkes_estimators._jitter import table as jitter_module
 from hawkes_estimators._simulation import known as known_module
+from hawkes_estimators._synapses import table as synapse_module
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,6 +29,10 @@ def snippets(page):
 def test_snippets_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
+    if page.name == "README.md":  # its reader brings a sorter's folder
+        write_phy_folder(
+            "sorted", simulate_hawkes(5.0, [[0, 0], [0.2, 0]], 500.0, end_time=200, random_state=0)
+        )
     for snippet in snippets(page):
         exec(compile(snippet, str(page), "exec"), names)
         printed = capsys.readouterr().out
@@ -43,7 +50,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("module", [_baseline, _mle, known_module])
+@pytest.mark.parametrize("module", [_baseline, _mle, known_module, jitter_module, synapse_module])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted > failed == 0

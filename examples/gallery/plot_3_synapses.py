@@ -4,8 +4,8 @@ Synapses of both signs from spike trains
 
 Neurons share input that nobody recorded, so their rates rise and fall together whether or not they
 are connected. A synapse is much faster than that: it acts within a few milliseconds.
-:func:`~hawkes_estimators.jitter_edges` looks only for such fast effects, and needs no model of the
-rates.
+:func:`~hawkes_estimators.synapse_edges` looks only for such fast effects, and needs no model of
+the rates.
 """
 
 # %%
@@ -14,11 +14,10 @@ rates.
 # Eight simulated cells fire for ten minutes, driven by one hidden rate that changes every 100 ms.
 # Three synapses excite and two inhibit, each after about 3 ms.
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from hawkes_estimators import CovariateBaseline, jitter_edges, plot, simulate_hawkes, to_events
+from hawkes_estimators import CovariateBaseline, plot, simulate_hawkes, synapse_edges, to_events
 from hawkes_estimators.kernels import Gaussian
 
 truth = np.zeros((8, 8))  # a column acts on a row
@@ -36,35 +35,33 @@ times, cells = simulate_hawkes(
 ).T
 
 # %%
-# A spike sorter gives an array of times, in seconds, for each cell. ``to_events`` turns those into
-# one table.
+# ``to_events`` makes one table from an array of times, in seconds, for each cell. It also takes the
+# folder that Kilosort or phy wrote.
 
 trains = {f"cell {cell}": times[cells == cell] for cell in range(8)}
 spikes = to_events(trains)
-
-# %%
-# Look at two pairs
-# -----------------
-# The bars count the target's spikes at each lag after the source's. The line is what you would see
-# if every spike could fall anywhere in its own 10 ms bin, which keeps the slow changes of rate and
-# destroys the fast timing. Excitation rises above the band around it, and inhibition sinks below.
-
-lags, width = (0.0005, 0.0085), 0.01
-figure, axes = plt.subplots(2, figsize=(6.5, 5.5), layout="constrained")
-plot.correlogram(spikes, "cell 0", "cell 1", lags, width, ax=axes[0])
-plot.correlogram(spikes, "cell 7", "cell 4", lags, width, ax=axes[1])
 
 # %%
 # Test every pair
 # ---------------
 # ``coef`` is the number of spikes that one spike of the source adds to the target, or takes from
 # it. The chance of any false edge in the whole table is at most 5%, as long as the shared rate is
-# steady within a bin.
+# steady within 40 ms.
 
-edges = jitter_edges(spikes, lags, width)
+edges = synapse_edges(spikes)
 found = edges[edges.significant]
-print(found[["source", "target", "coef", "lower", "upper"]].round(3).to_string(index=False))
+print(
+    found[["source", "target", "coef", "lower", "upper", "delay"]].round(3).to_string(index=False)
+)
 plot.network(edges)
+
+# %%
+# Check them by eye
+# -----------------
+# Each panel shows the target's rate at every lag after the source's spikes. The line is what the
+# shared input alone would give, and the coloured area is the synapse.
+
+plot.synapse_sheet(spikes, edges)
 
 # %%
 # All five synapses are found, each with its sign. The inhibitory ones measure less than the 0.05

@@ -11,6 +11,7 @@ from .arguments import is_one_exponential, rounded
 from .background import uneven_background
 from .findings import Finding
 from .rates import bins_a_period, find_period, sequences_differ
+from .spikes import POINTER, are_refractory, has_spiking_kernel
 
 _MOST_EDGES = 24  # are tested, which keeps the check far quicker than the intervals
 _MOST_NAMED = 5
@@ -28,7 +29,6 @@ _FASTER = 5  # times the shared input's decay, for a kernel that the fit can tel
 # own echo, as when each event causes another after a fixed delay.
 _SLOWER = 2.5
 _MOST_CYCLES = 1e5  # of a periodic baseline, beyond which its bins make the fit slow
-_SPIKING_LAGS = 1e-4, 0.5  # median lags of the kernels that spike times in seconds are given
 
 
 def weak_at_short_lags(fitted: Fitted, nodes: Ints, found: Bools) -> Ints:
@@ -122,15 +122,10 @@ def all_linked(fitted: Fitted, lower: Floats, rows: dict[int, RowBounds]) -> boo
 
 def _unless_spikes(fitted: Fitted, remedy: str) -> str:
     """Remedies within the model do not rescue it on spikes, so the test for those comes first."""
-    lag = np.median([profile.median for profile in fitted.design.edge_profiles])
-    if fitted.schema.clock.kind != "number":
-        return remedy
-    if not _SPIKING_LAGS[0] < lag < _SPIKING_LAGS[1]:
-        return f"{remedy} For spike trains, use jitter_edges instead."
-    return (
-        "If these are spike times in seconds, use jitter_edges(X, lags=(0.0005, 0.0085), "
-        f"width=0.01) instead. Otherwise, {remedy[0].lower()}{remedy[1:]}"
-    )
+    if has_spiking_kernel(fitted) or are_refractory(fitted):
+        return f"{POINTER} Otherwise, {remedy[0].lower()}{remedy[1:]}"
+    is_number = fitted.schema.clock.kind == "number"
+    return remedy + " For spike trains, use synapse_edges instead." * is_number
 
 
 def has_changing_rates(fitted: Fitted) -> bool:

@@ -12,6 +12,7 @@ from ..kernels import Histogram
 from .arguments import rounded
 from .findings import Finding
 from .noise import clear_effects
+from .spikes import POINTER, are_refractory
 
 _OTHER_MODEL = "Another kernel, or a baseline that varies in time, may fit better."
 
@@ -34,7 +35,10 @@ def warn_of_intervals(
         first = Finding("These intervals are unreliable, as the fit warned:", fitted.misfit_cause)
     if first or others:
         first = first or others.pop(0)
-        warn_of_model("\n".join([str(first), *(each.problem for each in others)]))
+        line = str(first)
+        if POINTER not in line and are_refractory(fitted):
+            line = f"{line} {POINTER}"
+        warn_of_model("\n".join([line, *(each.problem for each in others)]))
 
 
 def misfits(

@@ -14,6 +14,7 @@ from .._diagnostics.confounding import (
     shared_rates,
 )
 from .._diagnostics.verdicts import warn_of_shrinkage
+from .._jitter.cautions import Caution, warn_of_edges
 from .._model.confirmation import jitter_p_values, read_width
 from .._model.contrasts import Contrasts, edge_contrasts
 from .._model.state import Fitted
@@ -60,7 +61,7 @@ def edge_table(
         return edge_frame(*columns, p_model, eps)
 
     n_tests = free.sum() if correction == "fwer" else 1
-    p_jitter = _jitter(workers, fitted, nodes, bounds, width, eps, n_tests)
+    p_jitter, cautions = _jitter(workers, fitted, nodes, bounds, width, eps, n_tests)
     p_jitter[~tested] = 1.0
     p_values = np.maximum(p_model, p_jitter)
     if correction == "fdr" and tested.any():
@@ -73,6 +74,7 @@ def edge_table(
     if width is None and np.sum(p_values < eps) > np.sum(p_model < eps) / 2:
         false_edges = shared_rates(fitted, nodes, p_values < eps, bounds.lower, bounds.rows)
     warn_of_bounds(fitted, wanted, bounds, false_edges)
+    warn_of_edges(fitted.schema, nodes, p_values < eps, cautions)
     return edge_frame(*columns, p_values, eps).assign(
         p_model=p_model.ravel(), p_jitter=p_jitter.ravel()
     )
@@ -84,7 +86,7 @@ def diagnosis_table(
     wanted, eps = edge_contrasts(fitted), 1 - fitted.level
     bounds = bound_quietly(workers, fitted, wanted, nodes, Request("concentration", eps, "network"))
     found, n_tests = bounds.p_values < eps, wanted.free(fitted.design).sum()
-    confirmed = found & (_jitter(workers, fitted, nodes, bounds, None, eps, n_tests) < eps)
+    confirmed = found & (_jitter(workers, fitted, nodes, bounds, None, eps, n_tests)[0] < eps)
     tests = residual_tests.iloc[nodes].reset_index(drop=True)
     linked = all_linked(fitted, bounds.lower, bounds.rows) or has_changing_rates(fitted)
     return pd.DataFrame(
@@ -111,14 +113,14 @@ def _jitter(
     width: float | None,
     eps: float,
     n_tests: int,
-) -> Floats:
+) -> tuple[Floats, list[Caution]]:
     found, n_tests, signs = bounds.p_values < eps, max(n_tests, 1), np.ones(bounds.lower.shape, int)
     if not fitted.design.positive:  # the data choose the sign, so both count
         signs[(bounds.upper < 0) | (~found & (fitted.network.offspring[nodes] < 0))] = -1
         n_tests *= 2
     suspect = found & (width is None and looks_confounded(fitted, nodes, found))
-    raw = jitter_p_values(workers, fitted, nodes, signs, suspect, width, eps / n_tests)
-    return np.minimum(raw * n_tests, 1.0)
+    raw, cautions = jitter_p_values(workers, fitted, nodes, signs, suspect, width, eps / n_tests)
+    return np.minimum(raw * n_tests, 1.0), cautions
 
 
 def _state(row: RowBounds | None) -> str:

@@ -50,15 +50,16 @@ def copy_lag(pair: Correlogram, longest: float, tolerance: float, n_events: int)
     `tolerance`. `n_events` are those of the sparser node.
     """
     size = max(round(tolerance / pair.step), 1) * pair.step
-    starts = pair.step * np.arange(-int(longest / pair.step) - 1, int(longest / pair.step) + 1)
+    n_steps = int(longest / pair.step) + 1
+    starts = pair.step * np.arange(-n_steps, n_steps, dtype=np.float64)
     start = starts[pair.between(starts, starts + size).argmax()]
     near, far = (
-        pair.between(start - k * size, start + (k + 1) * size)
+        float(pair.between(start - k * size, start + (k + 1) * size))
         for k in (_SURROUNDINGS, 2 * _SURROUNDINGS)
     )
     level = (far - near) / (2 * _SURROUNDINGS)
-    copies = pair.between(start, start + size) - level
+    copies = float(pair.between(start, start + size)) - level
     enough = max(_FEWEST_COPIES, _LEAST_COPIED * n_events, 10 * np.sqrt(level))
     if copies < max(enough, _COPY_SHARE * (near - (2 * _SURROUNDINGS + 1) * level)):
         return None
-    return pair.centre(start, start + size, float(copies))
+    return pair.centre(start, start + size, copies)

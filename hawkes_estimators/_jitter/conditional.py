@@ -1,7 +1,7 @@
 """Conditional tests, which look for another explanation of each edge that the scan found.
 
-Each repeats the test on part of the events, and returns a p-value against the edge, or 0 if the edge
-stands. It can only raise the edge's p-value, which keeps that valid however the test was chosen.
+Each makes another comparison, and returns a p-value against the edge, or 0 if the edge stands. It
+can only raise the edge's p-value, which keeps that valid however the test was chosen.
 """
 
 from functools import partial
@@ -70,7 +70,9 @@ def retest(
         reverse = _stronger_reverse(pair, lags, windows, _reach(target, longest) - longest)
         tests = (
             partial(_test_mirror, pair, lags, sign, gap),
-            partial(_test_shadow, pair, lags, before, longest, _reach(target, longest), hits - mean),
+            partial(
+                _test_shadow, pair, lags, before, longest, _reach(target, longest), hits - mean
+            ),
             partial(_test_onset, near, window, Region.after(events, before), log_odds, sign),
             partial(_test_without_reverse, near, events, lags, longest, sign, reverse),
             partial(_test_without_stronger, near, window, stronger, log_odds, sign),
@@ -133,7 +135,12 @@ def _stronger_reverse(
 
 
 def _test_without_reverse(
-    binned: Binned, events: Floats, lags: Floats, longest: float, sign: int, reverse: tuple[Floats, float] | None
+    binned: Binned,
+    events: Floats,
+    lags: Floats,
+    longest: float,
+    sign: int,
+    reverse: tuple[Floats, float] | None,
 ) -> float:
     """A stronger reverse edge casts a shadow on these lags. If it excites, it also brings the
     target's own bursts and pauses round again.

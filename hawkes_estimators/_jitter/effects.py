@@ -106,7 +106,7 @@ def refine(
         effects.null_error[source] *= abs(size.coef / effects.coef[source])
         effects.coef[source], effects.error[source] = size.coef, size.error
         effects.whole[source], effects.whole_error[source] = size.whole, size.whole_error
-        effects.delay[source] = pair.centre(*size.lags, size.coef * n_events)
+        effects.delay[source] = pair.centre(size.lags[0], size.lags[1], size.coef * n_events)
 
 
 def intervals(effects: Effects, tail: float) -> tuple[Floats, Floats, Floats]:

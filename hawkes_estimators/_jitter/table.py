@@ -1,7 +1,6 @@
 """The public test, from an event table to a table of edges."""
 
 from functools import partial
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +49,8 @@ def jitter_edges(
 
     An edge is a surplus or a deficit of the target's events at `lags` after the source's, against
     the rest of the same bin of time. Rates may do anything that is constant within a bin, so shared
-    input and drift that are slower than `width` make no edge.
+    input and drift that are slower than `width` make no edge. Nor do bursts and repeats, which the
+    test keeps whole. For spikes, :func:`synapse_edges` needs no settings and finds more.
 
     Parameters
     ----------
@@ -105,13 +105,13 @@ def jitter_edges(
     n_tests = n_tails * (recording.n_nodes**2 if correction == "fwer" else 1)
     task = partial(_test_targets, setting, eps / n_tests, eps / n_tails / recording.n_nodes**2)
     with Workers(recording, n_jobs, verbose) as workers:
-        rows, cautions = zip(*workers.map(task, workers.split(codes.tolist()), "jitter test"))
-    effects = Effects(*np.moveaxis(np.array(rows), 1, 0))
+        rows = workers.map(task, workers.split(codes.tolist()), "jitter test")
+    effects = Effects(*np.moveaxis(np.array([row[0] for row in rows]), 1, 0))
     p_values = np.minimum(effects.p_value * n_tests, 1.0)
     if correction == "fdr":
         p_values = adjust_for_fdr(p_values, e_values=False)
     advice = unit_advice(schema, recording, setting.lags[1])
-    warn_of_edges(schema, codes, p_values < eps, list(chain(*cautions)), advice)
+    warn_of_edges(schema, codes, p_values < eps, [each for row in rows for each in row[1]], advice)
     edges = edge_frame(schema.nodes, codes, *intervals(effects, eps / n_tests), p_values, eps)
     frame = setting.frame
     return edges.assign(delay=(effects.delay.ravel() + 0.5 * bool(frame.step)) * frame.unit)
@@ -125,11 +125,14 @@ def read_setting(reading: Reading, recording: Recording, lags: Any, width: Any) 
     # The advice leaves half of a bin to compare with, and on a grid two steps or more in each half.
     two_steps = 2 * (frame.step or 0.0)
     if np.ptp(frame.lags(np.array([shortest, longest]))) == 0:
+        of_units = unit_advice(schema, recording, longest)
         raise ValueError(
             f"The times lie on a grid of step {frame.step:g}, and no lag on it is above "
-            f"{shortest:g} and at most {longest:g}. Choose longer lags, and bins that are wider "
-            f"than their span, such as lags=({shortest:.10g}, {shortest + two_steps:.10g}), "
-            f"width={max(width, 2 * two_steps):g}. {unit_advice(schema, recording, longest)}".strip()
+            f"{shortest:g} and at most {longest:g}. "
+            + (f"{of_units} Otherwise, choose" if of_units else "Choose")
+            + " longer lags, and bins that are wider than their span, such as "
+            f"lags=({shortest:.10g}, {shortest + two_steps:.10g}), "
+            f"width={max(width, 2 * two_steps):g}."
         )
     if not max(longest - shortest, frame.step or 0.0) < width:
         raise ValueError(

@@ -9,6 +9,8 @@ from scipy import special
 from .._events.recording import Recording
 from .._features.network import Network
 from .._jitter.axis import Axis, Frame
+from .._jitter.cautions import Caution, cautions_of
+from .._jitter.conditional import correlogram_of
 from .._jitter.excess import Excess, Link, excess
 from .._jitter.pairs import Target, scan
 from .._lags.profiles import Profile
@@ -22,6 +24,7 @@ from .state import Fitted
 WIDE, NARROW = 10.0, 4.0
 # Of the predicted excess: midway between a true effect, which keeps all, and a confounded one.
 _LEAST_SHARE = 0.5
+_ARTEFACTS = 5.0  # times the core's longest lag, since a kernel may have shrunk onto an artefact
 
 
 def frame_of(fitted: Fitted) -> Frame:
@@ -53,14 +56,16 @@ def jitter_p_values(
     suspect: Bools,
     width: float | None,
     alpha: float,
-) -> Floats:
-    """(len(nodes), D) raw p-values of effects with these signs; sharp where below `alpha`.
+) -> tuple[Floats, list[Caution]]:
+    """(len(nodes), D) raw p-values of effects with these signs, sharp where below `alpha`; and
+    what the recording may have done to those pairs.
 
     A `suspect` edge must also show in narrow bins, at clearly over half its fitted size.
     """
     task = partial(_test_targets, fitted.network, frame_of(fitted), width, alpha)
     jobs = workers.split(list(zip(nodes.tolist(), signs, suspect, strict=True)))
-    return np.array(workers.map(task, jobs, "jitter test"))
+    rows = workers.map(task, jobs, "jitter test")
+    return np.array([row[0] for row in rows]), [each for row in rows for each in row[1]]
 
 
 def narrow_excess(axis: Axis, network: Network, source: int, target: int) -> Excess:
@@ -99,19 +104,23 @@ def _test_targets(
     alpha: float,
     recording: Recording,
     targets: list[tuple[int, Ints, Bools]],
-) -> list[Floats]:
+) -> list[tuple[Floats, list[Caution]]]:
     axis, kernels, rows = Axis.shared(recording, frame), network.design.kernels, []
     for target, signs, suspect in targets:
-        p_values = np.ones(recording.n_nodes)
+        p_values, cautions = np.ones(recording.n_nodes), []
         for profile, sources in (group for kernel in kernels for group in kernel.groups(target)):
             lags = _window(frame, profile)
             tested = Target.of(axis, target, width or WIDE * lags[1] * frame.unit, lags[None])
             wanted = np.isin(np.arange(recording.n_nodes), np.arange(recording.n_nodes)[sources])
             own = scan(tested, lags[None], alpha, signs, wanted).p_values[sources, 0]
             p_values[sources] = np.minimum(p_values[sources], len(kernels) * own)
+            for source in np.flatnonzero(wanted)[own < alpha].tolist():
+                if source != target:
+                    pair = correlogram_of(tested, source, lags[None])
+                    cautions += cautions_of(tested, source, pair, lags, _ARTEFACTS * lags[1])
         for source in np.flatnonzero(suspect & (p_values < alpha)).tolist():
             seen, predicted, variance = narrow_excess(axis, network, source, target)
             margin = seen - _LEAST_SHARE * predicted
             p_values[source] = max(p_values[source], special.ndtr(-margin / np.sqrt(variance)))
-        rows.append(p_values)
+        rows.append((p_values, cautions))
     return rows

@@ -50,7 +50,7 @@ class Bars(NamedTuple):
 
     @property
     def cell_lags(self) -> Floats:
-        return self.cell * (np.arange(self.n_cells) - self.n_cells // 2)
+        return self.cell * (np.arange(self.n_cells, dtype=np.float64) - self.n_cells // 2)
 
     @property
     def edges(self) -> Floats:
@@ -135,7 +135,13 @@ def _moments() -> tuple[Floats, Floats, Floats]:
 
 @compiled
 def _count_all(
-    times: Floats, nodes: Ints, targets: Floats, first: Ints, cell: float, bar_of: Ints, counts: Ints
+    times: Floats,
+    nodes: Ints,
+    targets: Floats,
+    first: Ints,
+    cell: float,
+    bar_of: Ints,
+    counts: Ints,
 ) -> None:
     reach, per_cell, last = cell * len(bar_of) / 2, 1 / cell, len(bar_of) - 1
     for n in range(len(targets)):

@@ -29,7 +29,7 @@ def log_factors(
 class Screen(NamedTuple):
     """By source."""
 
-    scores: Floats
+    log_factors: Floats
     shapes: Ints  # the likeliest...
     sizes: Floats  # ...its size...
     errors: Floats  # ...and that size's error
@@ -80,7 +80,7 @@ class Found(NamedTuple):
 
 
 class Posterior:
-    """One correlogram under every background, plus `columns`, (N, K), with standard normal weights."""
+    """One correlogram under each background, plus `columns`, (N, K), of standard normal weight."""
 
     def __init__(self, priors: Priors, heights: Floats, columns: Floats) -> None:
         n_backgrounds, n_bars, _ = priors.precisions.shape

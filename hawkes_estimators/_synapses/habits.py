@@ -5,7 +5,7 @@ alike. So the priors are refitted to a sample of pairs (empirical Bayes). That c
 look like synapses, and leaves the jitter test and its level as they are.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,7 +18,7 @@ _SAMPLED_PAIRS, _FEWEST_TARGETS = 1500, 8  # more pairs would hardly change the 
 _PRIOR_PAIRS, _PRIOR_SYNAPSES = 10.0, 10.0  # the weights of the priors that are refitted
 _UNUSUAL = 0.15  # of synapses are taken to be unlike the rest, however many there are
 # Where a shared input defeats the jitter test, only the odds of an edge keep chance peaks out. So a
-# recording is granted less than one edge in advance, and doubtful ones, by these log odds, no credit.
+# recording is granted less than one edge in advance, and each pair's log odds are discounted.
 _PRIOR_EDGES, _WARY = 0.3, 1.0
 _N_ROUNDS = 20
 
@@ -47,6 +47,10 @@ class Habits(NamedTuple):
         log_priors = np.log((1 - _UNUSUAL) * counts / counts.sum() + _UNUSUAL * shapes)
         factors = np.concatenate([survey.factors for survey in surveys])
         return cls(np.log(shares), log_priors, _odds(factors, n_pairs))
+
+    def score(self, log_factor: Any) -> Any:
+        """The log odds of an effect, from its log Bayes factor."""
+        return log_factor + self.log_odds
 
     def applied_to(self, priors: Priors) -> Priors:
         rivals = priors.rivals.log_priors.copy()

@@ -80,7 +80,7 @@ class PairModel:
 
     Attributes
     ----------
-    score : float
+    log_factor : float
         The log Bayes factor for an effect.
     shapes : (2, S)
         The chance of each shape, if there is an effect.
@@ -118,7 +118,7 @@ class PairModel:
         both = EDGE_ODDS + alone + second.log_evidence - after_lead.log_evidence
         only_effect = alone if effect_leads else effect.log_evidence
         only_rival = EDGE_ODDS + (rival.log_evidence if effect_leads else alone)
-        self.score = float(
+        self.log_factor = float(
             np.logaddexp(only_effect, both) - np.logaddexp(plain.log_evidence, only_rival)
         )
         self._others, self._found = known, lead.found if effect_leads else effect
@@ -141,12 +141,20 @@ class PairModel:
         extra = shaped.copy()
         # No shape is exact, so where the effect is high the counts themselves say how high.
         density = extra * np.sign(extra.sum()) / self._bars.widths
-        core = np.flatnonzero(density >= _CORE * density.max())[[0, -1]] + [0, 1]
-        extra[slice(*core)] = (self._pair.counts - background)[slice(*core)]
+        high = np.flatnonzero(density >= _CORE * density.max())
+        core = slice(high[0], high[-1] + 1)
+        extra[core] = (self._pair.counts - background)[core]
         gradient = scale.slopes(total) @ own
         spread = np.sqrt(gradient @ covariance[-n_own:, -n_own:] @ gradient)
         error = float(np.hypot(spread, _SIZE_ERROR * extra.sum()))
-        return Fit(background, shaped, float(extra.sum()), error, self._bars.edges[core], float(extra[slice(*core)].sum()))
+        return Fit(
+            background,
+            shaped,
+            float(extra.sum()),
+            error,
+            self._bars.edges[[core.start, core.stop]],
+            float(extra[core].sum()),
+        )
 
     def _shapes(self, forward: bool) -> Shapes:
         return self._priors.effects if forward else self._priors.rivals
@@ -175,7 +183,9 @@ class PairModel:
         heights = found.size * shapes.heights[:, found.shape]
         if not forward and found.shape < N_SHIFTED:  # were it flexible, it would mimic a synapse
             return _Effect(found, self._predicted(0 * heights), heights[:, None])
-        columns = np.column_stack([_SHAPE_DOUBT * found.size * shapes.variants(found.shape), heights])
+        columns = np.column_stack(
+            [_SHAPE_DOUBT * found.size * shapes.variants(found.shape), heights]
+        )
         extra = bars.scatter(scale.to_means(heights) - scale.flat)
         pattern = self._pair.patterns[int(shapes.reverse[found.shape])]
         echo = self._predicted(bars.gather(np.convolve(extra, pattern, "same")))

@@ -72,7 +72,9 @@ class Shapes(NamedTuple):
             likeness = np.maximum(self.heights[:, shape] @ self.heights, 0.0) ** 2
             near = likeness > _LEAST_LIKENESS
             alike = self.heights[:, near] * np.sqrt(likeness[near] / likeness[near].sum())
-            self.known_variants[shape] = alike @ np.linalg.eigh(alike.T @ alike)[1][:, -_N_VARIANTS:]
+            self.known_variants[shape] = (
+                alike @ np.linalg.eigh(alike.T @ alike)[1][:, -_N_VARIANTS:]
+            )
         return self.known_variants[shape]
 
 

@@ -20,12 +20,12 @@ from .pair import Fit, Pair, PairModel
 from .priors import priors_for
 from .windows import WIDTHS, Windows
 
-LOOKS_LIKE_ONE = 0.0  # the log odds of an effect that an edge needs
-_WORTH_A_FIT = 1.0  # the rough score at which a pair gets the full model
-_TEACHES = 4.0  # the score at which an effect counts by half towards what is usual
-_EXPLAINS = 6.0  # the score at which a source is sure enough to explain weaker ones
+# Log Bayes factors.
+_WORTH_A_FIT = 1.0  # the rough one at which a pair gets the full model
+_TEACHES = 4.0  # at which an effect counts by half towards what is usual
+_EXPLAINS = 6.0  # at which a source is sure enough to explain weaker ones
 _MOST_EXPLAINING = 12  # sources; weaker ones explain little, and each costs a correlogram a pair
-LOWEST_SCORE = -30.0  # that of a cell with itself, and below that of any other pair
+LOWEST_SCORE = -30.0  # log odds: that of a cell with itself, and the least of any pair
 _ARTEFACTS = 8.5  # the lags within which a dead time is sought
 _WAVEFORM, _COPIES_Z = 2.0, 5.0  # a bar within this lag that stands out so far may hold copies
 _DOUBLES = 0.3  # spikes of one cell within this lag are one spike, counted twice
@@ -67,11 +67,17 @@ class Sources:
     def models(self, also: int | None = None) -> Iterator[tuple[int, PairModel]]:
         """Of the promising sources, and `also`. The clearest come first, and explain later ones."""
         parents: list[tuple[int, Floats]] = []
-        for source in np.argsort(-self.rough.scores, kind="stable").tolist():
-            is_promising = self.rough.scores[source] >= _WORTH_A_FIT and self.n_spikes[source] > 0
+        for source in np.argsort(-self.rough.log_factors, kind="stable").tolist():
+            is_promising = (
+                self.rough.log_factors[source] >= _WORTH_A_FIT and self.n_spikes[source] > 0
+            )
             if source != self.target and (is_promising or source == also):
                 model = PairModel(self.priors, self._pair(source, parents))
-                if model.score >= _EXPLAINS and len(parents) < _MOST_EXPLAINING:
+                if (
+                    is_promising
+                    and model.log_factor >= _EXPLAINS
+                    and len(parents) < _MOST_EXPLAINING
+                ):
                     each = self.bars.scatter(model.fit.effect) / self.n_spikes[source]
                     parents.append((source, each))
                 yield source, model
@@ -111,25 +117,25 @@ def survey(axis: Axis, target: int, delays: tuple[float, float]) -> Survey:
     sources = Sources(axis, target, delays)
     without, with_effect = sources.rough.backgrounds.transpose(1, 0, 2)
     backgrounds = np.logaddexp(without, EDGE_ODDS + with_effect)
-    scores, shapes = sources.rough.scores, np.zeros(sources.priors.effects.log_priors.shape)
+    scores, shapes = sources.rough.log_factors, np.zeros(sources.priors.effects.log_priors.shape)
     for source, model in sources.models():
-        backgrounds[source], scores[source] = model.backgrounds, model.score
-        shapes += model.shapes * special.expit(model.score - _TEACHES)
+        backgrounds[source], scores[source] = model.backgrounds, model.log_factor
+        shapes += model.shapes * special.expit(model.log_factor - _TEACHES)
     met = sources.counts.any(axis=1)
     return Survey(backgrounds[met], scores[met], shapes)
 
 
 def judge(axis: Axis, target: int, delays: tuple[float, float], habits: Habits) -> Row:
     sources = Sources(axis, target, delays, habits)
-    bars, effects, scores = sources.bars, _rough_effects(sources), sources.rough.scores.copy()
+    bars, effects, scores = sources.bars, _rough_effects(sources), sources.rough.log_factors.copy()
     windows, cautions = Windows(bars, *delays), []
     tested = [Target.of(axis, target, width * MS, windows.on_axis(axis)) for width in WIDTHS]
     examined = np.abs(bars.lags) < _WAVEFORM
     heights = sources.heights[:, examined]
     has_copies = heights.max(axis=1) - np.median(heights, axis=1) > _COPIES_Z
     for source, model in sources.models():
-        scores[source] = model.score
-        if model.score + habits.log_odds < LOOKS_LIKE_ONE or not (fit := model.fit).total:
+        scores[source] = model.log_factor
+        if habits.score(model.log_factor) < 0 or not (fit := model.fit).total:
             continue
         n_spikes, (pair, near) = sources.n_spikes[source], sources.close_up(source)
         effects.coef[source] = effects.whole[source] = fit.total / n_spikes
@@ -140,7 +146,7 @@ def judge(axis: Axis, target: int, delays: tuple[float, float], habits: Habits) 
         cautions += cautions_of(verdict.target, source, pair, verdict.lags, near)
     for source in np.flatnonzero(has_copies).tolist():
         cautions += copies_of(axis, source, target, *sources.close_up(source))
-    scores = np.maximum(scores + habits.log_odds, LOWEST_SCORE)
+    scores = np.maximum(habits.score(scores), LOWEST_SCORE)
     scores[target] = LOWEST_SCORE
     return Row(effects, scores, cautions)
 
@@ -163,9 +169,7 @@ def _rough_effects(sources: Sources) -> Effects:
     delay = np.where(is_known, extra @ bars.lags / extra.sum(axis=1) * MS, np.nan)
     # An effect that did not show may have any shape, so its bounds allow for the broadest.
     within = (bars.lags > 0) & (bars.lags < sources.delays[1])
-    broad = np.sqrt(2 * scale.clump.ravel() * (scale.flat[:, within].sum(axis=1) + 1)) / n_spikes
+    broad = np.sqrt(2 * np.ravel(scale.clump) * (scale.flat[:, within].sum(axis=1) + 1)) / n_spikes
     broad = np.where(sources.n_spikes > 0, np.maximum(broad, error), np.inf)
     broad[sources.target] = np.inf
     return Effects(np.full(len(coef), 0.5), coef, delay, error.copy(), error, coef.copy(), broad)
-
-

@@ -1,7 +1,7 @@
 """Pictures of edges and models. They need matplotlib, which the ``plot`` extra installs.
 
 Each function draws on `ax`, or on a new figure, and returns a :class:`sklearn.utils.Bunch` of
-`ax` and the artists it made.
+`ax` and the artists it made. `synapse_sheet` has many axes, and always makes its own figure.
 """
 
 from ._correlogram import correlogram
@@ -12,6 +12,7 @@ from ._kernel import kernel
 from ._network import network
 from ._polyhedron import polyhedron
 from ._qq import qq
+from ._synapse import synapse, synapse_sheet
 
 __all__ = [
     "correlogram",
@@ -22,4 +23,6 @@ __all__ = [
     "network",
     "polyhedron",
     "qq",
+    "synapse",
+    "synapse_sheet",
 ]

@@ -17,6 +17,7 @@ from hawkes_estimators import (
     PiecewiseBaseline,
     jitter_edges,
     simulate_hawkes,
+    synapse_edges,  # noqa: F401  (for pasted advice)
 )
 from hawkes_estimators._diagnostics.background import uneven_background
 from hawkes_estimators.exceptions import ModelWarning
@@ -509,10 +510,12 @@ def test_shared_input():
     assert follow(first, "shared input", "population_decay decay").significant.mean() < 0.05
 
 
-def test_spikes_are_sent_to_the_jitter_test():
+def test_spikes_are_sent_to_synapse_edges():
     spikes, truth = spiking.simulate("delayed", 12, 600, seed=1)
     message = call(spikes, "edges").run()[1][-1]
-    edges = eval(re.search(r"use (jitter_edges.*\)) instead", message)[1], globals(), {"X": spikes})
+    edges = eval(
+        re.search(r"use (synapse_edges.*\)) instead", message)[1], globals(), {"X": spikes}
+    )
     assert jitter.score(edges, truth)["matthews"] > 0.5
 
 
