@@ -121,16 +121,12 @@ def intervals(old: Version, new: Version, case: str, repeats: int, rows: int) ->
 
 
 def spikes(old: Version, new: Version) -> None:
-    jitter = "jitter_edges({}, (0.0005, 0.0085), 0.01, n_jobs=2)"
-    new.run(jitter.format("X[:200_000]"))
-    tested, peak = new.run(jitter.format("X"))[0], new.run(PEAK)[1]
     for version in (old, new):
         version.run("HawkesMLE(300.0, max_iter=1).fit(X[X[:, 1] < 70][:500_000])")
     fit = "result = HawkesMLE(300.0, n_jobs=2).fit(X).log_likelihood_"
     (before, best), (now, reached) = old.run(fit), new.run(fit)
     print(f"400 spiking units: the fit takes {now:.0f} s, {before / now:.1f} times faster, and its")
-    print(f"log-likelihood differs by {reached - best:.1g}. jitter_edges takes {tested:.0f} s,")
-    print(f"{tested / before:.2f} of the release's fit, in {peak:.2f} GB.", flush=True)
+    print(f"log-likelihood differs by {reached - best:.1g}.", flush=True)
 
 
 def main() -> None:

@@ -16,7 +16,7 @@ from sklearn.metrics import f1_score, matthews_corrcoef
 
 from examples.studies import neuron_simulation, spiking
 from examples.studies.confounded import poisson
-from hawkes_estimators import HawkesMLE, jitter_edges
+from hawkes_estimators import HawkesMLE, jitter_edges, synapse_edges
 
 NULLS = ("continuous", "grid", "coarse grid", "trials")
 
@@ -73,6 +73,7 @@ def main(data: Path, neurons: Path | None = None) -> None:
         networks |= {k: (pd.read_csv(neurons / f"{k}.csv"), truth) for k in ("short", "reference")}
     grades = {}
     for name, (spikes, truth) in networks.items():
+        grades[name, "synapse_edges"] = score(synapse_edges(spikes, n_jobs=-1), truth)
         grades[name, "jitter_edges"] = grade(spikes, truth)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
