@@ -150,7 +150,9 @@ def _test_without_reverse(
     if reverse is None or (reverse[1] < 0 and sign < 0):
         return 0.0
     if reverse[1] > 0:
-        first, last = np.searchsorted(binned.times, events + reverse[0][:, None], side="right")
+        low, high = reverse[0]  # the effect has flanks beyond its best window
+        causes = np.array([[2 * low - high], [min((3 * high - low) / 2, max(high, 0.0))]])
+        first, last = np.searchsorted(binned.times, events + causes, side="right")
         events = events[first == last]
     is_shadow = reverse[1] * sign < 0
     earlier = Region.after(events, (-longest, lags[0] if is_shadow else reverse[0][1]))

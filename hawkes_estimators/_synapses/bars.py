@@ -16,7 +16,7 @@ _CELL = 0.1  # bars are whole numbers of cells of about this length
 _CENTRE = 0.15  # the half-width of the bar at lag 0, which no synapse reaches
 # Bars are narrowest near lag 0, where the fastest synapses are, and wide beyond every effect.
 _NARROWEST, _GROWTH, _USUAL, _OUTER = 0.2, 0.1, 0.5, 2.0
-_EFFECTS_END, _REACH = 6.0, 30.0  # past the longest delay
+EFFECTS_END, _REACH = 6.0, 30.0  # past the longest delay
 _LEAST_DELAY = 20.0  # shorter lags get the same bars, as the background needs them
 _LEAST_NOISE = 0.6  # with few counts the true noise is less, but a lone pair would look decisive
 
@@ -38,7 +38,7 @@ class Bars(NamedTuple):
         cell = step * (2 * np.floor(_CELL / step / 2 + 1e-6) + 1) if step else _CELL
         edges = [max(round(_CENTRE / cell - 0.5), 0) + 0.5]
         while (lag := edges[-1] * cell) < reach_of(longest):
-            is_outer = lag > max(longest, _LEAST_DELAY) + _EFFECTS_END
+            is_outer = lag > max(longest, _LEAST_DELAY) + EFFECTS_END
             width = _OUTER if is_outer else min(_NARROWEST + _GROWTH * lag, _USUAL)
             edges.append(edges[-1] + max(round(width / cell), 1))
         both = np.r_[-np.array(edges[::-1]), edges]

@@ -8,6 +8,7 @@ from .._support.typing import Floats, Ints
 from .priors import Priors, Shapes
 
 EDGE_ODDS = np.log(0.1)  # the prior log odds of an edge, and so of a rival
+_UNEVEN = 2.0  # the log likelihood by which a background must beat a flat one for a second look
 _USUAL_SIZE = 4.0  # of an effect, in units of noise; larger ones cost only their logarithm
 
 
@@ -18,12 +19,14 @@ def log_sum(logs: Floats, axis: int | None = None) -> Floats:
 
 
 def log_factors(
-    shapes: Shapes, matches: Floats, precisions: Floats, which: Ints | slice = slice(None)
+    shapes: Shapes, matches: Floats, precisions: np.ndarray, which: Ints | slice = slice(None)
 ) -> Floats:
     """Each shape's Bayes factor times its prior, for a size of `matches / precisions`."""
     sizes = matches / precisions
     price = np.log1p(precisions * (_USUAL_SIZE**2 + sizes**2))
-    return (matches * sizes - price) / 2 + np.where(matches > 0, *shapes.log_priors[:, which])
+    return (matches * sizes - price) / 2 + np.where(
+        matches > 0, *shapes.log_priors[:, which].astype(sizes.dtype)
+    )
 
 
 class Screen(NamedTuple):
@@ -37,39 +40,51 @@ class Screen(NamedTuple):
 
 
 def screen(priors: Priors, heights: Floats) -> Screen:
-    """Score many correlograms, (D, N), roughly.
+    """Score many correlograms, (D, N), roughly and in single precision.
 
-    Every shape is tried under two backgrounds only, and the best of them then under all. An effect
-    and a rival are taken not to overlap.
+    Every shape is tried under two backgrounds at most, and the best of them then under all. An
+    effect and a rival are taken not to overlap.
     """
-    pairs, weighed = np.arange(len(heights)), heights @ priors.precisions
+    pairs, heights = np.arange(len(heights)), heights.astype(np.float32)
+    weighed = heights @ priors.single_precisions
     plain = priors.log_constants[:, None] - np.einsum("bdn,dn->bd", weighed, heights) / 2
     likeliest = (plain + priors.log_shares[:, None]).argmax(axis=0)
+    uneven = np.flatnonzero(plain.max(axis=0) > plain[0] + _UNEVEN)
 
-    def factors_of(shapes: Shapes) -> tuple[Floats, Ints, Floats]:
-        """(B, D) log Bayes factors; and the shape and the match behind each."""
-        tries = []
-        for tried in (0 * likeliest, likeliest):
-            logs = log_factors(
-                shapes, weighed[tried, pairs] @ shapes.heights, shapes.precisions[tried]
-            )
-            best = logs.argmax(axis=1)
-            matches = np.einsum("bdn,nd->bd", weighed, shapes.heights[:, best])
-            own = log_factors(shapes, matches, shapes.precisions[:, best], best)
-            others = log_sum(logs, 1) - logs[pairs, best]
-            tries.append((own + others, np.broadcast_to(best, own.shape), matches))
-        is_second = tries[1][0] > tries[0][0]
-        logs, best, matches = (np.where(is_second, b, a) for a, b in zip(*tries, strict=True))
-        return logs, best, matches
+    def tried_under(backgrounds: Ints, shapes: Shapes, rows: Ints) -> Floats:
+        """(3, B, rows): log Bayes factors, and the shape and the match behind each."""
+        logs = log_factors(
+            shapes,
+            weighed[backgrounds, rows] @ shapes.heights.astype(np.float32),
+            shapes.precisions.astype(np.float32)[backgrounds],
+        )
+        best, chosen = logs.argmax(axis=1), weighed if rows is pairs else weighed[:, rows]
+        matches = np.einsum("bdn,dn->bd", chosen, shapes.heights.T[best].astype(np.float32))
+        own = log_factors(shapes, matches, shapes.precisions[:, best], best)
+        others = log_sum(logs, 1) - logs.max(axis=1)
+        return np.array([own + others, np.broadcast_to(best, own.shape), matches])
 
-    without = plain + np.logaddexp(0, EDGE_ODDS + factors_of(priors.rivals)[0])
-    factors, shapes, matches = factors_of(priors.effects)
+    def better(first: Floats, shapes: Shapes) -> Floats:
+        second = tried_under(likeliest[uneven], shapes, uneven)
+        return np.where(second[0] > first[0], second, first)
+
+    effects = tried_under(0 * pairs, priors.effects, pairs)
+    without = plain.copy()
+    if len(uneven):
+        effects[:, :, uneven] = better(effects[:, :, uneven], priors.effects)
+        rivals = better(tried_under(0 * uneven, priors.rivals, uneven), priors.rivals)
+        without[:, uneven] += np.logaddexp(0, EDGE_ODDS + rivals[0])
     weighted = without + priors.log_shares[:, None]
-    scores = log_sum(weighted + factors, 0) - log_sum(weighted, 0)
-    best = (weighted + factors).argmax(axis=0), pairs
-    precisions = priors.effects.precisions[best[0], shapes[best]]
-    backgrounds = np.array([without, without + factors]).transpose(2, 0, 1)
-    return Screen(scores, shapes[best], matches[best] / precisions, precisions**-0.5, backgrounds)
+    best = (weighted + effects[0]).argmax(axis=0)
+    shapes, matches = effects[1, best, pairs].astype(np.int64), effects[2, best, pairs]
+    precisions = priors.effects.precisions[best, shapes]
+    return Screen(
+        log_sum(weighted + effects[0], 0) - log_sum(weighted, 0),
+        shapes,
+        matches / precisions,
+        precisions**-0.5,
+        np.array([without, without + effects[0]]).transpose(2, 0, 1),
+    )
 
 
 class Found(NamedTuple):

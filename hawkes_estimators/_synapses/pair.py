@@ -13,21 +13,14 @@ import numpy as np
 
 from .._support.typing import Floats
 from .bars import Scale
+from .doubts import SHAPE_DOUBT, Part, own_pieces, predicted, wake
 from .evidence import EDGE_ODDS, Found, Posterior, screen
 from .priors import FREE, N_SHIFTED, Priors, Shapes
 
-# Cells are not linear, so each prediction is in doubt. These are standard deviations, as shares.
-_SIZE_DOUBT = 0.5  # of a predicted part as a whole
-_SHAPE_DOUBT = 0.25  # of each piece of it, and of an effect's departure from its shape
-_PIECE = 1.2  # milliseconds between such pieces
-_MOST_PIECES, _LEAST_PIECE = 16, 0.5  # the largest are kept, if they exceed this much noise
 _N_BACKGROUNDS = 4  # the likeliest, for each reading of the correlogram; the rest hardly count
 _UNSHRUNK = 10.0  # times its rough size, a prior that leaves an effect's size to the data
 _CORE = 0.15  # of an effect's peak
-_ALIKE = 0.5  # the correlation from which two shapes are one effect
-# A strong rival stirs the lags around it in ways that no echo predicts: by this share of its peak,
-# fading over so many pieces of so many milliseconds on each side.
-_WAKE, _N_WAKES, _WAKE_PIECE = 0.15, 5, 3.0
+_ALIKE = 0.9  # the correlation from which two shapes are one effect
 _SIZE_ERROR = 0.02  # of an effect, for what its shapes cannot follow
 
 
@@ -36,7 +29,7 @@ class Pair(NamedTuple):
 
     counts: Floats  # (N,)
     clump: float  # as in `Scale`
-    patterns: tuple[Floats, Floats]  # of the source and the target: extra spikes by cell of lag
+    patterns: Floats  # a row for the source and for the target: its other spikes, by cell of lag
     explained: Floats  # (N,): extra counts that other sources predict
     dead_time: float  # lags within this of 0 are left out
 
@@ -52,27 +45,17 @@ class Fit(NamedTuple):
     in_core: float  # ...and its counts there
 
 
-class _Part(NamedTuple):
-    """Heights that are expected, and columns for the doubt about them."""
-
-    heights: Floats
-    columns: Floats
-
-    def plus(self, other: "_Part") -> "_Part":
-        return _Part(self.heights + other.heights, np.hstack([self.columns, other.columns]))
-
-
 class _Effect(NamedTuple):
     """An effect or a rival of a given shape."""
 
     found: Found
-    echo: _Part
+    echo: Part
     columns: Floats  # its variants, then the shape itself
 
-    def beside(self, others: _Part, *, fixed: bool = True) -> _Part:
+    def beside(self, others: Part, *, fixed: bool = True) -> Part:
         """Its own columns come last. Unless the shape is `fixed`, it is left to be searched."""
         own = self.columns if fixed else self.columns[:, :-1]
-        return others.plus(self.echo).plus(_Part(0 * others.heights, own))
+        return others.plus(self.echo).plus(Part.of_doubt(own))
 
 
 class PairModel:
@@ -93,7 +76,7 @@ class PairModel:
         self._scale = Scale.of(priors.bars, pair.counts, pair.clump)
         self._heights = self._scale.of_counts(pair.counts)
         is_dead = np.abs(self._bars.lags) - self._bars.widths / 2 < (pair.dead_time or -np.inf)
-        dead = _Part(0 * self._heights, FREE * np.eye(len(is_dead))[:, is_dead])
+        dead = Part.of_doubt(FREE * np.eye(len(is_dead))[:, is_dead])
         known = self._predicted(pair.explained).plus(dead)
 
         rest = np.where(is_dead, self._heights[~is_dead][np.argmax(is_dead)], self._heights)
@@ -106,10 +89,19 @@ class PairModel:
         effect_leads = effect.log_evidence >= rival.log_evidence
         lead = self._lead(plain, known, effect if effect_leads else rival, effect_leads)
 
-        # With the lead's own shape fitted, a plainer background may do.
-        part = lead.beside(known)
-        rest = self._heights - part.heights - part.columns @ self._given(part).split()[1]
-        logs = priors.log_shares + priors.log_constants - rest @ priors.precisions @ rest / 2
+        # With the lead's own profile fitted, its echo is better known, and a plainer background
+        # may do.
+        part, n_own = lead.beside(known), lead.columns.shape[1]
+        weights = self._given(part).split()[1]
+        rest = self._heights - part.heights - part.columns @ weights
+        if n_own > 1:
+            echo = self._echo(lead.columns @ weights[-n_own:], lead.found, effect_leads)
+            part = lead._replace(echo=echo).beside(known)
+        logs = (
+            priors.log_shares
+            + priors.log_constants
+            - rest.astype(np.float32) @ priors.single_precisions @ rest / 2
+        )
         self._priors = priors.among(np.r_[kept, np.argsort(-logs)[:_N_BACKGROUNDS]])
         after_lead = self._given(part)
         second = after_lead.search(self._shapes(not effect_leads))
@@ -159,10 +151,10 @@ class PairModel:
     def _shapes(self, forward: bool) -> Shapes:
         return self._priors.effects if forward else self._priors.rivals
 
-    def _given(self, part: _Part) -> Posterior:
+    def _given(self, part: Part) -> Posterior:
         return Posterior(self._priors, self._heights - part.heights, part.columns)
 
-    def _lead(self, plain: Posterior, known: _Part, best: Found, forward: bool) -> _Effect:
+    def _lead(self, plain: Posterior, known: Part, best: Found, forward: bool) -> _Effect:
         """With the evidence that it has once it may depart from its shape.
 
         A background can swallow a large effect that no shape quite fits, and leave a lesser one as
@@ -179,33 +171,24 @@ class PairModel:
         return max(tries, key=lambda effect: effect.found.log_evidence)
 
     def _effect(self, found: Found, forward: bool) -> _Effect:
-        shapes, bars, scale = self._shapes(forward), self._bars, self._scale
+        shapes = self._shapes(forward)
         heights = found.size * shapes.heights[:, found.shape]
         if not forward and found.shape < N_SHIFTED:  # were it flexible, it would mimic a synapse
             return _Effect(found, self._predicted(0 * heights), heights[:, None])
-        columns = np.column_stack(
-            [_SHAPE_DOUBT * found.size * shapes.variants(found.shape), heights]
-        )
-        extra = bars.scatter(scale.to_means(heights) - scale.flat)
-        pattern = self._pair.patterns[int(shapes.reverse[found.shape])]
-        echo = self._predicted(bars.gather(np.convolve(extra, pattern, "same")))
-        if not forward:
-            peak = np.abs(heights / np.sqrt(bars.widths)).argmax()
-            steps = np.arange(-_N_WAKES, _N_WAKES + 1)
-            tents = 1 - np.abs((bars.lags[:, None] - bars.lags[peak]) / _WAKE_PIECE - steps)
-            wake = np.maximum(tents, 0.0) * np.sqrt(bars.widths[:, None] / bars.widths[peak])
-            wake *= _WAKE * heights[peak] * np.exp(-2 * np.abs(steps) / _N_WAKES)
-            echo = echo.plus(_Part(0 * heights, wake))
-        return _Effect(found, echo, columns)
+        variants = SHAPE_DOUBT * found.size * shapes.variants(found.shape)
+        columns = np.column_stack([variants, own_pieces(self._bars, heights), heights])
+        return _Effect(found, self._echo(heights, found, forward), columns)
 
-    def _predicted(self, extra: Floats) -> _Part:
+    def _echo(self, heights: Floats, found: Found, forward: bool) -> Part:
+        bars, scale = self._bars, self._scale
+        extra = bars.scatter(scale.to_means(heights) - scale.flat)
+        pattern = self._pair.patterns[int(self._shapes(forward).reverse[found.shape])]
+        repeated = np.convolve(extra, pattern, "same")
+        # An echo that overlaps its effect is already in the effect's size.
+        overlap = max(float(repeated @ extra) / max(float(extra @ extra), 1e-12), 0.0)
+        echo = self._predicted(bars.gather(repeated) / (1 + overlap))
+        return echo if forward else echo.plus(wake(bars, heights))
+
+    def _predicted(self, extra: Floats) -> Part:
         """The part that `extra` counts add."""
-        heights = self._scale.of_means(self._scale.flat + extra)
-        if _SIZE_DOUBT * np.linalg.norm(heights) < _LEAST_PIECE:
-            return _Part(heights, np.zeros((len(heights), 0)))
-        lags, n_pieces = self._bars.lags, int(self._bars.edges[-1] / _PIECE)
-        tents = 1 - np.abs(lags[:, None] / _PIECE - np.arange(-n_pieces, n_pieces + 1))
-        pieces = _SHAPE_DOUBT * heights[:, None] * np.maximum(tents, 0.0)
-        sizes = np.linalg.norm(pieces, axis=0)
-        largest = np.argsort(-sizes)[: min(np.count_nonzero(sizes > _LEAST_PIECE), _MOST_PIECES)]
-        return _Part(heights, np.column_stack([_SIZE_DOUBT * heights, pieces[:, largest]]))
+        return predicted(self._bars, self._scale.of_means(self._scale.flat + extra))

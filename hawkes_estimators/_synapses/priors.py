@@ -6,7 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import stats
 
 from .._support.typing import Bools, Floats, Ints
 from .bars import Bars
@@ -15,6 +15,10 @@ from .bars import Bars
 _HEIGHTS = (0.5, 1.5, 5.0, 16.0)
 _SMOOTH_LENGTHS = (6.0, 15.0)
 _HUMP_WIDTHS = (0.7, 1.5, 3.0, 6.0)  # of synchrony, which is centred on lag 0
+_SPIKE_WIDTHS, _SPIKE_HEIGHT = (
+    (0.1, 0.25),
+    5.0,
+)  # of artefacts and coupling: narrow, tall, unrippled
 _PERIODS = (4.5, 6.5, 9.0, 13.0, 18.0, 26.0)  # from ripples to gamma; slower rhythms are smooth
 _LOPSIDED = (0.1, 0.4)  # of a hump's height: one cell may answer a shared input before the other
 _BEATS = 2.0, 6.0  # periods over which a rhythm fades, and over which its phase wanders
@@ -27,16 +31,23 @@ FREE = 1e3  # the height of a part that the data alone decide
 
 # Effects follow a gamma density from their onset. Each row has its order, its standard deviation,
 # and its prior weight as an excitation and as an inhibition.
+_FLAT = 0.0  # in place of an order: a plateau that ends abruptly, as a full suppression does
 _FORMS = (
     (1.5, 0.2, 1.0, 0.0),
     (1.5, 0.5, 1.5, 0.2),
     (1.5, 1.0, 2.0, 1.0),
     (1.5, 2.0, 1.5, 2.0),
     (1.5, 4.0, 0.7, 2.0),
-    (1.5, 8.0, 0.0, 1.0),
+    (1.5, 8.0, 0.1, 1.0),
+    (1.5, 14.0, 0.0, 0.3),
     (5.0, 0.6, 0.7, 0.1),
     (5.0, 1.2, 0.7, 0.3),
     (5.0, 2.2, 0.3, 0.3),
+    (5.0, 4.0, 0.1, 0.2),
+    (_FLAT, 0.7, 0.05, 0.1),
+    (_FLAT, 1.4, 0.05, 0.2),
+    (_FLAT, 2.4, 0.02, 0.2),
+    (_FLAT, 4.0, 0.0, 0.1),
 )
 _SPACING, _LEAST_SPACING = 0.5, 0.25  # of onsets: in standard deviations, and in milliseconds
 _EARLY = 3.0  # delays are about equally likely up to this, and ever less so beyond
@@ -81,6 +92,7 @@ class Shapes(NamedTuple):
 class Priors(NamedTuple):
     bars: Bars
     precisions: Floats  # (B, N, N): of the heights, noise and all; the flattest comes first
+    single_precisions: np.ndarray  # the same in 32 bits, for speed
     log_constants: Floats  # (B,): of the normal laws
     log_shares: Floats  # (B,): the prior
     effects: Shapes
@@ -89,8 +101,8 @@ class Priors(NamedTuple):
     def among(self, backgrounds: Ints) -> "Priors":
         """With only these backgrounds, and the flattest."""
         kept = np.unique(np.r_[0, backgrounds])
-        shapes = (each._replace(precisions=each.precisions[kept]) for each in self[4:])
-        return Priors(self.bars, *(each[kept] for each in self[1:4]), *shapes)
+        shapes = (each._replace(precisions=each.precisions[kept]) for each in self[5:])
+        return Priors(self.bars, *(each[kept] for each in self[1:5]), *shapes)
 
 
 @lru_cache(maxsize=2)
@@ -100,6 +112,7 @@ def priors_for(step: float, shortest: float, longest: float) -> Priors:
     always = 1 + _SLOW_HEIGHT**2 * _correlation(lags, _SLOW)
     always = np.eye(len(lags)) + np.outer(roots, roots) * always + np.diag(FREE**2 * (lags == 0))
     kinds = [kind + _ROUGHNESS**2 * _correlation(lags, _RIPPLE) for kind in _backgrounds(lags)]
+    kinds += [_SPIKE_HEIGHT**2 * _hump(lags, width, _LOPSIDED[0]) for width in _SPIKE_WIDTHS]
     parts = [h**2 * np.outer(roots, roots) * kind for kind in kinds for h in _HEIGHTS]
     covariances = always + np.array([0 * always, *parts])
     shares = np.r_[_FLAT_SHARE, np.full(len(parts), (1 - _FLAT_SHARE) / len(parts))]
@@ -123,7 +136,10 @@ def priors_for(step: float, shortest: float, longest: float) -> Priors:
     own, late = ((heights[:, kept], log_priors[:, kept]) for kept in (inside, ~inside))
     mirrored = ((each[0][::-1], each[1], True) for each in (late, own))
     rivals = shapes((*_shifted_peaks(bars), False), (*late, False), *mirrored)
-    return Priors(bars, precisions, log_constants, np.log(shares), shapes((*own, False)), rivals)
+    single = precisions.astype(np.float32)
+    return Priors(
+        bars, precisions, single, log_constants, np.log(shares), shapes((*own, False)), rivals
+    )
 
 
 def _shifted_peaks(bars: Bars) -> tuple[Floats, Floats]:
@@ -142,16 +158,20 @@ def _backgrounds(lags: Floats) -> Iterator[Floats]:
     for length in _SMOOTH_LENGTHS:
         yield _correlation(lags, length)
     for width, lopsided in product(_HUMP_WIDTHS, _LOPSIDED):
-        # Humps within humps, round or pointed, so that one kind fits a peak with long skirts.
-        scaled = lags[:, None] / (width * np.array([1.0, 2.5, 6.0]))
-        round_ones, pointed = np.exp(-(scaled**2) / 2), np.exp(-np.abs(scaled))
-        parts = np.hstack([round_ones, pointed / 2, lopsided * scaled * round_ones])
-        yield parts @ parts.T / 2
+        yield _hump(lags, width, lopsided)
     for period in _PERIODS:
         fading = np.exp(-np.abs(lags) / (_BEATS[0] * period))
         waves = np.cos(2 * np.pi * np.subtract.outer(lags, lags) / period)
         rhythm = np.outer(fading, fading) * waves * _correlation(lags, _BEATS[1] * period)
         yield rhythm + _correlation(lags, _SLOW) / 4
+
+
+def _hump(lags: Floats, width: float, lopsided: float) -> Floats:
+    """Humps within humps, round or pointed, so that one kind fits a peak with long skirts."""
+    scaled = lags[:, None] / (width * np.array([1.0, 2.5, 6.0]))
+    round_ones, pointed = np.exp(-(scaled**2) / 2), np.exp(-np.abs(scaled))
+    parts = np.hstack([round_ones, pointed / 2, lopsided * scaled * round_ones])
+    return parts @ parts.T / 2
 
 
 def _correlation(lags: Floats, length: float) -> Floats:
@@ -165,14 +185,20 @@ def _effects(bars: Bars, longest: float) -> tuple[Floats, Floats, Floats]:
     heights, weights, delays, edges = [], [], [], bars.edges
     centre = edges[len(edges) // 2]
     for order, deviation, *by_sign in _FORMS:
-        scale = deviation / np.sqrt(order)
+        law = (
+            stats.uniform(scale=deviation * np.sqrt(12))
+            if order == _FLAT
+            else stats.gamma(order, scale=deviation / np.sqrt(order))
+        )
         spacing = max(_SPACING * deviation, _LEAST_SPACING)
         own = [_LEAST_SPACING]
         while own[-1] < longest:  # early delays are the likeliest, so they are finely spaced
-            own.append(own[-1] + min(spacing, max(own[-1], 2 * _LEAST_SPACING)))
-        onsets = np.array(own) - scale * special.gammaincinv(order, _RISEN)
+            bar = bars.widths[np.searchsorted(edges, own[-1]) - 1]
+            gap = max(spacing, bar * (own[-1] > _EARLY * 2))
+            own.append(own[-1] + min(gap, max(own[-1], 2 * _LEAST_SPACING)))
+        onsets = np.array(own) - law.ppf(_RISEN)
         after = np.maximum(np.maximum(edges, centre)[:, None] - onsets, 0.0)
-        masses = np.diff(special.gammainc(order, after / scale), axis=0)
+        masses = np.diff(law.cdf(after), axis=0)
         shown = masses.sum(axis=0) > 0.5  # on a coarse grid the rest would be ties
         density = (delay_weights(np.array(own)) * np.gradient(own))[shown]
         heights.append(masses[:, shown] / np.sqrt(bars.widths)[:, None])

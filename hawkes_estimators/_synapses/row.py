@@ -15,15 +15,18 @@ from .._jitter.pairs import Target
 from .._support.typing import Floats
 from .bars import MS, Scale, reach_of
 from .evidence import EDGE_ODDS, Screen, screen
+from .far_lags import recurs, with_tail
 from .habits import Habits, Survey
 from .pair import Fit, Pair, PairModel
 from .priors import priors_for
 from .windows import WIDTHS, Windows
 
 # Log Bayes factors.
-_WORTH_A_FIT = 1.0  # the rough one at which a pair gets the full model
+_WORTH_A_FIT = 1.0  # the rough one at which a pair gets the full model...
+_MAY_GAIN = 1.5  # ...if it is within this of what an edge needs
 _TEACHES = 4.0  # at which an effect counts by half towards what is usual
-_EXPLAINS = 6.0  # at which a source is sure enough to explain weaker ones
+_EXPLAINS = 3.0  # at which a source is sure enough to explain weaker ones
+_STANDS_OUT = 6.0  # the rough one from which an effect's size can be trusted
 _MOST_EXPLAINING = 12  # sources; weaker ones explain little, and each costs a correlogram a pair
 LOWEST_SCORE = -30.0  # log odds: that of a cell with itself, and the least of any pair
 _ARTEFACTS = 8.5  # the lags within which a dead time is sought
@@ -47,40 +50,49 @@ class Sources:
         self.axis, self.target, self.delays = axis, target, delays
         self.priors = priors_for(step, *delays)
         self.priors = self.priors if habits is None else habits.applied_to(self.priors)
-        self.bars = self.priors.bars
+        needed = 0.0 if habits is None else -habits.log_odds
+        self.bars, self._worth_a_fit = self.priors.bars, max(_WORTH_A_FIT, needed - _MAY_GAIN)
         self._spikes = axis.tested(target, reach_of(delays[1]) * MS).times
         self.counts = self.bars.count_all(axis, self._spikes)
         self.counts[target] = 0.0
         scratch, group = axis.recording.scratch, axis.recording.group_of(target)
         if ("seen", group) not in scratch:
             scratch["seen", group] = axis.n_seen(target)
-        self.n_spikes: Floats = scratch["seen", group]
         if "patterns" not in scratch:
             scratch["patterns"] = np.array([self._pattern(k) for k in range(len(self.counts))])
+        self._is_double = np.abs(self.bars.cell_lags) <= _DOUBLES
         self._patterns: Floats = scratch["patterns"]
-        doubles = self._patterns[:, np.abs(self.bars.cell_lags) <= _DOUBLES].sum(axis=1)
-        self._clumps = (1 + np.maximum(doubles, 0)) * (1 + max(doubles[target], 0))
+        doubles = self._patterns[:, self._is_double].sum(axis=1)
+        copies = 1 + np.maximum(doubles, 0)
+        self._clumps = copies * copies[target]
+        self.n_spikes: Floats = scratch["seen", group]
+        self.n_causes = self.n_spikes * copies  # a caused spike pairs with every copy of its cause
         self.scale = Scale.of(self.bars, self.counts, self._clumps[:, None])
         self.heights = self.scale.of_counts(self.counts)
         self.rough: Screen = screen(self.priors, self.heights)
 
     def models(self, also: int | None = None) -> Iterator[tuple[int, PairModel]]:
-        """Of the promising sources, and `also`. The clearest come first, and explain later ones."""
+        """Of the promising sources, and `also`. The strongest come first, and explain later ones:
+        an indirect edge is weaker than the last link of its path.
+        """
+        rough = self.rough
         parents: list[tuple[int, Floats]] = []
-        for source in np.argsort(-self.rough.log_factors, kind="stable").tolist():
-            is_promising = (
-                self.rough.log_factors[source] >= _WORTH_A_FIT and self.n_spikes[source] > 0
-            )
-            if source != self.target and (is_promising or source == also):
+        is_promising = (rough.log_factors >= self._worth_a_fit) & (self.n_spikes > 0)
+        is_promising[self.target] = False
+        for source in np.lexsort((-np.abs(rough.sizes), rough.log_factors < _STANDS_OUT)).tolist():
+            if is_promising[source] or source == also:
                 model = PairModel(self.priors, self._pair(source, parents))
-                if (
-                    is_promising
-                    and model.log_factor >= _EXPLAINS
-                    and len(parents) < _MOST_EXPLAINING
-                ):
-                    each = self.bars.scatter(model.fit.effect) / self.n_spikes[source]
-                    parents.append((source, each))
+                may_explain = is_promising[source] and len(parents) < _MOST_EXPLAINING
+                if may_explain and model.log_factor >= _EXPLAINS:
+                    parents.append((source, self._effect_by_cell(source, model.fit)))
                 yield source, model
+
+    def _effect_by_cell(self, source: int, fit: Fit) -> Floats:
+        """For each of the source's spikes. Where it is high, the counts show it finer than bars."""
+        lags, background = self.bars.cell_lags, self.bars.scatter(fit.background)
+        is_high = (lags > fit.core[0]) & (lags < fit.core[1])
+        effect = np.where(is_high, self.cells(source) - background, self.bars.scatter(fit.effect))
+        return effect / self.n_causes[source]
 
     def cells(self, source: int) -> Floats:
         return self.bars.count_cells(self.axis, self.axis.events_on(source), self._spikes)
@@ -100,7 +112,7 @@ class Sources:
             level = np.linspace(between[:20].mean(), between[-20:].mean(), len(between))
             explained += np.convolve(between - level, effect, "same")
         gap = dead_time(*self.close_up(source), axis.frame.step is not None) * axis.frame.unit / MS
-        patterns = self._patterns[source], self._patterns[self.target]
+        patterns = self._patterns[[source, self.target]] * ~self._is_double
         counts, clump = self.counts[source], float(self._clumps[source])
         return Pair(counts, clump, patterns, self.bars.gather(explained), gap)
 
@@ -137,11 +149,16 @@ def judge(axis: Axis, target: int, delays: tuple[float, float], habits: Habits) 
         scores[source] = model.log_factor
         if habits.score(model.log_factor) < 0 or not (fit := model.fit).total:
             continue
-        n_spikes, (pair, near) = sources.n_spikes[source], sources.close_up(source)
-        effects.coef[source] = effects.whole[source] = fit.total / n_spikes
+        n_spikes, (pair, near) = sources.n_causes[source], sources.close_up(source)
+        cells = sources.cells(source)
+        if recurs(bars, cells, fit, delays[1]):
+            scores[source] = min(model.log_factor, 0.0)
+            continue
+        effects.coef[source] = fit.total / n_spikes
+        effects.whole[source] = with_tail(bars, cells, fit) / n_spikes
         effects.error[source] = effects.null_error[source] = fit.error / n_spikes
         effects.delay[source] = _delay(axis.frame, pair, fit)
-        verdict = windows.test(tested, source, sources.cells(source), fit.effect)
+        verdict = windows.test(tested, source, cells, fit.effect)
         effects.p_value[source], has_copies[source] = verdict.p_value / 2, False
         cautions += cautions_of(verdict.target, source, pair, verdict.lags, near)
     for source in np.flatnonzero(has_copies).tolist():
@@ -160,7 +177,7 @@ def _delay(frame: Frame, pair: Correlogram, fit: Fit) -> float:
 
 def _rough_effects(sources: Sources) -> Effects:
     bars, rough, scale = sources.bars, sources.rough, sources.scale
-    n_spikes = np.maximum(sources.n_spikes, 1)
+    n_spikes = np.maximum(sources.n_causes, 1)
     shapes = sources.priors.effects.heights[:, rough.shapes].T
     extra = shapes * scale.slopes(0 * shapes)
     unit = extra.sum(axis=1) / n_spikes

@@ -17,6 +17,7 @@ from .._support.checks import check_choice, check_level, check_workers
 from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
 from .._support.typing import Duration, EventTable, Labels, ObservedTimes, WindowEdge
 from .bars import MS, reach_of
+from .grids import warn_of_partial_grid
 from .habits import Habits, sampled_targets
 from .priors import priors_for
 from .row import judge, survey
@@ -25,6 +26,7 @@ from .windows import WIDTHS
 DELAYS = 0.0003, 0.02  # seconds, as are the next two
 _LONGEST_DELAY = 0.1  # beyond any axon's, and the work grows with its square
 _COARSEST_GRID = 0.0025  # on a coarser one an effect has no shape
+_FEW = 4  # spikes
 _FASTEST, _MANY = 1000.0, 100  # spikes a second, once a node has enough of them to tell
 
 
@@ -97,6 +99,7 @@ def synapse_edges(
     recording, schema = reading.recording(), reading.schema
     frame, delays = read_delays(reading, recording, lags)
     codes = schema.node_codes(targets, "targets")
+    warn_of_partial_grid(recording, frame.step)
 
     with Workers(recording, n_jobs, verbose) as workers:
         habits = learn_habits(workers, frame, delays)
@@ -133,6 +136,8 @@ def read_delays(
         )
     origin = schema.clock.since_zero(max(WIDTHS) * MS)
     frame = Frame.of(recording, reading.windows, origin, reach_of(longest / MS) * MS)
+    if (frame.step or 0.0) > _COARSEST_GRID and len(recording.times) < _FEW and not recording.step:
+        frame = frame._replace(step=None)  # so few times lie on some grid by chance
     if (frame.step or 0.0) > _COARSEST_GRID:
         advice = (
             unit_advice(schema, recording, DELAYS[1]) or "For slower effects, use jitter_edges."

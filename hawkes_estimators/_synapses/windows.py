@@ -12,7 +12,7 @@ from scipy import special
 
 from .._jitter.axis import Axis
 from .._jitter.pairs import Target
-from .._jitter.tails import with_variance
+from .._jitter.tails import OVERWHELMING, with_variance
 from .._support.typing import Floats
 from .bars import MS, Bars
 from .priors import delay_weights
@@ -69,6 +69,8 @@ class Windows:
             surprise = special.kl_div(seen, expected) * (sign * (seen - expected) > 0)
             may = np.flatnonzero((shares > 0) & (held >= _WITHIN))
             for w in may[np.argsort(-surprise[may] - np.log(shares[may]))[:_N_TRIED]]:
+                if verdicts[-1].p_value < OVERWHELMING:
+                    break
                 tail = target.law(source, lags[w]).tail(sign)
                 tail = float(with_variance(tail, target.lasting(source, lags[w])))
                 verdicts.append(Verdict(tail / shares[w], target, lags[w]))

@@ -12,7 +12,7 @@ from .._jitter.axis import Axis
 from .._parallel.workers import Workers
 from .._support.checks import check_count
 from .._support.typing import Duration, EventTable
-from .._synapses.bars import MS
+from .._synapses.bars import EFFECTS_END, MS
 from .._synapses.row import Sources
 from .._synapses.table import DELAYS, learn_habits, read_delays
 from ._style import GREY, PLAIN, get_axes, legend_above, node_name, short_names, sign_colour
@@ -20,7 +20,6 @@ from ._style import GREY, PLAIN, get_axes, legend_above, node_name, short_names,
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARGIN = 6.0  # milliseconds past the longest delay, in which an effect fades
 _FACTS = ("coef", ".2g"), ("score", ".0f")  # in the title of each panel
 _COLUMNS, _PANEL = 4, (2.9, 1.9)  # inches
 
@@ -160,7 +159,7 @@ class _Recorded:
             ),
         }
         ax.axvline(0, color=GREY, linewidth=0.5, linestyle=":")
-        reach = self._delays[1] + _MARGIN
+        reach = self._delays[1] + EFFECTS_END
         # Copies at lag 0 would dwarf all else.
         scaled = (np.abs(bars.lags) < reach) & (bars.lags != 0)
         top = 1.05 * max(rates[scaled].max(), total[scaled].max(), per_second.min())

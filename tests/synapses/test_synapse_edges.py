@@ -111,7 +111,9 @@ def test_shared_input_faster_than_the_bins_makes_no_edge(memory, period):
     chances = 0.007 * np.exp(0.8 * drive.real)
     steps = [np.flatnonzero(random.random(len(chances)) < chances) for _ in range(10)]
     X = to_events([(each + random.random(len(each))) / 1000 for each in steps])
-    assert jitter_edges(X, (0.0005, 0.0085), 0.04, level=0.999).significant.any()
+    first, second = (X.time[X.node == node].to_numpy() for node in (0, 1))
+    near, far = (np.sum(np.abs(np.subtract.outer(first, second) - lag) < 0.002) for lag in (0, 0.2))
+    assert near > 1.2 * far
     assert found(synapse_edges(X)) == []
 
 
