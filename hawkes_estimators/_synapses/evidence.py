@@ -9,6 +9,7 @@ from .priors import Priors, Shapes
 
 EDGE_ODDS = np.log(0.1)  # the prior log odds of an edge, and so of a rival
 _UNEVEN = 2.0  # the log likelihood by which a background must beat a flat one for a second look
+_LEADS = 10.0  # that by which a rival must beat the effect to be taken out of its way
 _USUAL_SIZE = 4.0  # of an effect, in units of noise; larger ones cost only their logarithm
 
 
@@ -37,6 +38,7 @@ class Screen(NamedTuple):
     sizes: Floats  # ...its size...
     errors: Floats  # ...and that size's error
     backgrounds: Floats  # (D, 2, B): their log likelihoods, without an effect and with one
+    rivals: Floats  # (D, N): the heights of one that outdoes the effect, or 0
 
 
 def screen(priors: Priors, heights: Floats) -> Screen:
@@ -69,11 +71,17 @@ def screen(priors: Priors, heights: Floats) -> Screen:
         return np.where(second[0] > first[0], second, first)
 
     effects = tried_under(0 * pairs, priors.effects, pairs)
-    without = plain.copy()
+    without, leading = plain.copy(), np.zeros(heights.shape)
     if len(uneven):
         effects[:, :, uneven] = better(effects[:, :, uneven], priors.effects)
         rivals = better(tried_under(0 * uneven, priors.rivals, uneven), priors.rivals)
         without[:, uneven] += np.logaddexp(0, EDGE_ODDS + rivals[0])
+        logs = (plain + priors.log_shares[:, None])[:, uneven]
+        best = (logs + rivals[0]).argmax(axis=0)
+        _, shapes, matches = rivals[:, best, np.arange(len(uneven))]
+        sizes = matches / priors.rivals.precisions[best, shapes := shapes.astype(np.int64)]
+        leads = (logs + rivals[0]).max(axis=0) > (logs + effects[0][:, uneven]).max(axis=0) + _LEADS
+        leading[uneven] = (priors.rivals.heights[:, shapes] * sizes * leads).T
     weighted = without + priors.log_shares[:, None]
     best = (weighted + effects[0]).argmax(axis=0)
     shapes, matches = effects[1, best, pairs].astype(np.int64), effects[2, best, pairs]
@@ -84,7 +92,18 @@ def screen(priors: Priors, heights: Floats) -> Screen:
         matches / precisions,
         precisions**-0.5,
         np.array([without, without + effects[0]]).transpose(2, 0, 1),
+        leading,
     )
+
+
+def screen_past_rivals(priors: Priors, heights: Floats) -> Screen:
+    """A strong rival makes the other lags look low, so such pairs are screened again without it."""
+    first = screen(priors, heights)
+    if len(again := np.flatnonzero(first.rivals.any(axis=1))):
+        second = screen(priors, heights[again] - first.rivals[again])
+        for column, replacement in zip(first[:4], second[:4], strict=True):
+            column[again] = replacement
+    return first
 
 
 class Found(NamedTuple):

@@ -14,7 +14,7 @@ from .._jitter.effects import Effects
 from .._jitter.pairs import Target
 from .._support.typing import Floats
 from .bars import MS, Scale, reach_of
-from .evidence import EDGE_ODDS, Screen, screen
+from .evidence import EDGE_ODDS, Screen, screen_past_rivals
 from .far_lags import recurs, with_tail
 from .habits import Habits, Survey
 from .pair import Fit, Pair, PairModel
@@ -69,7 +69,7 @@ class Sources:
         self.n_causes = self.n_spikes * copies  # a caused spike pairs with every copy of its cause
         self.scale = Scale.of(self.bars, self.counts, self._clumps[:, None])
         self.heights = self.scale.of_counts(self.counts)
-        self.rough: Screen = screen(self.priors, self.heights)
+        self.rough: Screen = screen_past_rivals(self.priors, self.heights)
 
     def models(self, also: int | None = None) -> Iterator[tuple[int, PairModel]]:
         """Of the promising sources, and `also`. The strongest come first, and explain later ones:
