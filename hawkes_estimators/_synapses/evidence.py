@@ -45,7 +45,7 @@ def screen(priors: Priors, heights: Floats) -> Screen:
     """Score many correlograms, (D, N), roughly and in single precision.
 
     Every shape is tried under two backgrounds at most, and the best of them then under all. An
-    effect and a rival are taken not to overlap.
+    effect and a reverse edge are taken not to overlap, and other rivals to exclude it.
     """
     pairs, heights = np.arange(len(heights)), heights.astype(np.float32)
     weighed = heights @ priors.single_precisions
@@ -71,27 +71,31 @@ def screen(priors: Priors, heights: Floats) -> Screen:
         return np.where(second[0] > first[0], second, first)
 
     effects = tried_under(0 * pairs, priors.effects, pairs)
-    without, leading = plain.copy(), np.zeros(heights.shape)
+    without, with_effect, leading = plain.copy(), plain.copy(), np.zeros(heights.shape)
     if len(uneven):
         effects[:, :, uneven] = better(effects[:, :, uneven], priors.effects)
         rivals = better(tried_under(0 * uneven, priors.rivals, uneven), priors.rivals)
-        without[:, uneven] += np.logaddexp(0, EDGE_ODDS + rivals[0])
+        gains = np.logaddexp(0, EDGE_ODDS + rivals[0])
+        without[:, uneven] += gains
+        with_effect[:, uneven] += gains * priors.rivals.reverse[rivals[1].astype(np.int64)]
         logs = (plain + priors.log_shares[:, None])[:, uneven]
         best = (logs + rivals[0]).argmax(axis=0)
         _, shapes, matches = rivals[:, best, np.arange(len(uneven))]
         sizes = matches / priors.rivals.precisions[best, shapes := shapes.astype(np.int64)]
         leads = (logs + rivals[0]).max(axis=0) > (logs + effects[0][:, uneven]).max(axis=0) + _LEADS
         leading[uneven] = (priors.rivals.heights[:, shapes] * sizes * leads).T
-    weighted = without + priors.log_shares[:, None]
-    best = (weighted + effects[0]).argmax(axis=0)
+    with_effect += effects[0]
+    both = np.array([without, with_effect])
+    totals = log_sum(both + priors.log_shares[:, None], 1)
+    best = (with_effect + priors.log_shares[:, None]).argmax(axis=0)
     shapes, matches = effects[1, best, pairs].astype(np.int64), effects[2, best, pairs]
     precisions = priors.effects.precisions[best, shapes]
     return Screen(
-        log_sum(weighted + effects[0], 0) - log_sum(weighted, 0),
+        totals[1] - totals[0],
         shapes,
         matches / precisions,
         precisions**-0.5,
-        np.array([without, without + effects[0]]).transpose(2, 0, 1),
+        both.transpose(2, 0, 1),
         leading,
     )
 
