@@ -38,9 +38,10 @@ def dead_time(pair: Correlogram, longest: float, on_grid: bool) -> float:
     inside, outer_half = (
         rates(low, widths).mean(axis=0) for low in (core + 0 * widths, widths / 2)
     )
-    is_empty = np.maximum(inside, outer_half) < _EMPTY * np.minimum(beside.min(axis=0), far)
+    lower_side, around = np.minimum([beside.min(axis=0), beside.mean(axis=0)], far)
+    is_empty = (inside < _EMPTY * lower_side) & (outer_half < _EMPTY * around)
     lengths = 2 * (widths - core)
-    seen, expected = lengths * inside, lengths * np.minimum(beside.mean(axis=0), far)
+    seen, expected = lengths * inside, lengths * around
     deviance = np.where(is_empty, 2 * special.kl_div(seen, expected), 0.0)
     return float(widths[deviance.argmax()]) if deviance.max() > _GAP_DEVIANCE else 0.0
 

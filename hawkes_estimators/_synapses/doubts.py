@@ -17,11 +17,10 @@ _SHORTEST_PIECE = 0.5  # milliseconds
 _MOST_PIECES, _LEAST_PIECE = 24, 0.5  # the largest are kept, if they exceed this much noise
 _SIZE_A_PIECE = 2.0  # in units of noise: larger effects get more pieces, which span them...
 _EXTENT, _MARGIN = 0.05, 0.15  # ...down to this share of its peak, and this share of that further
-_LEAST_SHARE = 0.4  # of its peak: the doubt about its flanks, where a shape is least sure
 _STRONG = 10.0  # an effect of this size, in units of noise, can tell that no shape is quite right
-# A strong rival stirs the lags around it in ways that no echo predicts: by this share of its peak,
-# fading over so many pieces of so many milliseconds on each side.
-_WAKE, _N_WAKES, _WAKE_PIECE = 0.15, 5, 3.0
+# A strong rival stirs the lags around it in ways that no echo predicts: by these shares of its peak
+# in pieces of these lengths, fading over so many pieces on each side.
+_WAKES, _N_WAKES = ((0.15, 3.0), (0.05, 10.0)), 4
 
 
 class Part(NamedTuple):
@@ -65,7 +64,7 @@ def own_pieces(bars: Bars, heights: Floats) -> Floats:
     spanned = np.flatnonzero(spanned & (bars.lags * bars.lags[profile.argmax()] > 1e-9))
     n_pieces = int(min(size / _SIZE_A_PIECE, _MOST_PIECES, len(spanned)))
     places = np.linspace(0, n_pieces - 1, len(spanned))
-    doubt = SHAPE_DOUBT * np.maximum(profile, _LEAST_SHARE * profile.max()) * np.sqrt(bars.widths)
+    doubt = SHAPE_DOUBT * profile.max() * np.sqrt(bars.widths)
     pieces = np.zeros((len(heights), n_pieces))
     pieces[spanned] = np.maximum(1 - np.abs(places[:, None] - np.arange(n_pieces)), 0.0)
     return doubt[:, None] * pieces
@@ -73,10 +72,13 @@ def own_pieces(bars: Bars, heights: Floats) -> Floats:
 
 def wake(bars: Bars, heights: Floats) -> Part:
     profile = np.abs(heights) / np.sqrt(bars.widths)
-    centre, reach = bars.lags[profile.argmax()], _N_WAKES * _WAKE_PIECE
-    doubt = _WAKE * profile.max() * np.exp(-2 * np.abs(bars.lags - centre) / reach)
-    tents = _tents(bars, centre - reach, centre + reach, _WAKE_PIECE)
-    return Part.of_doubt((doubt * np.sqrt(bars.widths))[:, None] * tents)
+    centre, columns = bars.lags[profile.argmax()], []
+    for share, length in _WAKES:
+        reach = _N_WAKES * length
+        doubt = share * profile.max() * np.exp(-1.5 * np.abs(bars.lags - centre) / reach)
+        tents = _tents(bars, centre - reach, centre + reach, length)
+        columns.append((doubt * np.sqrt(bars.widths))[:, None] * tents)
+    return Part.of_doubt(np.hstack(columns))
 
 
 def _tents(bars: Bars, low: float, high: float, length: float) -> Floats:

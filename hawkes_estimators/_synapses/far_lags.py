@@ -29,9 +29,9 @@ def recurs(bars: Bars, cells: Floats, fit: Fit, longest: float) -> bool:
 def with_tail(bars: Bars, cells: Floats, fit: Fit) -> float:
     """The effect's total, with any slow tail that the background may have taken for its own.
 
-    That is the most by which the lags from its onset on clearly outdo their mirror image.
+    That is the most by which the lags after 0 clearly outdo their mirror image.
     """
-    after, sign = bars.cell_lags > fit.core[0], np.sign(fit.total)
+    after, sign = bars.cell_lags > 0, np.sign(fit.total)
     totals = sign * np.cumsum((cells - cells[::-1])[after])
     noise = np.sqrt(np.cumsum((cells + cells[::-1])[after]))
     clear = totals[totals > abs(fit.total) + _CLEAR_TAIL * noise]

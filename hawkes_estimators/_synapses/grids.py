@@ -7,7 +7,7 @@ from .._support.warn import warn_of_data
 
 _STEPS = 0.00015, 0.005  # seconds: a finer grid is lost in a bar, and a cell can keep a slower beat
 _TICK, _N_TICKS = 2e-5, 2**16  # a histogram of gaps that resolves those steps, out to 1.3 s
-_SHORTEST_GAP = 0.02  # past bursts, whose regular gaps are no grid
+_SHORTEST_GAP, _USUAL_GAP = 0.03, 0.2  # past synapses, whose fixed lags are no grid
 _ALIGNED, _CLEAR = 0.05, 6.0  # the share of gaps that agree on a phase, and in standard errors
 _MOST_EVENTS = 200_000
 
@@ -15,7 +15,9 @@ _MOST_EVENTS = 200_000
 def warn_of_partial_grid(recording: Recording, step: float | None) -> None:
     """`step` is that of the grid on which all times lie, if there is one."""
     nodes, times = recording.nodes[:_MOST_EVENTS], recording.times[:_MOST_EVENTS]
-    gaps = np.diff(times[np.argsort(nodes, kind="stable")])
+    # Only lags between two nodes make a comb.
+    apart = int(_USUAL_GAP * len(recording.times) / recording.exposure) + 1
+    gaps = (times[apart:] - times[:-apart])[nodes[apart:] != nodes[:-apart]]
     gaps = gaps[(gaps > _SHORTEST_GAP) & (gaps < _TICK * (_N_TICKS - 1))]
     counts = np.bincount(np.rint(gaps / _TICK).astype(np.int64), minlength=_N_TICKS)
     # Cells that keep one gap agree on every phase, whereas a grid shows at many different gaps.

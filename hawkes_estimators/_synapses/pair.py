@@ -88,13 +88,16 @@ class PairModel:
         effect, rival = plain.search(self._priors.effects), plain.search(self._priors.rivals)
         effect_leads = effect.log_evidence >= rival.log_evidence
         lead = self._lead(plain, known, effect if effect_leads else rival, effect_leads)
+        if effect_leads and rival.shape < N_SHIFTED:  # the two read one peak, so both may flex
+            shifted = self._flexed(self._effect(rival, forward=False), known, forward=False)
+            rival = max(rival, shifted.found, key=lambda found: found.log_evidence)
 
         # With the lead's own profile fitted, its echo is better known, and a plainer background
         # may do.
         part, n_own = lead.beside(known), lead.columns.shape[1]
         weights = self._given(part).split()[1]
         rest = self._heights - part.heights - part.columns @ weights
-        if n_own > 1:
+        if effect_leads or lead.found.shape >= N_SHIFTED:
             echo = self._echo(lead.columns @ weights[-n_own:], lead.found, effect_leads)
             part = lead._replace(echo=echo).beside(known)
         logs = (
@@ -165,17 +168,24 @@ class PairModel:
         likeness = shapes.heights[:, best.shape] @ shapes.heights[:, plainest.shape]
         is_alike = likeness * np.sign(best.size * plainest.size) > _ALIKE
         tries = [self._effect(start, forward) for start in [best] + [plainest] * (not is_alike)]
-        for effect in tries.copy():
-            logs = self._given(effect.beside(known, fixed=False)).search(shapes).log_evidence
-            tries.append(effect._replace(found=effect.found._replace(log_evidence=logs)))
+        tries += [self._flexed(effect, known, forward) for effect in tries]
         return max(tries, key=lambda effect: effect.found.log_evidence)
+
+    def _flexed(self, effect: _Effect, known: Part, forward: bool) -> _Effect:
+        found = self._given(effect.beside(known, fixed=False)).search(self._shapes(forward))
+        if abs(found.size) > abs(effect.found.size) and found.shape != effect.found.shape:
+            return self._effect(found, forward)  # the first was only an edge of this one
+        return effect._replace(found=effect.found._replace(log_evidence=found.log_evidence))
 
     def _effect(self, found: Found, forward: bool) -> _Effect:
         shapes = self._shapes(forward)
         heights = found.size * shapes.heights[:, found.shape]
-        if not forward and found.shape < N_SHIFTED:  # were it flexible, it would mimic a synapse
-            return _Effect(found, self._predicted(0 * heights), heights[:, None])
-        variants = SHAPE_DOUBT * found.size * shapes.variants(found.shape)
+        is_shifted = not forward and found.shape < N_SHIFTED
+        variants = SHAPE_DOUBT * found.size * shapes.variants(found.shape, shifted=is_shifted)
+        if is_shifted:
+            return _Effect(
+                found, self._predicted(0 * heights), np.column_stack([variants, heights])
+            )
         columns = np.column_stack([variants, own_pieces(self._bars, heights), heights])
         return _Effect(found, self._echo(heights, found, forward), columns)
 

@@ -56,11 +56,14 @@ _INHIBITORY = 0.35  # of synapses
 # A shared input that reaches one cell sooner leaves a peak that is off centre, but that unlike a
 # synapse's has begun before lag 0. Its shifts are shares of its width.
 _SHIFTED_WIDTHS, _SHIFTS = (1.5, 3.0, 6.0, 12.0), (0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
-_SHIFTED = 0.001  # their weight beside a reverse edge: low, as a synapse on a hump looks alike
+_SHIFTED = 0.02  # their weight beside a reverse edge: low, as a synapse on a hump looks alike
 N_SHIFTED = 4 * len(_SHIFTED_WIDTHS) * len(_SHIFTS)  # round or pointed, and to either side
 _LATE = 15.0  # past the longest delay, as far as rivals are looked for
 _LEAST_LIKENESS = 0.05  # the squared correlation of shapes that resemble each other
-_N_VARIANTS = 8  # directions in which an effect may depart from its shape
+_OVERSHOOT = (
+    0.75  # past the longest delay: late shapes are coarsely spaced, and the last must count
+)
+_N_VARIANTS = 8, 4  # directions in which an effect, and a shifted peak, may depart from its shape
 
 
 def delay_weights(delays: Floats) -> Floats:
@@ -77,15 +80,18 @@ class Shapes(NamedTuple):
     precisions: Floats  # (B, S): of a shape's size, under each background
     known_variants: dict[int, Floats]
 
-    def variants(self, shape: int) -> Floats:
-        """(N, K): the main ways in which the shapes that resemble this one differ."""
+    def variants(self, shape: int, *, shifted: bool = False) -> Floats:
+        """(N, K): the main ways in which the shapes that resemble this one differ.
+
+        A `shifted` peak gets few, and from its own kind, or it could mimic a synapse.
+        """
         if shape not in self.known_variants:
-            likeness = np.maximum(self.heights[:, shape] @ self.heights, 0.0) ** 2
+            kind = self.heights[:, : N_SHIFTED if shifted else None]
+            likeness = np.maximum(self.heights[:, shape] @ kind, 0.0) ** 2
             near = likeness > _LEAST_LIKENESS
-            alike = self.heights[:, near] * np.sqrt(likeness[near] / likeness[near].sum())
-            self.known_variants[shape] = (
-                alike @ np.linalg.eigh(alike.T @ alike)[1][:, -_N_VARIANTS:]
-            )
+            alike = kind[:, near] * np.sqrt(likeness[near] / likeness[near].sum())
+            directions = np.linalg.eigh(alike.T @ alike)[1][:, -_N_VARIANTS[shifted] :]
+            self.known_variants[shape] = alike @ directions
         return self.known_variants[shape]
 
 
@@ -121,7 +127,7 @@ def priors_for(step: float, shortest: float, longest: float) -> Priors:
 
     heights, weights, delays = _effects(bars, longest + _LATE)
     slack = max(bars.cell, _LEAST_SPACING) / 2
-    inside = (delays > shortest - slack) & (delays <= longest + slack)
+    inside = (delays > shortest - slack) & (delays <= longest + max(slack, _OVERSHOOT))
     if not inside.any():
         inside = np.abs(delays - shortest) == np.abs(delays - shortest).min()
     weights *= np.array([[1 - _INHIBITORY], [_INHIBITORY]]) / weights.sum(axis=1, keepdims=True)

@@ -26,8 +26,8 @@ def remedies(call, message):
     return [(name, ast.literal_eval(value)) for name, value in pairs]
 
 
-def excitations(edges):
-    found = edges.query("significant and coef > 0 and source != target")
+def edges_found(edges):
+    found = edges.query("significant and source != target")
     return found[["source", "target"]].to_numpy().tolist()
 
 
@@ -47,7 +47,7 @@ def excitations(edges):
 )
 def test_the_advised_lags_and_width_find_the_edge(X, lags, width, message):
     call = partial(jitter_edges, X, lags=lags, width=width)
-    assert excitations(call(**dict(remedies(call, message)))) == [[0, 1]]
+    assert edges_found(call(**dict(remedies(call, message)))) == [[0, 1]]
 
 
 @given(step=st.floats(1e-9, 1e6), n_steps=st.sampled_from([0, 1, 7]))
@@ -70,4 +70,4 @@ def test_each_advised_confirmation_keeps_the_edge(X, arguments, width):
     advice = remedies(partial(model.edges, confirm=width), "confirm must be True")
     assert len(advice) == 2
     for name, value in advice:
-        assert excitations(model.edges(**{name: value})) == [[0, 1]]
+        assert edges_found(model.edges(**{name: value})) == [[0, 1]]

@@ -13,7 +13,7 @@ from scipy import stats
 from examples.studies import recorded_spikes as recorded
 from examples.studies import spike_levels as study
 from examples.studies.recorded_spikes import poisson
-from hawkes_estimators import HawkesMLE, jitter_edges, to_events
+from hawkes_estimators import HawkesMLE, jitter_edges, synapse_edges, to_events
 from hawkes_estimators.exceptions import DataWarning
 
 rng = np.random.default_rng
@@ -161,3 +161,12 @@ def test_recorded_cells(test, data_folder):
     assert back <= 1
     spikes = pd.read_csv(data_folder / "hippocampus" / "events.csv")
     assert is_rare(outcomes(test, partial(study.shifted, spikes), 8)[0])
+
+
+def test_a_cell_that_was_split_in_two_is_named(data_folder):
+    """These units share a tetrode, and never fire within 2 ms of each other."""
+    with pytest.warns(DataWarning) as caught:
+        synapse_edges(pd.read_csv(data_folder / "hippocampus" / "events.csv"))
+    copies, split = (str(each.message) for each in caught)
+    assert "duplicates" in copies
+    assert "'tt01_u17' -> 'tt01_u20'" in split

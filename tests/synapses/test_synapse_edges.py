@@ -19,6 +19,7 @@ from hawkes_estimators._synapses.bars import Bars
 from hawkes_estimators._synapses.evidence import Posterior
 from hawkes_estimators._synapses.priors import priors_for
 from hawkes_estimators._synapses.windows import WIDTHS, Windows
+from hawkes_estimators.exceptions import DataWarning
 
 rng = np.random.default_rng
 
@@ -66,15 +67,64 @@ def test_an_excitation_is_found_and_measured_at_any_delay(seed, delay, rate, gai
     assert edges.delay[2] == pytest.approx(delay + 0.0003, abs=0.00015)
 
 
-@pytest.mark.parametrize("delay", [0.0005, 0.005, 0.019])
-@pytest.mark.parametrize("step", [1e-12, 0.001])
-def test_an_inhibition_is_found_and_measured(delay, step):
-    source, own = poisson(rng(0), 10, 1000), poisson(rng(1), 20, 1000)
-    target = inhibited(own, source, delay, 0.004)
-    edges = synapse_edges(to_events([np.rint(t / step) * step for t in (source, target)]))
+@settings(max_examples=25)
+@given(
+    seed=st.integers(0, 10**6),
+    delay=st.floats(np.log(0.0005), np.log(0.019)).map(np.exp),
+    length=st.floats(0.002, 0.015),
+    rate=st.sampled_from([10.0, 100.0]),
+    step=st.sampled_from([1e-12, 0.001]),
+)
+def test_a_full_suppression_keeps_its_sign_and_its_size(seed, delay, length, rate, step):
+    source, own = (poisson(r, x, 1000) for r, x in zip(rng(seed).spawn(2), (10, rate), strict=True))
+    target = inhibited(own, source, delay, length)
+    X = to_events([np.rint(t / step) * step for t in (source, target)])
+    edges = synapse_edges(X, level=0.999)
     assert found(edges) == [(0, 1, -1)]
     assert edges.lower[2] < (len(target) - len(own)) / len(source) < edges.upper[2]
-    assert edges.delay[2] == pytest.approx(delay + 0.002, abs=0.0005)
+    assert edges.delay[2] == pytest.approx(delay + length / 2, abs=0.001)
+
+
+@pytest.mark.parametrize("share", [0.3, 1.0])
+def test_a_source_that_was_counted_twice_keeps_its_synapse(share):
+    source, target = one_synapse(rng(0), 0.002, 0.0005, gain=0.1, end_time=1000)
+    doubled = np.sort(np.r_[source, source[rng(1).random(len(source)) < share] + 1e-4])
+    edges = synapse_edges(to_events([doubled, target]))
+    assert found(edges) == [(0, 1, 1)]
+    assert edges.lower[2] < 0.1 / (1 + share) < edges.upper[2]
+
+
+@pytest.mark.parametrize("gap", [0.005, 0.01])
+def test_a_regular_burster_gets_no_edge_back(gap):
+    random = rng(0)
+    source = np.sort(np.add.outer(poisson(random, 1, 1800), gap * np.arange(4)).ravel())
+    source = np.sort(random.normal(source, gap / 50))
+    X = to_events([source, excited(poisson(random, 5, 1800), source, 0.3, 0.002, random)])
+    for edges in synapse_edges(X), jitter_edges(X, (0.0005, 0.0085), 0.01):
+        assert found(edges.query("source != target")) == [(0, 1, 1)]
+
+
+@pytest.mark.parametrize("spread", [0.00015, 0.0003, 0.001])
+@pytest.mark.parametrize("mains", [False, True])
+def test_what_all_cells_pick_up_at_once_makes_no_edge(spread, mains):
+    random = rng(0)
+    shared = np.arange(0, 1000, 0.02) if mains else poisson(random, 1, 1000)
+    picked = (shared[random.random(len(shared)) < (0.03 if mains else 0.5)] for _ in range(4))
+    trains = [np.sort(np.r_[poisson(random, 5, 1000), random.normal(t, spread)]) for t in picked]
+    assert found(synapse_edges(to_events(trains))) == []
+
+
+def test_times_that_lie_mostly_on_a_grid_are_named_until_they_are_rounded():
+    X = small_network().assign(time=small_network().time.round(3))
+    X.loc[100, "time"] += 0.00037
+    with pytest.warns(DataWarning) as caught:
+        synapse_edges(X)
+    assert "grid of step 0.001," in str(caught[0].message)
+    assert found(synapse_edges(X.assign(time=X.time.round(3)))) == [
+        (0, 1, 1),
+        (1, 2, 1),
+        (3, 2, -1),
+    ]
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -90,7 +140,7 @@ def test_chains_and_common_parents_make_no_edge():
     assert found(synapse_edges(small_network())) == [(0, 1, 1), (1, 2, 1), (3, 2, -1)]
     parent, *children = (poisson(rng(k), 5, 1000) for k in range(3))
     children = [
-        excited(t, parent, 0.4, d, rng(9 + k))
+        excited(t, parent, 0.8, d, rng(9 + k))
         for k, (t, d) in enumerate(zip(children, (0.002, 0.006), strict=True))
     ]
     assert found(synapse_edges(to_events([parent, *children]))) == [(0, 1, 1), (0, 2, 1)]
