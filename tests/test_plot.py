@@ -15,7 +15,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from hawkes_estimators import HawkesMLE, jitter_edges, plot, simulate_hawkes, to_events
+from hawkes_estimators import (
+    HawkesMLE,
+    jitter_edges,
+    plot,
+    simulate_hawkes,
+    synapse_edges,
+    to_events,
+)
 from hawkes_estimators.kernels import Distribution, Gamma, Gaussian, Histogram, PowerLaw
 
 from .reference import simulated
@@ -30,7 +37,9 @@ def model():
     return HawkesMLE(1.0, nodes=LABELS).fit(frame)
 
 
-@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"correlogram"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(plot.__all__) - {"correlogram", "synapse", "synapse_sheet"})
+)
 def test_each_plot_draws_on_the_given_axes_and_keeps_labels_as_text(model, name):
     figure, ax = plt.subplots()
     arguments = {"polyhedron": LABELS[:1], "kernel": LABELS[::2]}.get(name, [])
@@ -40,6 +49,17 @@ def test_each_plot_draws_on_the_given_axes_and_keeps_labels_as_text(model, name)
         figure.savefig(svg := io.StringIO(), format="svg")  # a formula would fail to parse
     for label in arguments or LABELS:
         assert label in svg.getvalue()
+
+
+def test_pictures_of_synapses_keep_labels_as_text():
+    X = simulate_hawkes(5.0, [[0, 0], [0.3, 0]], 500.0, end_time=200, random_state=0)
+    spikes = pd.DataFrame({"time": X[:, 0], "node": np.array(LABELS)[X[:, 1].astype(int)]})
+    figure, ax = plt.subplots()
+    assert plot.synapse(spikes, *LABELS[:2], ax=ax).ax is ax
+    for each in figure, plot.synapse_sheet(spikes, synapse_edges(spikes)).figure:
+        with plt.rc_context({"svg.fonttype": "none"}):
+            each.savefig(svg := io.StringIO(), format="svg")
+        assert all(label in svg.getvalue() for label in LABELS[:2])
 
 
 def test_the_network_and_the_heat_map_mark_the_significant_edges(model):

@@ -74,7 +74,8 @@ def edge_table(
     if width is None and np.sum(p_values < eps) > np.sum(p_model < eps) / 2:
         false_edges = shared_rates(fitted, nodes, p_values < eps, bounds.lower, bounds.rows)
     warn_of_bounds(fitted, wanted, bounds, false_edges)
-    warn_of_edges(fitted.schema, nodes, p_values < eps, cautions)
+    if not false_edges:  # a shared rhythm, say, would be named twice
+        warn_of_edges(fitted.schema, nodes, p_values < eps, cautions)
     return edge_frame(*columns, p_values, eps).assign(
         p_model=p_model.ravel(), p_jitter=p_jitter.ravel()
     )

@@ -9,6 +9,7 @@ from .._support.checks import check_number
 from .._support.typing import Floats
 from .._support.warn import warn_of_data
 
+_WRAPPED = -(2**30)  # samples: hours before the start, where only an overflow puts a spike
 _FEWEST_CROWDED = 20  # events; fewer can lie within a few samples by chance
 
 
@@ -37,6 +38,11 @@ def is_fractional(values: np.ndarray) -> bool:
 def seconds(samples: np.ndarray, rate: float) -> Floats:
     """Each is the float nearest to the true time, so equal samples stay equal."""
     largest = max(abs(float(samples.min(initial=0))), float(samples.max(initial=0)))
+    if samples.dtype == np.int32 and samples.min(initial=0) < _WRAPPED:
+        raise ValueError(
+            f"The samples go down to {samples.min():,}, so they have overflowed their 32 bits. "
+            "Save them as 64-bit integers, or add 2**32 to the negative ones."
+        )
     is_narrow = samples.dtype.kind == "f" and samples.dtype.itemsize < 8
     if is_narrow and (step := np.spacing(samples.dtype.type(largest))) > 1:
         warn_of_data(

@@ -17,9 +17,6 @@ from .priors import Priors
 _SAMPLED_PAIRS, _FEWEST_TARGETS = 1500, 8  # more pairs would hardly change the priors
 _PRIOR_PAIRS, _PRIOR_SYNAPSES = 10.0, 10.0  # the weights of the priors that are refitted
 _UNUSUAL = 0.15  # of synapses are taken to be unlike the rest, however many there are
-# Where a shared input defeats the jitter test, only the odds of an edge keep chance peaks out. So a
-# recording is granted less than one edge in advance, and each pair's log odds are discounted.
-_PRIOR_EDGES, _WARY = 0.3, 1.0
 _N_ROUNDS = 20
 
 
@@ -63,10 +60,13 @@ class Habits(NamedTuple):
 
 
 def _odds(factors: Floats, n_pairs: int) -> float:
+    """Where a shared input defeats the jitter test, only these odds keep chance peaks out. So a
+    recording is granted just one edge in advance.
+    """
     log_odds = EDGE_ODDS
     for _ in range(_N_ROUNDS):
-        found = special.expit(factors + log_odds - _WARY).sum() / max(len(factors), 1)
-        log_odds = min(np.log(found + _PRIOR_EDGES / n_pairs), EDGE_ODDS)
+        found = special.expit(factors + log_odds).sum() / max(len(factors), 1)
+        log_odds = min(np.log(found + 1 / n_pairs), EDGE_ODDS)
     return float(log_odds)
 
 

@@ -20,6 +20,10 @@ from .priors import FREE, N_SHIFTED, Priors, Shapes
 _N_BACKGROUNDS = 4  # the likeliest, for each reading of the correlogram; the rest hardly count
 _UNSHRUNK = 10.0  # times its rough size, a prior that leaves an effect's size to the data
 _CORE = 0.15  # of an effect's peak
+# In units of noise. A larger effect is treated as if it had fewer counts, since from here on the
+# limit is the shapes and not the noise.
+_CLEAREST = 50.0
+_TALL = 15.0  # likewise: an echo this large may leave a residue that looks like a synapse
 _ALIKE = 0.9  # the correlation from which two shapes are one effect
 _SIZE_ERROR = 0.02  # of an effect, for what its shapes cannot follow
 
@@ -43,6 +47,7 @@ class Fit(NamedTuple):
     error: float  # ...and its error
     core: Floats  # the lags between which the effect is high...
     in_core: float  # ...and its counts there
+    is_residue: bool  # whether it is a lesser part of a rival's tall echo
 
 
 class _Effect(NamedTuple):
@@ -74,6 +79,10 @@ class PairModel:
     def __init__(self, priors: Priors, pair: Pair) -> None:
         self._pair, self._bars = pair, priors.bars
         self._scale = Scale.of(priors.bars, pair.counts, pair.clump)
+        heights = self._scale.of_counts(pair.counts)
+        one_sided = float(np.linalg.norm(heights - heights[::-1])) / np.sqrt(2)
+        clump = pair.clump * max(one_sided / _CLEAREST, 1.0) ** 2
+        self._scale = Scale.of(priors.bars, pair.counts, clump)
         self._heights = self._scale.of_counts(pair.counts)
         is_dead = np.abs(self._bars.lags) - self._bars.widths / 2 < (pair.dead_time or -np.inf)
         dead = Part.of_doubt(FREE * np.eye(len(is_dead))[:, is_dead])
@@ -121,7 +130,7 @@ class PairModel:
             self._others = self._effect(second, forward=False).beside(known)
         elif both > only_effect:
             self._others, self._found = part, second
-        self.shapes = self._found.chances
+        self.shapes, self._explained = self._found.chances, known.heights
 
     @cached_property
     def fit(self) -> Fit:
@@ -139,6 +148,9 @@ class PairModel:
         high = np.flatnonzero(density >= _CORE * density.max())
         core = slice(high[0], high[-1] + 1)
         extra[core] = (self._pair.counts - background)[core]
+        echo = self._others.heights - self._explained
+        expected = (scale.to_means(echo) - scale.flat)[core].sum()
+        is_residue = np.linalg.norm(echo[core]) > _TALL and abs(expected) > abs(extra[core].sum())
         gradient = scale.slopes(total) @ own
         spread = np.sqrt(gradient @ covariance[-n_own:, -n_own:] @ gradient)
         error = float(np.hypot(spread, _SIZE_ERROR * extra.sum()))
@@ -149,6 +161,7 @@ class PairModel:
             error,
             self._bars.edges[[core.start, core.stop]],
             float(extra[core].sum()),
+            bool(is_residue),
         )
 
     def _shapes(self, forward: bool) -> Shapes:

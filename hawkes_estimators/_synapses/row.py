@@ -15,7 +15,7 @@ from .._jitter.pairs import Target
 from .._support.typing import Floats
 from .bars import MS, Scale, reach_of
 from .evidence import EDGE_ODDS, Screen, screen_past_rivals
-from .far_lags import recurs, with_tail
+from .far_lags import is_mains, recurs, with_tail
 from .habits import Habits, Survey
 from .pair import Fit, Pair, PairModel
 from .priors import priors_for
@@ -151,7 +151,8 @@ def judge(axis: Axis, target: int, delays: tuple[float, float], habits: Habits) 
             continue
         n_spikes, (pair, near) = sources.n_causes[source], sources.close_up(source)
         cells = sources.cells(source)
-        if recurs(bars, cells, fit, delays[1]):
+        trains, ms = (axis.events_on(source), axis.events_on(target)), MS / axis.frame.unit
+        if fit.is_residue or recurs(bars, cells, fit, delays[1]) or is_mains(*trains, ms, fit):
             scores[source] = min(model.log_factor, 0.0)
             continue
         effects.coef[source] = fit.total / n_spikes

@@ -21,6 +21,7 @@ from .grids import warn_of_partial_grid
 from .habits import Habits, sampled_targets
 from .priors import priors_for
 from .row import judge, survey
+from .waves import warn_of_wave
 from .windows import WIDTHS
 
 DELAYS = 0.0003, 0.02  # seconds, as are the next two
@@ -116,6 +117,7 @@ def synapse_edges(
     warn_of_edges(
         schema, codes, p_values < eps, cautions, unit_advice(schema, recording, DELAYS[1])
     )
+    warn_of_wave(codes, (p_values < eps) & (effects.coef > 0))
     # A significant effect's shape is known, so its bounds need not allow for a broader one.
     shown = effects.p_value < eps / n_tests
     effects = effects._replace(whole_error=np.where(shown, effects.error, effects.whole_error))

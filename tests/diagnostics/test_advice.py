@@ -511,7 +511,7 @@ def test_shared_input():
 
 
 def test_spikes_are_sent_to_synapse_edges():
-    spikes, truth = spiking.simulate("delayed", 12, 600, seed=1)
+    spikes, truth = spiking.simulate("delayed", 12, 1800, seed=1)
     message = call(spikes, "edges").run()[1][-1]
     edges = eval(
         re.search(r"use (synapse_edges.*\)) instead", message)[1], globals(), {"X": spikes}

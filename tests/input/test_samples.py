@@ -164,3 +164,12 @@ def test_lost_digits_are_named():
     with pytest.warns(DataWarning, match="Subtract the first sample"):
         to_events(samples, sampling_rate=1e9)
     assert to_events(samples - samples[0], sampling_rate=1e9).time.tolist() == [0, 1e-9, 2e-9]
+
+
+def test_samples_that_overflowed_are_refused_until_they_are_mended():
+    samples = np.array([2**31 - 30_000, 2**31 + 30_000])
+    wrapped = samples.astype(np.int32)
+    with pytest.raises(ValueError, match="overflowed"):
+        to_events([wrapped], sampling_rate=30_000)
+    mended = wrapped + 2**32 * (wrapped < 0)
+    assert to_events([mended], sampling_rate=30_000).time.tolist() == (samples / 30_000).tolist()

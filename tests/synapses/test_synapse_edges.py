@@ -114,6 +114,17 @@ def test_what_all_cells_pick_up_at_once_makes_no_edge(spread, mains):
     assert found(synapse_edges(to_events(trains))) == []
 
 
+def test_a_stimulus_that_reaches_the_cells_in_turn_is_named_until_it_is_left_out():
+    random, onsets = rng(0), np.arange(1, 1200, 2.0)
+    evoked = (random.normal(onsets[random.random(600) < 0.4] + 0.003 * k, 0.0005) for k in range(7))
+    X = to_events([np.sort(np.r_[poisson(random, 3, 1200), each]) for each in evoked])
+    with pytest.warns(DataWarning, match="in turn.*observed="):
+        synapse_edges(X)
+    between = np.column_stack([onsets + 0.1, onsets + 1.9])
+    X = X[((X.time - 1.1) % 2 < 1.8) & (X.time > 1.1)]
+    assert found(synapse_edges(X, observed=between)) == []
+
+
 def test_times_that_lie_mostly_on_a_grid_are_named_until_they_are_rounded():
     X = small_network().assign(time=small_network().time.round(3))
     X.loc[100, "time"] += 0.00037
