@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.typing import Floats
-from .bars import Scale
+from .bars import Bars, Scale
 from .doubts import SHAPE_DOUBT, Part, own_pieces, predicted, wake
 from .evidence import EDGE_ODDS, Found, Posterior, screen
 from .priors import FREE, N_SHIFTED, Priors, Shapes
@@ -77,22 +77,17 @@ class PairModel:
     """
 
     def __init__(self, priors: Priors, pair: Pair) -> None:
-        self._pair, self._bars = pair, priors.bars
-        self._scale = Scale.of(priors.bars, pair.counts, pair.clump)
-        heights = self._scale.of_counts(pair.counts)
-        one_sided = float(np.linalg.norm(heights - heights[::-1])) / np.sqrt(2)
-        clump = pair.clump * max(one_sided / _CLEAREST, 1.0) ** 2
-        self._scale = Scale.of(priors.bars, pair.counts, clump)
+        self._pair, self._bars, self._scale = pair, priors.bars, _scale_of(priors.bars, pair)
         self._heights = self._scale.of_counts(pair.counts)
         is_dead = np.abs(self._bars.lags) - self._bars.widths / 2 < (pair.dead_time or -np.inf)
         dead = Part.of_doubt(FREE * np.eye(len(is_dead))[:, is_dead])
         known = self._predicted(pair.explained).plus(dead)
-
-        rest = np.where(is_dead, self._heights[~is_dead][np.argmax(is_dead)], self._heights)
-        without, with_effect = screen(priors, (rest - known.heights)[None]).backgrounds[0]
+        bridged = np.where(is_dead, self._heights[~is_dead][np.argmax(is_dead)], self._heights)
+        without, with_effect = screen(priors, (bridged - known.heights)[None]).backgrounds[0]
         self.backgrounds = np.logaddexp(without, EDGE_ODDS + with_effect)
         kept = np.argsort(-priors.log_shares - [without, with_effect])[:, :_N_BACKGROUNDS].ravel()
         self._priors = priors.among(kept)
+
         plain = self._given(known)
         effect, rival = plain.search(self._priors.effects), plain.search(self._priors.rivals)
         effect_leads = effect.log_evidence >= rival.log_evidence
@@ -101,20 +96,11 @@ class PairModel:
             shifted = self._flexed(self._effect(rival, forward=False), known, forward=False)
             rival = max(rival, shifted.found, key=lambda found: found.log_evidence)
 
-        # With the lead's own profile fitted, its echo is better known, and a plainer background
-        # may do.
-        part, n_own = lead.beside(known), lead.columns.shape[1]
-        weights = self._given(part).split()[1]
-        rest = self._heights - part.heights - part.columns @ weights
-        if effect_leads or lead.found.shape >= N_SHIFTED:
-            echo = self._echo(lead.columns @ weights[-n_own:], lead.found, effect_leads)
-            part = lead._replace(echo=echo).beside(known)
-        logs = (
-            priors.log_shares
-            + priors.log_constants
-            - rest.astype(np.float32) @ priors.single_precisions @ rest / 2
-        )
-        self._priors = priors.among(np.r_[kept, np.argsort(-logs)[:_N_BACKGROUNDS]])
+        part, rest = self._take_out(lead, known, effect_leads)
+        # Without the lead, a plainer background may do.
+        misfits = rest.astype(np.float32) @ priors.single_precisions @ rest / 2
+        plainer = np.argsort(misfits - priors.log_shares - priors.log_constants)[:_N_BACKGROUNDS]
+        self._priors = priors.among(np.r_[kept, plainer])
         after_lead = self._given(part)
         second = after_lead.search(self._shapes(not effect_leads))
 
@@ -184,6 +170,16 @@ class PairModel:
         tries += [self._flexed(effect, known, forward) for effect in tries]
         return max(tries, key=lambda effect: effect.found.log_evidence)
 
+    def _take_out(self, lead: _Effect, known: Part, forward: bool) -> tuple[Part, Floats]:
+        """The lead beside what is known, with the echo of its fitted profile; and what is left."""
+        part, n_own = lead.beside(known), lead.columns.shape[1]
+        weights = self._given(part).split()[1]
+        rest = self._heights - part.heights - part.columns @ weights
+        if forward or lead.found.shape >= N_SHIFTED:
+            echo = self._echo(lead.columns @ weights[-n_own:], lead.found, forward)
+            part = lead._replace(echo=echo).beside(known)
+        return part, rest
+
     def _flexed(self, effect: _Effect, known: Part, forward: bool) -> _Effect:
         found = self._given(effect.beside(known, fixed=False)).search(self._shapes(forward))
         if abs(found.size) > abs(effect.found.size) and found.shape != effect.found.shape:
@@ -215,3 +211,9 @@ class PairModel:
     def _predicted(self, extra: Floats) -> Part:
         """The part that `extra` counts add."""
         return predicted(self._bars, self._scale.of_means(self._scale.flat + extra))
+
+
+def _scale_of(bars: Bars, pair: Pair) -> Scale:
+    heights = Scale.of(bars, pair.counts, pair.clump).of_counts(pair.counts)
+    one_sided = float(np.linalg.norm(heights - heights[::-1])) / np.sqrt(2)
+    return Scale.of(bars, pair.counts, pair.clump * max(one_sided / _CLEAREST, 1.0) ** 2)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._events.from_table import Reading, read_recording
+from .._events.grid import NEAR
 from .._events.recording import Recording
 from .._jitter.axis import Axis, Frame
 from .._jitter.cautions import unit_advice, warn_of_edges
@@ -138,9 +139,10 @@ def read_delays(
         )
     origin = schema.clock.since_zero(max(WIDTHS) * MS)
     frame = Frame.of(recording, reading.windows, origin, reach_of(longest / MS) * MS)
-    if (frame.step or 0.0) > _COARSEST_GRID and len(recording.times) < _FEW and not recording.step:
+    is_coarse = (frame.step or 0.0) > _COARSEST_GRID * (1 + NEAR)
+    if is_coarse and len(recording.times) < _FEW and not recording.step:
         frame = frame._replace(step=None)  # so few times lie on some grid by chance
-    if (frame.step or 0.0) > _COARSEST_GRID:
+    elif is_coarse:
         advice = (
             unit_advice(schema, recording, DELAYS[1]) or "For slower effects, use jitter_edges."
         )

@@ -13,7 +13,7 @@ from .._parallel.workers import Workers
 from .._support.checks import check_count
 from .._support.typing import Duration, EventTable
 from .._synapses.bars import EFFECTS_END, MS
-from .._synapses.row import Sources
+from .._synapses.sources import Sources
 from .._synapses.table import DELAYS, learn_habits, read_delays
 from ._style import GREY, PLAIN, get_axes, legend_above, node_name, short_names, sign_colour
 
