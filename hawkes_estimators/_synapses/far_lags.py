@@ -46,10 +46,12 @@ def is_mains(sources: Floats, targets: Floats, ms: float, fit: Fit) -> bool:
         shifts = _BEATS * period * ms
         seen, before, after = (
             pair.between(low + shifts + k * (high - low), high + shifts + k * (high - low)).sum()
-            for k in (0, -1, 1)
+            for k in (0, -2, 2)
         )
         extra = sign * (seen - (before + after) / 2)
-        if extra > max(_AS_HIGH * len(shifts) * abs(fit.in_core), _NOT_NOISE * np.sqrt(2 * seen)):
+        if extra > max(
+            _AS_HIGH / 2 * len(shifts) * abs(fit.in_core), _NOT_NOISE * np.sqrt(2 * seen)
+        ):
             return True
     return False
 

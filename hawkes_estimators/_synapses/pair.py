@@ -25,6 +25,7 @@ _CORE = 0.15  # of an effect's peak
 _CLEAREST = 50.0
 _TALL = 15.0  # likewise: an echo this large may leave a residue that looks like a synapse
 _ALIKE = 0.9  # the correlation from which two shapes are one effect
+_PEAK_SHARE = 0.4  # of a broader rise's size; a lesser peak is only its steep onset
 _SIZE_ERROR = 0.02  # of an effect, for what its shapes cannot follow
 
 
@@ -166,7 +167,8 @@ class PairModel:
         plainest = plain.search(shapes, flat=True)
         likeness = shapes.heights[:, best.shape] @ shapes.heights[:, plainest.shape]
         is_alike = likeness * np.sign(best.size * plainest.size) > _ALIKE
-        tries = [self._effect(start, forward) for start in [best] + [plainest] * (not is_alike)]
+        starts = [best] if is_alike or _is_peak_on(best, plainest) else [best, plainest]
+        tries = [self._effect(start, forward) for start in starts]
         tries += [self._flexed(effect, known, forward) for effect in tries]
         return max(tries, key=lambda effect: effect.found.log_evidence)
 
@@ -182,7 +184,8 @@ class PairModel:
 
     def _flexed(self, effect: _Effect, known: Part, forward: bool) -> _Effect:
         found = self._given(effect.beside(known, fixed=False)).search(self._shapes(forward))
-        if abs(found.size) > abs(effect.found.size) and found.shape != effect.found.shape:
+        is_larger = abs(found.size) > abs(effect.found.size) and found.shape != effect.found.shape
+        if is_larger and not _is_peak_on(effect.found, found):
             return self._effect(found, forward)  # the first was only an edge of this one
         return effect._replace(found=effect.found._replace(log_evidence=found.log_evidence))
 
@@ -211,6 +214,11 @@ class PairModel:
     def _predicted(self, extra: Floats) -> Part:
         """The part that `extra` counts add."""
         return predicted(self._bars, self._scale.of_means(self._scale.flat + extra))
+
+
+def _is_peak_on(peak: Found, larger: Found) -> bool:
+    """A tall peak on a broader rise is a synapse amid shared input, and not one slow effect."""
+    return 0 < _PEAK_SHARE * larger.size < peak.size
 
 
 def _scale_of(bars: Bars, pair: Pair) -> Scale:

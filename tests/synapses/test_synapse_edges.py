@@ -309,3 +309,10 @@ def test_the_sheet_shows_the_edges_found():
     some = plot.synapse_sheet(X, edges.drop(columns="significant"), max_edges=5)
     assert (len(some.axes), some.figure.get_suptitle()) == (5, "5 of 20 edges")
     assert plot.synapse_sheet(X, edges[~edges.significant]).axes == []
+
+
+def test_recorded_synapses_are_their_sharp_peaks_and_not_the_stimulus_behind(data_folder):
+    """Each correlogram peaks at 1.9 to 3.8 ms, and most have a broad hump near 8 ms."""
+    pairs = pd.read_csv(data_folder / "retina" / "events.csv.gz").groupby("pair")[["time", "node"]]
+    edges = pd.DataFrame(synapse_edges(spikes).iloc[1] for _, spikes in pairs)
+    assert edges.delay.between(0.0018, 0.004).sum() >= 17
