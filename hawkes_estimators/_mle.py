@@ -52,6 +52,7 @@ _RESULTS = (
     "decay_",
     "kernel_",
     "mark_effect_",
+    "dispersion_",
     "log_likelihood_",
     "spectral_radius_",
     "n_iter_",
@@ -116,6 +117,10 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
     resolution : float or timedelta, optional
         Times lie on a grid of this step. Each node's count in a step is then Poisson, and is
         excited by earlier steps only.
+    dispersion : "auto", float or array-like of shape (D,), optional
+        With `resolution`, for counts that vary more than Poisson ones. A count of mean ``m`` is
+        then negative binomial, with the variance ``m + dispersion * m**2``. "auto" fits one value
+        for each node.
     tol : float, default=1e-8
         A node's fit stops once a step promises less than this gain in log-likelihood.
     max_iter : int, default=100
@@ -143,6 +148,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         The kernel in use, with its "auto" parameters filled in.
     mark_effect_ : float or None
         The effect in use; None without marks.
+    dispersion_ : ndarray of shape (D,)
+        The dispersion in use, which is 0 for Poisson counts and for exact times.
     log_likelihood_ : float
         Total over the window, without the penalty.
     spectral_radius_ : float
@@ -196,6 +203,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         max_gap: Duration | None = None,
         observed: ObservedTimes | None = None,
         resolution: Duration | None = None,
+        dispersion: str | ArrayLike | None = None,
         tol: float = 1e-8,
         max_iter: int = 100,
         n_jobs: int | None = None,
@@ -219,6 +227,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         self.max_gap = max_gap
         self.observed = observed
         self.resolution = resolution
+        self.dispersion = dispersion
         self.tol = tol
         self.max_iter = max_iter
         self.n_jobs = n_jobs
@@ -270,7 +279,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             As in :func:`simulate_hawkes`.
         **params
             `baseline_terms` and `marks`, as there too; and other constructor arguments, such as
-            `nodes`, `positive`, `resolution`, or `mark_col` with `mark_effect`.
+            `nodes`, `positive`, `resolution` and `dispersion`, or `mark_col` with `mark_effect`.
 
         Returns
         -------
@@ -728,6 +737,9 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         kernels = copy.deepcopy(fitted.design.user_kernels)
         self.kernel_ = kernels if kernels[1:] else kernels[0]
         self.mark_effect_ = fitted.design.mark_effect
+        self.dispersion_ = np.zeros(len(self.nodes_))
+        if network.dispersion is not None:
+            self.dispersion_[:] = network.dispersion
         self.log_likelihood_ = fitted.log_likelihood
         self.spectral_radius_ = network.spectral_radius
         self.n_iter_ = fitted.n_iter

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._features.design import Row
-from .._fit.information import information, score_blocks
+from .._fit.information import information, score, score_blocks
 from .._support.typing import Bools, Floats
 from .concentration import RowBounds
 
@@ -103,7 +103,7 @@ def _boundary_slopes(row: Row, theta: Floats, nonnegative: Bools) -> Floats:
     The log-likelihood falls from there with this slope, which the information misses. Scaled to a
     curvature, it gives the bound of a Poisson count of 0, `-log(eps) / slope`.
     """
-    slopes = row.integrals - (1 / (row.offset + row.features @ theta)) @ row.features
+    slopes = -score(row, theta)
     return np.where(
         nonnegative & (theta == 0) & (slopes > _NEGLIGIBLE_SCORE * row.integrals), slopes, 0.0
     )

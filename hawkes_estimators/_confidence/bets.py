@@ -16,13 +16,15 @@ import numpy as np
 from .._events.recording import Recording, Spans
 from .._features.design import Design, Row
 from .._features.pieces import Pieces, split_into_blocks
+from .._fit.negative_binomial import each_counts
 from .._support.typing import Floats, Ints
 from .constraints import PLUG_IN_SHARE, Constraints, flushed
+from .dispersed import Odds
 from .pilot import PilotEstimator, SignedPilotEstimator
 from .runs import Runs, is_large_network
 from .stake_grid import GridBets, GridPlayer, plan_grids
 from .strategy import History, Player, Strategy, make_plans
-from .wealth import Plan
+from .wealth import DenseRun, Plan
 from .window import Window
 
 _NUISANCE_SHARE = 0.15  # at most this much of the error rate goes to bets on other than edges
@@ -86,6 +88,15 @@ class Game:
             rows = design.rows(recording, group, schedule.before[-1])
             self.rows.update(zip(group, rows, strict=True))
         self.strategies: dict[int, Strategy] = {}
+        self.odds: dict[int, Odds] = {}  # of the targets whose counts are not Poisson
+
+    def set_odds(self, estimates: dict[int, Floats], refit: bool, eps: float) -> None:
+        """For a design with a dispersion, before any bet."""
+        every = each_counts(self.design, self.recording, self.rows)
+        for (target, row), counts in zip(list(self.rows.items()), every, strict=True):
+            if counts.given != 0:
+                odds = self.odds[target] = Odds(counts, row, estimates[target], refit, eps)
+                self.rows[target] = row._replace(dispersion=odds.dispersion * self.recording.step)
 
     def plug_in_bets(
         self, eps: float, watch: Watch | None = None, wanted: Callable[[int], Floats] | None = None
@@ -109,13 +120,11 @@ class Game:
         self._play(self.strategies, make_plans, watch)
         found = []
         for target, (contrasts, shares) in allocation.items():
-            row = self.rows[target]
             A, log_wealth = self._log_wealth(target, self.strategies[target])
-            constant = len(row.features) * np.log1p(CONSTANT_BET)
-            constant -= CONSTANT_BET * row.offset * self.recording.exposure
+            normal, constant = self._constant_bet(target)
             found.append(
                 Constraints(
-                    np.vstack([A, -CONSTANT_BET * row.integrals]),
+                    np.vstack([A, normal]),
                     np.r_[log_wealth, constant],
                     shares,
                     contrasts,
@@ -162,7 +171,22 @@ class Game:
                 for target, plan in plans.items():
                     if plan is not None:
                         hits = pieces.hits(self.recording.counted_on(target))
-                        run.accumulate(plan, hits, players[target].wealth)
+                        player = players[target]
+                        if odds := self.odds.get(target):
+                            assert isinstance(run, DenseRun)
+                            odds.accumulate(run, plan, hits, player.wealth, player.settled)
+                        else:
+                            run.accumulate(plan, hits, player.wealth)
+
+    def _constant_bet(self, target: int) -> tuple[Floats, float]:
+        """Its normal, and its log-wealth at 0."""
+        row = self.rows[target]
+        if odds := self.odds.get(target):
+            normal, constant = odds.constant_bet(CONSTANT_BET)
+            return normal * (row.integrals > 0), constant
+        constant = len(row.features) * np.log1p(CONSTANT_BET)
+        constant -= CONSTANT_BET * row.offset * self.recording.exposure
+        return -CONSTANT_BET * row.integrals, constant
 
     def _pilot_estimator(self, target: int, follow_sources: bool) -> PilotEstimator:
         arguments = self.rows[target], self._window, follow_sources
@@ -172,7 +196,7 @@ class Game:
 
     def _log_wealth(self, target: int, player: Player) -> tuple[Floats, Floats]:
         """Each bet's log-wealth is `A @ theta + log_wealth`; the two are (K, P) and (K,)."""
-        row, wealth = self.rows[target], player.wealth
+        row, wealth = self.rows[target], player.settled
         A = flushed(-wealth.normals[row.columns].T, row.integrals)
         return A, wealth.log_payoffs - row.offset * wealth.integrals
 

@@ -37,10 +37,16 @@ class Past(NamedTuple):
     energy: Floats  # the integral of one event's squared effect, for those beyond the baseline
     mean_weight: float  # of an event, from its mark
     waited: Period  # the time before the first bet
+    dispersion: float  # as in `Row`
 
     @property
     def rate(self) -> float:
         return self.n_events / self.start.elapsed.time
+
+    @property
+    def clump(self) -> float:
+        """A count's variance over its mean: so many events say as much as one Poisson event."""
+        return 1 + self.dispersion * self.rate
 
 
 class Pilot(NamedTuple):
@@ -82,11 +88,11 @@ class PilotEstimator:
         if n_bins > 1:
             mean_baseline = theta[:n_bins] @ past.integrals[:n_bins] / past.start.elapsed.time
             seen = past.start.elapsed.gram.diagonal() / window.peaks**2
-            credibility = seen / (seen + PRIOR_EVENTS / past.rate)
+            credibility = seen / (seen + PRIOR_EVENTS * past.clump / past.rate)
             theta[:n_bins] = credibility * theta[:n_bins] + (
                 1 - credibility
             ) * mean_baseline * window.constant.clip(0)
-        shrinkage = 1 / (1 + past.n_events / (_PRIOR_PER_PARAMETER * len(theta)))
+        shrinkage = 1 / (1 + past.n_events / (_PRIOR_PER_PARAMETER * past.clump * len(theta)))
         return theta * (1 - shrinkage), shrinkage
 
     def _refit(self, past: Past) -> Floats:

@@ -24,7 +24,11 @@ _RECURSION_ROWS = 8192  # pieces in a run
 
 def is_large_network(design: Design, target: int) -> bool:
     """Only the exponential recursion can damp bets, so other designs never count as large."""
-    return design.n_nodes > _LARGE_NETWORK and design.positive and design.decays(target) is not None
+    return design.n_nodes > _LARGE_NETWORK and design.positive and _can_recur(design, target)
+
+
+def _can_recur(design: Design, target: int) -> bool:
+    return design.dispersion is None and design.decays(target) is not None
 
 
 class Runs:
@@ -33,7 +37,7 @@ class Runs:
     def __init__(self, design: Design, events: Events, target: int) -> None:
         self._events, self._large = events, is_large_network(design, target)
         enough = self._large or len(events.times) * design.n_nodes >= _LEAST_FOR_RECURSION
-        recursive = enough and design.decays(target) is not None
+        recursive = enough and _can_recur(design, target)
         self._reader = design.reader(events, target)
         self._exponentials = Exponentials(design, events, target) if recursive else None
         self._cutter = Cutter(

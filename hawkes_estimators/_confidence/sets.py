@@ -38,7 +38,8 @@ def exact_constraints(
     many, and gets less effort. Each target reports this much `work` to `signal`.
 
     The plug-in bets come first. Where their bounds look wide, the grid of stakes and the mixture
-    bet add constraints. A signed model's are then corrected for clipping.
+    bet add constraints. A signed model's are then corrected for clipping. A negative binomial
+    likelihood is not concave, so it has no mixture bet.
     """
     game, signal = Game(recording, design, list(estimates)), signal or Signal()
     played: dict[int, list[Played]] = defaultdict(list)
@@ -51,14 +52,20 @@ def exact_constraints(
                 if plan is not None:
                     played[target].append(Played.of(kept, plan, first_rows.get(target, 0)))
 
+    if design.dispersion is not None:
+        game.set_odds(estimates, refit, eps)
     found, mixtures, grids = {}, {}, {}
     plug_in_bets = game.plug_in_bets(eps, partial(watch, work, {}), wanted)
     for (target, row), plug_in in zip(game.rows.items(), plug_in_bets, strict=True):
         signal.check()
-        bet = MixtureBet(design, game.recording, target, row, estimates[target], refit)
-        found[target], mixtures[target] = plug_in._replace(estimate=bet.best.theta), bet
-        widths = found[target].rough_widths(eps, with_off_axis=False)
-        widths = np.minimum(widths, bet.predicted_widths(plug_in.contrasts, eps))
+        if odds := game.odds.get(target):
+            theta, widths = odds.theta, np.full(len(plug_in.contrasts), np.inf)
+        else:
+            bet = MixtureBet(design, game.recording, target, row, estimates[target], refit)
+            theta, widths = bet.best.theta, bet.predicted_widths(plug_in.contrasts, eps)
+            mixtures[target] = bet
+        found[target] = plug_in._replace(estimate=theta)
+        widths = np.minimum(found[target].rough_widths(eps, with_off_axis=False), widths)
         if chosen := choose_stakes(plug_in, widths, game.strategies[target], row, eps):
             grids[target] = chosen
     first_rows = {target: len(found[target].A) for target in grids}

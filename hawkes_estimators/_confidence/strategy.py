@@ -44,7 +44,9 @@ class Player:
         self, design: Design, target: int, row: Row, estimator: PilotEstimator, n_bets: int
     ) -> None:
         self.estimator, self.wealth = estimator, WealthSums.empty(design.n_columns, n_bets)
-        self.n_baseline = design.n_baseline
+        # The sums of the constraints. For dispersed counts they are not those that steer the bets.
+        self.settled = WealthSums.empty(design.n_columns, n_bets) if row.dispersion else self.wealth
+        self.n_baseline, self._dispersion = design.n_baseline, row.dispersion
         self.masked = len(row.columns) < design.n_columns
         self.columns = row.columns if self.masked else slice(None)
         self.units = np.ones(len(row.columns))  # a usual size of each parameter, at the first bet
@@ -58,9 +60,10 @@ class Player:
     def look_back(self, window: Window, start: BlockStart, history: History) -> tuple[Past, Pilot]:
         count, integrals, (mean, square) = history
         waited = start.elapsed if self.last is None else self.last[0].waited
-        past = Past(start, count, integrals[self.columns], self._energy * square, mean, waited)
+        energy = self._energy * square
+        past = Past(start, count, integrals[self.columns], energy, mean, waited, self._dispersion)
         if self.last is None:
-            self._first_rate = past.rate
+            self._first_rate = past.rate * past.clump
             self.units = np.r_[past.rate / window.peaks, np.full(len(self._energy), 1 / mean)]
         self.last = past, self.estimator.estimate(past)
         return self.last
@@ -72,7 +75,8 @@ class Player:
             (past, pilot), n_bins = self.last, self.n_baseline
             effects = np.maximum(pilot.theta[n_bins:], 0) * past.energy / past.mean_weight
             gram[:n_bins, :n_bins] += past.waited.gram / self._first_rate  # which the sums lack
-            np.einsum("pp->p", gram)[n_bins:] += PRIOR_EVENTS * past.energy / (past.rate + effects)
+            variances = (past.rate + effects) * past.clump
+            np.einsum("pp->p", gram)[n_bins:] += PRIOR_EVENTS * past.energy / variances
         return gram
 
     def to_plan(self, directions: Floats, pilot: Pilot) -> Plan:
@@ -165,10 +169,11 @@ def _model_information(
     """
     past, constant, n_bins = pasts[0], window.constant, len(window.constant)
     elapsed, energy = past.start.elapsed, np.array([each.energy for each in pasts])
-    rate = np.array([[each.rate] for each in pasts])
+    clump = np.array([[each.clump] for each in pasts])
+    rate = np.array([[each.rate] for each in pasts]) * clump  # at which variance accrues
     waited = np.array([[each.waited.time] for each in pasts])
     mean_features = np.array([p.integrals[n_bins:] for p in pasts]) / elapsed.time
-    mean_gap = 1 / rate
+    mean_gap = clump**2 / rate
     own, cross = gram[:, :n_bins, :n_bins], gram[:, :n_bins, n_bins:]
     # Each bin is shrunk toward all bins by the time of one event.
     total = (own * constant * constant[:, None]).sum(axis=2).sum(
@@ -199,7 +204,8 @@ def _model_information(
         covariance = (
             gram + mean_features[:, :, None] * mean_features[:, None] * (waited / rate)[..., None]
         )
-    per_event = energy / (rate + np.maximum(theta[:, n_bins:], 0) * energy / past.mean_weight)
+    effects = clump * np.maximum(theta[:, n_bins:], 0) * energy / past.mean_weight
+    per_event = energy / (rate + effects)
     variances = np.maximum(_diagonal(covariance), 0.0) + per_event * (
         PRIOR_EVENTS + mean_features / past.mean_weight * waited
     )

@@ -73,17 +73,17 @@ class DenseRun:
     """Pieces with their features written out, which serves every design."""
 
     def __init__(self, pieces: Pieces, reader: Reader) -> None:
-        self._length = np.ascontiguousarray(pieces.length)
-        self._masses, self._averages = reader.masses(
+        self.length = np.ascontiguousarray(pieces.length)
+        self.masses, self.averages = reader.masses(
             pieces.sequence, pieces.start, pieces.length, pieces.reach
         )
-        self._averages /= pieces.reach[:, None]
+        self.averages /= pieces.reach[:, None]
         self._sparse = None
-        if np.count_nonzero(self._masses[::16]) < _SPARSE * self._masses[::16].size:
-            self._sparse = _compress(self._masses, self._averages, self._length)
+        if np.count_nonzero(self.masses[::16]) < _SPARSE * self.masses[::16].size:
+            self._sparse = _compress(self.masses, self.averages, self.length)
 
     def bets(self, plan: Plan) -> tuple[Floats, Floats]:
-        return place_bets(self._averages, plan)
+        return place_bets(self.averages, plan)
 
     def accumulate(self, plan: Plan, hits: Ints, wealth: WealthSums) -> None:
         """`hits` are the pieces that end with an event of the target."""
@@ -92,10 +92,10 @@ class DenseRun:
             _accumulate_sparse(self._sparse, plan, hits, *sums)
             return
         bets, pilot = self.bets(plan)
-        wealth.normals += self._masses.T @ bets
-        wealth.integrals += self._length @ bets
+        wealth.normals += self.masses.T @ bets
+        wealth.integrals += self.length @ bets
         wealth.log_payoffs += np.log1p(bets[hits]).sum(axis=0)
-        weighted = self._averages * np.sqrt(self._length / pilot)[:, None]
+        weighted = self.averages * np.sqrt(self.length / pilot)[:, None]
         wealth.gram += weighted.T @ weighted
 
 

@@ -50,16 +50,20 @@ def uneven_background(fitted: Fitted) -> Finding | None:
     chances = fitted.network.baseline[events.nodes, 0] / np.where(rates > 0, rates, np.inf)
     if not chances.any():
         return None
+    squares = chances**2
+    if (dispersion := fitted.network.dispersion) is not None:
+        clumps = 1 + dispersion[events.nodes] * rates * recording.step
+        squares = squares * (1 + (clumps - 1) * len(chances) / len(counted))
     spans = recording.spans
     edges = np.linspace(spans.start.min(), spans.end.max(), _N_BINS[-1] + 1)
     passed = np.array([np.clip(edge - spans.start, 0, spans.lengths).sum() for edge in edges])
     finest = np.searchsorted(edges[1:-1], events.times)
     in_time = {
-        n: _scores(chances, finest // (k := _N_BINS[-1] // n), np.diff(passed[::k]))
+        n: _scores(chances, squares, finest // (k := _N_BINS[-1] // n), np.diff(passed[::k]))
         for n in _N_BINS
     }
     watched = recording.sequence_exposures(len(fitted.windows.start))
-    by_sequence = _scores(chances, events.sequences, watched)
+    by_sequence = _scores(chances, squares, events.sequences, watched)
     scale = max(1.0, *(in_time[n].local_variance() for n in _N_BINS[1:]))
 
     tests = [each.chi_squared(scale) for each in in_time.values()]
@@ -92,10 +96,10 @@ def _between_sequences(fitted: Fitted, scores: _Scores) -> Finding:
     )
 
 
-def _scores(chances: Floats, cells: Ints, exposures: Floats) -> _Scores:
+def _scores(chances: Floats, squares: Floats, cells: Ints, exposures: Floats) -> _Scores:
     """Of the seen and the expected variance it takes the larger, for cells with few events."""
     shares = exposures / exposures.sum()
-    seen, variance = (np.bincount(cells, each, len(shares)) for each in (chances, chances**2))
+    seen, variance = (np.bincount(cells, each, len(shares)) for each in (chances, squares))
     due, errors = shares * seen.sum(), np.sqrt(np.maximum(variance, shares * variance.sum()))
     return _Scores(seen.astype(float), due, (seen - due) / np.where(due > 0, errors, np.inf))
 

@@ -1,4 +1,4 @@
-"""Counts on a grid that vary more than independent Poisson counts do."""
+"""Counts on a grid that vary more than the model allows, or that vary together."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._events.observed import inside
+from .._fit.negative_binomial import each_counts
 from .._model.evaluate import intensities
 from .._model.state import Fitted
 from .._support.typing import Bools, Floats
@@ -15,14 +16,23 @@ _MOST_CELLS = 2_000_000  # steps times nodes; of more, an even sample of the ste
 _FALSE_ALARM = 1e-4
 _MATERIAL = 0.05  # the excess over the Poisson variance that is worth a warning
 _PADDING = 0.1  # pairs, added to those expected, so that one pair where none is due proves little
+_MISSED = "An effect within one step is missed, or is put on other edges."
+_FINER = (
+    "If you have finer times, or know what else drives the counts, use those times or add it to "
+    "the baseline."
+)
 
 
 def overdispersion(fitted: Fitted) -> Finding | None:
+    if not (fitted.recording.step and fitted.recording.counted.any()):
+        return None
+    return _not_poisson(fitted) if fitted.design.dispersion is None else _too_little(fitted)
+
+
+def _not_poisson(fitted: Fitted) -> Finding | None:
     """Given the past, the model's counts are independent and Poisson. Then for each event, the
     other events in its step number what the model expects of the whole step.
     """
-    if not (fitted.recording.step and fitted.recording.counted.any()):
-        return None
     counts, means = _counts_and_means(fitted)
     totals, name = counts.sum(axis=0), fitted.schema.name_nodes
     # (D, D): pairs of events that share a step.
@@ -41,13 +51,57 @@ def overdispersion(fitted: Fitted) -> Finding | None:
         problems.append("their total is overdispersed")
     if not problems:
         return None
+    remedy = 'To allow for noisy counts, fit with dispersion="auto". Or keep this fit, and use '
+    if linked.any() and not own.any():
+        remedy = f"{_FINER} Failing that, use "
     return Finding(
         f"The counts are not independent Poisson counts: {'; '.join(problems)}. That voids the "
-        "intervals, which are too narrow. An effect within one step is missed, or is put on "
-        "other edges.",
-        "If you have finer times, or know what else drives the counts, use those times or add it "
-        "to the baseline. If not, take the estimates only as a description of the counts.",
+        "intervals, which are too narrow." + f" {_MISSED}" * bool(linked.any()),
+        f'{remedy}method="robust" for the intervals.',
         nodes=frozenset(np.flatnonzero(own | linked).tolist()),
+    )
+
+
+def _too_little(fitted: Fitted) -> Finding | None:
+    """A likelihood-ratio test of each dispersion that was given, against a higher one."""
+    design, short = fitted.design, []
+    given = np.flatnonzero(~np.isnan(np.asarray(design.dispersion))).tolist()
+    least_gain = special.ndtri(_FALSE_ALARM / max(len(given), 1)) ** 2 / 2
+    for node, counts in zip(given, each_counts(design, fitted.recording, given), strict=True):
+        filled, means = counts.means(fitted.theta[node, design.free_columns(node)])
+        ours, best = counts.given or 0.0, counts.best_dispersion(filled, means)
+        gain = np.diff([counts.log_likelihood(filled, means, phi) for phi in (ours, best)])[0]
+        excess = counts.counts @ ((best - ours) * filled / (1 + ours * filled))
+        if gain > least_gain and excess > _MATERIAL * counts.counts.sum():
+            short.append(node)
+    if not short:
+        return None
+    return Finding(
+        f"The counts of node(s) {fitted.schema.name_nodes(short)} are overdispersed even for the "
+        "dispersion that was given. That voids the intervals, which are too narrow.",
+        'Fit with dispersion="auto".',
+        nodes=frozenset(short),
+    )
+
+
+def shared_steps(fitted: Fitted) -> Finding | None:
+    """As `_not_poisson` tests pairs of nodes, with each count weighted by its own precision."""
+    dispersion = fitted.network.dispersion
+    if dispersion is None or fitted.design.n_nodes == 1 or not fitted.recording.counted.any():
+        return None
+    counts, means = _counts_and_means(fitted)
+    counts, means = counts / (1 + dispersion * means), means / (1 + dispersion * means)
+    seen, expected, variance = counts.T @ counts, counts.T @ means, (counts**2).T @ means
+    totals = counts.sum(axis=0)
+    # A negative binomial count is up to twice as skewed as a Poisson one of the same variance.
+    pairs = _is_excess(seen, expected, 2 * variance, np.sqrt(np.outer(totals, totals)))
+    if not (linked := (pairs & pairs.T & ~np.eye(len(pairs), dtype=bool)).any(axis=1)).any():
+        return None
+    return Finding(
+        f"The counts of nodes {fitted.schema.name_nodes(linked)} depend on each other within a "
+        f"step. {_MISSED} The intervals are for what earlier steps predict, and forecasts draw the "
+        "nodes independently.",
+        _FINER,
     )
 
 

@@ -22,6 +22,7 @@ class Fault(Enum):
     TIES = auto()
     SILENT_NODES = auto()
     OVERDISPERSION = auto()
+    SHARED_STEPS = auto()
     MISSING_HISTORY = auto()
     OVERFITTED_KERNEL = auto()
     SEARCH_AT_EDGE = auto()

@@ -25,6 +25,7 @@ _OF_THE_ESTIMATES = {
     Fault.WRONG_TIME_SCALE,
     Fault.UNSTABLE,
 }
+_OF_THE_COUNTS = {Fault.OVERDISPERSION, Fault.SHARED_STEPS}
 # What each fault can bring on. Those are not looked for until it is mended.
 _EXPLAINS = {
     Fault.GAPS_AS_TIMES: set(Fault),
@@ -34,12 +35,12 @@ _EXPLAINS = {
     Fault.SHARED_SILENCE: {
         Fault.REPEATS,
         Fault.SILENT_NODES,
-        Fault.OVERDISPERSION,
+        *_OF_THE_COUNTS,
         *_OF_THE_ESTIMATES,
     },
-    Fault.REPEATS: {Fault.TIES, Fault.OVERDISPERSION, *_OF_THE_ESTIMATES},
-    Fault.SILENT_NODES: {Fault.OVERDISPERSION, Fault.UNSTABLE},
-    Fault.OVERDISPERSION: _OF_THE_ESTIMATES - {Fault.WRONG_TIME_SCALE},
+    Fault.REPEATS: {Fault.TIES, *_OF_THE_COUNTS, *_OF_THE_ESTIMATES},
+    Fault.SILENT_NODES: {*_OF_THE_COUNTS, Fault.UNSTABLE},
+    Fault.OVERDISPERSION: (_OF_THE_COUNTS | _OF_THE_ESTIMATES) - {Fault.WRONG_TIME_SCALE},
     Fault.OVERFITTED_KERNEL: _OF_THE_ESTIMATES,
     Fault.SEARCH_AT_EDGE: _OF_THE_ESTIMATES,
     Fault.WRONG_TIME_SCALE: _OF_THE_ESTIMATES,
@@ -100,6 +101,7 @@ def _checks(fitted: Fitted, remarks: Remarks, y: Any) -> dict[Fault, Callable[[]
         Fault.TIES: lambda: rounding.ties(fitted, gaps, step),
         Fault.SILENT_NODES: silent_nodes,
         Fault.OVERDISPERSION: overdispersed,
+        Fault.SHARED_STEPS: lambda: dispersion.shared_steps(fitted),
         Fault.MISSING_HISTORY: lambda: missed.missing_history(fitted),
         Fault.OVERFITTED_KERNEL: lambda: stability.overfitted_kernel(fitted),
         Fault.SEARCH_AT_EDGE: lambda: time_scale.search_at_edge(fitted, remarks.range_ends),

@@ -36,6 +36,8 @@ class Row(NamedTuple):
     integrals: Floats  # (P,), over the observed time
     offset: float  # the known baseline, or 0
     columns: Ints  # which columns of the design these P are
+    # For negative binomial counts: an intensity `x` has the variance `x (1 + dispersion x)`.
+    dispersion: float = 0.0
 
 
 class Term(NamedTuple):
@@ -56,6 +58,7 @@ class Design:
     mask: Bools | None = None
     mark_effect: float | None = None
     positive: bool = True  # otherwise effects have either sign, and the intensity is clipped at 0
+    dispersion: Floats | None = None  # (D,), of counts on a grid; NaN where it is to be fitted
 
     @property
     def n_baseline(self) -> int:
@@ -151,6 +154,10 @@ class Design:
         groups = recording.observed.group_of
         return [nodes[groups == group] for group in np.unique(groups)]
 
+    def group_of(self, recording: Recording, target: int) -> int:
+        """Nodes of one group have the same features and integrals."""
+        return recording.group_of(target) if self.shared else target
+
     def offset(self, target: int) -> float:
         return 0.0 if self.known_baseline is None else float(self.known_baseline[target])
 
@@ -218,7 +225,7 @@ class Design:
         """Build each node's problem in turn. Pass `integrals` if they are known already."""
         known: dict[int, Floats] = {}
         for target in targets:
-            key = recording.group_of(target) if self.shared else target
+            key = self.group_of(recording, target)
             if key not in known:
                 known = {key: self.integrals(recording, target) if integrals is None else integrals}
             columns = self.free_columns(target)

@@ -12,6 +12,7 @@ from .crossings import CrossingFinder
 from .design import Design
 from .marks import MarkLaw
 from .pieces import Cutter, Pieces
+from .steps import cut_into_steps, log1p_ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Network:
     design: Design
     theta: Floats  # (D, P)
     mark_law: MarkLaw | None = None
+    dispersion: Floats | None = None  # (D,), with the fitted ones filled in
 
     @property
     def baseline(self) -> Floats:
@@ -72,7 +74,10 @@ class Network:
                 yield rows, targets, values if self.design.positive else np.maximum(values, 0.0)
 
     def compensators(self, recording: Recording) -> Iterator[tuple[Pieces, Ints, Floats]]:
-        """Stream `(pieces, targets, values)`: expected counts from each event to the next."""
+        """Stream `(pieces, targets, values)`: expected counts from each event to the next.
+
+        Each is minus the log of the chance of no event, which with a dispersion is less.
+        """
         for targets in self.design.target_groups(recording):
             events, spans = recording.events, recording.of(targets[0]).spans
             clipped = (
@@ -89,12 +94,17 @@ class Network:
         self, events: Events, spans: Spans, targets: Ints
     ) -> Iterator[tuple[Pieces, Floats]]:
         reader = self.design.reader(events, targets[0])
-        for pieces in Cutter(events, [], self.design.chunk_rows).cut(spans):
+        for pieces in (
+            Cutter(events, [], self.design.chunk_rows).cut(spans)
+            if self.dispersion is None
+            else cut_into_steps(self.design, events, spans, targets[0])
+        ):
             masses = reader.masses(pieces.sequence, pieces.start, pieces.length)[0]
-            yield (
-                pieces,
-                masses @ self.theta[targets].T + np.outer(pieces.length, self._offsets(targets)),
-            )
+            means = masses @ self.theta[targets].T + np.outer(pieces.length, self._offsets(targets))
+            if self.dispersion is not None:
+                shares = self.design.timeline.step / pieces.length
+                means *= log1p_ratio(means * np.outer(shares, self.dispersion[targets]))
+            yield pieces, means
 
     def _clipped(self, events: Events, spans: Spans, target: int) -> tuple[Spans, Floats]:
         """The middles of the clipped parts, and the running integral of the negative intensity."""

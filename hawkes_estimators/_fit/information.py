@@ -11,11 +11,23 @@ _BLOCK_ROWS = 8192
 
 
 def information(row: Row, theta: Floats) -> Floats:
-    """The observed information, `sum x x' / intensity ** 2` over the events."""
+    """The observed information, `sum x x' / intensity ** 2` over the events.
+
+    With a dispersion, each term is divided by the variance of its count over the mean.
+    """
     return sum((block.T @ block for block in score_blocks(row, theta)), np.zeros((len(theta),) * 2))
 
 
 def score_blocks(row: Row, theta: Floats) -> Iterator[Floats]:
     for first in range(0, len(row.features), _BLOCK_ROWS):
         features = row.features[first : first + _BLOCK_ROWS]
-        yield features / (row.offset + features @ theta)[:, None]
+        rates = row.offset + features @ theta
+        if row.dispersion:
+            rates *= np.sqrt(1 + row.dispersion * rates)
+        yield features / rates[:, None]
+
+
+def score(row: Row, theta: Floats) -> Floats:
+    """The gradient of the log-likelihood, where nothing is clipped."""
+    rates = row.offset + row.features @ theta
+    return (1 / (rates * (1 + row.dispersion * rates))) @ row.features - row.integrals

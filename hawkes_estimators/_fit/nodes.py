@@ -13,6 +13,7 @@ from .._features.filters import DROPPED
 from .._optimize.newton import UnexplainedEventError, maximise
 from .._parallel.workers import Workers
 from .._support.typing import Floats
+from .negative_binomial import each_counts
 from .signed import SignedProblem, deepest
 
 NodeFit = tuple[Floats, float, int, float]  # theta, log-likelihood, steps, last promise
@@ -104,12 +105,14 @@ def fit_nodes(
     recording: Recording,
     nodes: list[tuple[int, Floats | None]],
 ) -> list[NodeFit]:
+    if design.dispersion is not None:
+        return list(_fit_counts(design, settings, recording, nodes))
     results: list[NodeFit] = []
     clippers, group = _clippers(design, recording, [node for node, _ in nodes]), None
     given = integrals is not None
     for node, start in nodes:
-        if integrals is None or (not given and group != _group(design, recording, node)):
-            integrals, group = design.integrals(recording, node), _group(design, recording, node)
+        if integrals is None or (not given and group != design.group_of(recording, node)):
+            integrals, group = design.integrals(recording, node), design.group_of(recording, node)
         theta, exposure = np.zeros(design.n_columns), recording.of(node).exposure
         features: Any = design.sparse_features(recording, node)
         if features is None:
@@ -142,17 +145,44 @@ def fit_nodes(
     return results
 
 
-def _group(design: Design, recording: Recording, node: int) -> int:
-    """Nodes of one group have the same features and integrals."""
-    return recording.group_of(node) if design.shared else node
+def _fit_counts(
+    design: Design,
+    settings: Settings,
+    recording: Recording,
+    nodes: list[tuple[int, Floats | None]],
+) -> Iterator[NodeFit]:
+    """Negative binomial ones. Each node's dispersion follows from its `theta`."""
+    group = None
+    for (node, start), counts in zip(
+        nodes, each_counts(design, recording, [node for node, _ in nodes]), strict=True
+    ):
+        if group != (group := design.group_of(recording, node)):
+            live = design.integrals(recording, node) > 0
+        theta, columns = np.zeros(design.n_columns), design.free_columns(node)
+        try:
+            theta[columns], value, n_iter, promised = counts.maximise(
+                _penalties(design, settings)[columns],
+                live[columns],
+                *settings[:2],
+                None if start is None else start[columns],
+            )
+        except UnexplainedEventError:
+            if not settings.searching:
+                raise
+            value, n_iter, promised = -np.inf, 0, 0.0
+        yield theta, value, n_iter, promised
+
+
+def _penalties(design: Design, settings: Settings) -> Floats:
+    penalties = np.zeros(design.n_columns)
+    penalties[design.coef_columns] = settings.l1_penalty
+    return penalties
 
 
 def _fit_positive(
     design: Design, row: Row, exposure: float, settings: Settings, start: Floats | None
 ) -> NodeFit:
-    penalty = np.zeros(design.n_columns)
-    penalty[design.coef_columns] = settings.l1_penalty
-    costs = row.integrals + penalty[row.columns] * (row.integrals > 0)
+    costs = row.integrals + _penalties(design, settings)[row.columns] * (row.integrals > 0)
     theta, log_intensities, n_iter, promised = maximise(
         row.features, costs, row.offset, tol=settings.tol, max_iter=settings.max_iter, start=start
     )
@@ -167,6 +197,6 @@ def _fit_positive(
 def _clippers(design: Design, recording: Recording, nodes: list[int]) -> Iterator[AnyClipper]:
     key = None
     for node in nodes:
-        if key != (key := _group(design, recording, node)):
+        if key != (key := design.group_of(recording, node)):
             clipper = make_clipper(design, recording.events, recording.of(node).spans, node)
         yield clipper

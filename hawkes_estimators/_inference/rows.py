@@ -15,6 +15,7 @@ from .._confidence.sets import exact_constraints
 from .._confidence.taylor import has_steep_tangent, taylor_constraints
 from .._events.recording import Recording
 from .._features.design import Design
+from .._fit.negative_binomial import rows_at
 from .._fit.nodes import Settings, fit_alone
 from .._fit.plausible import Rival
 from .._fit.profile import SHIFT_ERRORS
@@ -163,13 +164,14 @@ def wald_rows(
 ) -> list[RowBounds]:
     """`biased` nodes are fitted again, on the times whose history is complete."""
     bounds, design = [], targets[0].design
-    rows = design.rows(recording, [target.node for target in targets])
+    rows = rows_at(design, recording, {target.node: target.theta for target in targets})
     for target, row in zip(targets, rows, strict=True):
         node, theta = target.node, target.theta
         if node in biased:
             trusted = design.trusted_time(recording, node).recording
             refitted = fit_alone(trusted, node, design, Settings(1e-8, 100, 0.0, True)).theta[0]
-            row, theta = design.row(trusted, node), refitted[row.columns]
+            theta = refitted[row.columns]
+            (row,) = rows_at(design, trusted, {node: theta})
         shifts = np.zeros((0, len(theta))) if target.shifts is None else target.shifts
         bounds.append(
             wald_bounds(

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +17,14 @@ from .._features.marks import MarkLaw, check_exponents
 from .._features.network import Network
 from .._features.pair_kernels import list_kernels, resolve_kernels
 from .._fit.decay import fit_best_decay, fit_decay_by_node
+from .._fit.negative_binomial import fitted_dispersions
 from .._fit.nodes import Estimate, RangeEnd, Settings, fit_network
 from .._fit.profile import Search
 from .._fit.shapes import fit_shapes
 from .._input import Schema, Table
 from .._input.labels import label_array
 from .._parallel.workers import Workers
-from .._simulation.known import known_network, with_marks
+from .._simulation.known import known_network, read_dispersion, with_marks
 from .._support.checks import (
     check_choice,
     check_count,
@@ -35,7 +37,7 @@ from .._support.checks import (
     check_workers,
 )
 from .._support.labelled import by_label
-from .._support.typing import Bools
+from .._support.typing import Bools, Floats
 from .._support.warn import warn
 from ..kernels import Exponential, _Kernel
 from .evaluate import count_terms
@@ -71,6 +73,7 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> tuple
     recording = reading.recording(design.timeline)
     with Workers(recording, params["n_jobs"], params["verbose"]) as workers:
         estimate = _estimate(workers, params, design, kernels, settings)
+        dispersion = _dispersions(workers, estimate)
     search = None
     if estimate.leads is not None:
         by_node = _is(params["decay"], "per-node")
@@ -88,7 +91,12 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> tuple
         reading.windows,
         reading.max_gap,
         recording,
-        Network(estimate.design, estimate.theta, MarkLaw.seen(reading.events, design.n_nodes)),
+        Network(
+            estimate.design,
+            estimate.theta,
+            MarkLaw.seen(reading.events, design.n_nodes),
+            dispersion,
+        ),
         estimate.log_likelihood + (count_terms(recording).sum() if reading.step else 0.0),
         estimate.n_iter,
         level,
@@ -125,7 +133,14 @@ def without_events(
         None if _is(params[k], "auto") else params[k] for k in ("decay", "mark_effect")
     )
     network = known_network(
-        baseline, coef, decay, params["kernel"], labels, timeline, params["positive"]
+        baseline,
+        coef,
+        decay,
+        params["kernel"],
+        labels,
+        timeline,
+        params["positive"],
+        params["dispersion"],
     )
     network, n_nodes = with_marks(network, marks, effect), network.design.n_nodes
     if (marks is None) != (params["mark_col"] is None):
@@ -223,6 +238,15 @@ def _estimate(
     return fit_network(workers, design, settings)
 
 
+def _dispersions(workers: Workers, estimate: Estimate) -> Floats | None:
+    design = estimate.design
+    if design.dispersion is None or not np.isnan(design.dispersion).any():
+        return design.dispersion
+    jobs = workers.split(list(enumerate(estimate.theta)))
+    task = partial(fitted_dispersions, design)
+    return np.array(workers.map(task, jobs, "dispersions", counted=False))
+
+
 def _check_mask(mask: Any, n_nodes: int) -> Bools | None:
     if mask is None:
         return None
@@ -263,8 +287,10 @@ def _design(params: dict[str, Any], reading: Reading) -> Design:
             else check_number("mark_effect", params["mark_effect"], above=-np.inf)
         )
         check_exponents(reading.events.marks, effect)
+    dispersion = read_dispersion(params["dispersion"], schema.nodes.tolist(), reading.step)
+    positive = bool(params["positive"])
     return Design(
-        n_nodes, (), known, timeline, tuple(population), mask, effect, bool(params["positive"])
+        n_nodes, (), known, timeline, tuple(population), mask, effect, positive, dispersion
     )
 
 

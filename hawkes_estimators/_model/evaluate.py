@@ -8,6 +8,7 @@ from scipy import special
 from .._events.recording import Events, Recording, Spans, window_marks
 from .._features.network import Network
 from .._features.pair_kernels import resolve_kernels
+from .._features.steps import log1p_ratio
 from .._input import Table
 from .._support.typing import Bools, Floats, Ints
 from ..kernels import Exponential
@@ -77,6 +78,8 @@ def row_scores(fitted: Fitted, placed: Placed) -> tuple[Floats, Bools]:
     if whole.step:
         scores[counted] += count_terms(recording)
         scores[~seen] += np.log(whole.step)
+    if network.dispersion is not None:
+        scores[counted] += _dispersion_terms(network.dispersion, recording, rates[counted])
     return np.where(whole.counted, scores, 0.0)[placed.position], whole.counted[placed.position]
 
 
@@ -94,11 +97,24 @@ def _without_unseen(whole: Recording, seen: Bools) -> Recording:
 
 def count_terms(recording: Recording) -> Floats:
     """What turns each counted event's log intensity into its share of a Poisson log-probability."""
-    events = recording.events.take(recording.counted)
-    opens = events.opens_tie() | (np.diff(events.nodes, prepend=-1) != 0)
-    cell = np.cumsum(opens) - 1
+    cell, _ = _cells(recording.events.take(recording.counted))
     counts = np.bincount(cell)
     return np.log(recording.step) - (special.gammaln(counts + 1) / counts)[cell]
+
+
+def _dispersion_terms(dispersion: Floats, recording: Recording, rates: Floats) -> Floats:
+    """What a negative binomial law adds to those, for events with these intensities."""
+    events = recording.events.take(recording.counted)
+    (cell, rank), phi = _cells(events), dispersion[events.nodes]
+    shares = np.bincount(cell, np.log1p(phi * rank)) / np.bincount(cell)
+    return shares[cell] - np.log1p(phi * rates * recording.step)
+
+
+def _cells(events: Events) -> tuple[Ints, Ints]:
+    """A number for each node's step that has events, and each event's rank within it."""
+    opens = events.opens_tie() | (np.diff(events.nodes, prepend=-1) != 0)
+    cell = np.cumsum(opens) - 1
+    return cell, np.arange(len(cell)) - np.flatnonzero(opens)[cell]
 
 
 def attributions(network: Network, events: Events, table: Table) -> Floats:
@@ -158,11 +174,32 @@ def rescaled_gaps(network: Network, recording: Recording) -> Floats:
         ahead_of_piece = pieces.known[piece] > events  # at the very start of a window
         at_event[events] = running[piece, column] - ahead_of_piece * values[piece, column]
         clock[targets] = running[-1]
-    if recording.step:  # a Poisson count is a Poisson process with its events anywhere in the step
-        rates = own_intensities(network, recording.events, recording.events)
-        at_event -= rates * recording.step * np.random.default_rng(0).random(len(rates))
+    if recording.step:
+        at_event += _within_steps(network, recording)
     gaps = np.full(len(at_event), np.nan)
     for node in range(recording.n_nodes):
         own = recording.counted_on(node)
         gaps[own] = np.diff(np.sort(at_event[own]).clip(0), prepend=0.0)
     return gaps
+
+
+def _within_steps(network: Network, recording: Recording) -> Floats:
+    """What placing each event at random in its step adds to its node's rescaled time.
+
+    A Poisson count is then a Poisson process. A negative binomial one is a Polya process: after `n`
+    events and a share `s` of the step, its intensity is `m (1 + phi n) / (1 + phi m s)`.
+    """
+    events = recording.events
+    means = recording.step * own_intensities(network, events, events)
+    left = np.random.default_rng(0).random(len(means))
+    if network.dispersion is None:
+        return -means * left
+    (cell, rank), phi = _cells(events), network.dispersion[events.nodes]
+    passed = means * (1 - left[np.lexsort((-left, cell))])
+    shifts = passed * log1p_ratio(phi * passed) - means * log1p_ratio(phi * means)
+    # Each event raises the intensity for the rest of its step, by this much in all.
+    raised = np.log1p(phi * means) - np.log1p(phi * passed)
+    for node in range(recording.n_nodes):
+        own = recording.counted_on(node)
+        shifts[own] += np.cumsum(raised[own]) - (rank[own] + 1) * raised[own]
+    return shifts

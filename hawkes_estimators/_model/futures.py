@@ -10,6 +10,8 @@ import pandas as pd
 from .._events.grid import round_up, snap
 from .._events.recording import Events
 from .._features.network import Network
+from .._fit.information import score, score_blocks
+from .._fit.negative_binomial import rows_at
 from .._optimize.quadratic import newton_step
 from .._simulation.branching import simulate
 from .._simulation.forecast import Period, exact_mean, simulate_counts
@@ -121,13 +123,12 @@ def _draw_rows(
     put.
     """
     design = fitted.design
-    for node, row in enumerate(design.rows(fitted.recording, range(design.n_nodes))):
-        theta = fitted.theta[node, row.columns]
-        scores = row.features / (row.offset + row.features @ theta)[:, None]
-        nonnegative, root = design.nonnegative(node), np.asarray(np.linalg.qr(scores, mode="r"))
-        slope = np.where(nonnegative & (theta == 0), scores.sum(axis=0) - row.integrals, 0.0).clip(
-            max=0
-        )
+    thetas = {node: row[design.free_columns(node)] for node, row in enumerate(fitted.theta)}
+    for node, row in enumerate(rows_at(design, fitted.recording, thetas)):
+        theta, nonnegative = thetas[node], design.nonnegative(node)
+        scores = np.vstack([np.zeros((0, len(theta))), *score_blocks(row, theta)])
+        root = np.asarray(np.linalg.qr(scores, mode="r"))
+        slope = np.where(nonnegative & (theta == 0), score(row, theta), 0.0).clip(max=0)
         curvature, floor, steps = (
             root.T @ root,
             np.where(nonnegative, -theta, -np.inf),

@@ -95,6 +95,8 @@ class Fitted:
             "mark_effect": design.mark_effect,
             "mark_law": None if law is None else law._asdict(),
             "positive": design.positive,
+            "dispersion": self.network.dispersion,
+            "dispersion_given": design.dispersion,
             "search": self.search and self.search._asdict(),
             "outdated": self.outdated,
             "shifts": self.shifts,
@@ -128,6 +130,7 @@ class Fitted:
             state["mask"],
             state["mark_effect"],
             state["positive"],
+            state.get("dispersion_given"),
         )
         state = state if "search" in state else _from_format_2(state, arguments, design)
         return cls(
@@ -138,7 +141,7 @@ class Fitted:
             observe(
                 Events(**state["events"]), n_nodes, windows, state["max_gap"], timeline, observed
             ),
-            Network(design, state["theta"], law and MarkLaw(**law)),
+            Network(design, state["theta"], law and MarkLaw(**law), state.get("dispersion")),
             state["log_likelihood"],
             state["n_iter"],
             state["level"],

@@ -39,6 +39,13 @@ class SparseRows(NamedTuple):
 class UnexplainedEventError(ValueError):
     """The likelihood is 0 for every `theta`."""
 
+    def __str__(self) -> str:
+        return (
+            "An event has zero intensity whatever the coefficients: its node's baseline is 0 "
+            "there, and no allowed source precedes it within the kernel's reach. Give a positive "
+            "baseline, or estimate it."
+        )
+
 
 class Solution(NamedTuple):
     theta: Floats
@@ -95,11 +102,7 @@ def maximise(
         max_iter,
     )
     if not n_iter:
-        raise UnexplainedEventError(
-            "An event has zero intensity whatever the coefficients: its node's baseline is 0 "
-            "there, and no allowed source precedes it within the kernel's reach. Give a positive "
-            "baseline, or estimate it."
-        )
+        raise UnexplainedEventError
     return Solution(theta, float(np.log(intensity, out=intensity).sum()), n_iter, promised)
 
 

@@ -8,61 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._events.grid import snap
 from .._events.recording import Events
 from .._features.network import Network
-from .._lags.profiles import Profile
-from .._support.compile import compiled
 from .._support.typing import Floats, Ints
+from .links import Links, after_lags, check_room
+from .stepwise import simulate_steps
 from .thinning import thin
 
 _BATCH = 1_000_000  # expected children drawn at once, so that a refusal comes before the memory
-
-
-class _Links:
-    """Every route with a positive weight from a source to a target, ordered by source."""
-
-    def __init__(self, network: Network) -> None:
-        design, n_nodes = network.design, network.design.n_nodes
-        self.design = design
-        weights = np.maximum(network.route_coef.transpose(1, 0, 2), 0.0)
-        self.sources, self.targets, routes = np.nonzero(weights)
-        self.weights = weights[self.sources, self.targets, routes]
-        self.totals = weights.sum(axis=(1, 2))
-        self.first = np.searchsorted(self.sources, np.arange(n_nodes + 1))
-        self.cumulative = np.r_[0.0, np.cumsum(self.weights)]
-
-        self.profiles: list[Profile] = list(design.population_profiles)
-        self.profile_of = routes - len(design.kernels)
-        for route, kernel in enumerate(design.kernels):
-            on_route = routes == route
-            used, place = np.unique(
-                kernel.index[self.targets[on_route], self.sources[on_route]], return_inverse=True
-            )
-            self.profile_of[on_route] = len(self.profiles) + place
-            self.profiles += [kernel.profile(index) for index in used.tolist()]
-
-    def children(self, parents: Events, rng: np.random.Generator) -> Events:
-        means, sizes = self.totals[parents.nodes], self.design.weighted(parents).marks
-        counts = rng.poisson(means if sizes is None else means * sizes)
-        parents = parents.take(np.repeat(np.arange(len(parents.times)), counts))
-        links = np.empty(len(parents.times), dtype=np.int64)
-        _choose_links(parents.nodes, rng.random(len(links)), self.first, self.cumulative, links)
-        lags = 1 - rng.random(len(links))
-        profile_of = self.profile_of[links]
-        order = np.argsort(profile_of, kind="stable")
-        for group in np.split(order, np.flatnonzero(np.diff(profile_of[order])) + 1):
-            if len(group):
-                lags[group] = self.profiles[profile_of[group[0]]].distribution.isf(lags[group])
-        times = _after(parents.times, lags, self.design.timeline.step)
-        return Events(times, self.targets[links], parents.sequences)
-
-
-def _after(times: Floats | float, lags: Floats, step: float) -> Floats:
-    """A short lag must not turn into a tie, which excites nothing."""
-    if step:
-        return snap(times + np.maximum(np.ceil(lags / step), 1) * step, step)
-    return np.maximum(times + lags, np.nextafter(times, np.inf))
 
 
 def simulate(
@@ -75,7 +28,9 @@ def simulate(
     history: Events | None = None,
 ) -> Events:
     """Draw independent continuations of `history` over `(start, end]`, in no order."""
-    links, timeline = _Links(network), network.design.timeline
+    if network.dispersion is not None and network.dispersion.any():
+        return simulate_steps(network, start, end, n_sequences, rng, max_events, history)
+    links, timeline = Links(network), network.design.timeline
     drawn: list[Events] = []
     room = float(max_events)
 
@@ -85,16 +40,16 @@ def simulate(
         if network.mark_law is not None:
             events = events._replace(marks=network.mark_law.draw(events.nodes, rng))
         room -= len(events.times)
-        _check_room(0, room, network, max_events)
+        check_room(0, room, network, max_events)
         drawn.append(events)
         return events
 
     def counts(means: Floats) -> Ints:
-        _check_room(means.sum() * n_sequences, room, network, max_events)
+        check_room(means.sum() * n_sequences, room, network, max_events)
         return np.repeat(np.arange(means.size), rng.poisson(means.ravel() * n_sequences))
 
     def placed(times: Floats, nodes: Ints) -> Events:
-        times = _after(start, times - start, timeline.step) if timeline.step or start else times
+        times = after_lags(start, times - start, timeline.step) if timeline.step or start else times
         return keep(Events(times, nodes, rng.integers(n_sequences, size=len(times))))
 
     _, opens, closes = timeline.split(np.array([start]), np.array([end]))
@@ -112,12 +67,12 @@ def simulate(
         pending = [Events.join(pending)]
     if (network.theta < 0).any():
         events = thin(network, pending[0], history, (closes, rates), rng, max_events)
-        _check_room(0, max_events - len(events.times), network, max_events)
+        check_room(0, max_events - len(events.times), network, max_events)
         return events
 
     # A huge coefficient is refused outright, even if a slow kernel would put most children late.
     most = network.offspring.sum(axis=0).max()
-    _check_room(most, max(max_events, _BATCH), network, max_events)
+    check_room(most, max(max_events, _BATCH), network, max_events)
     batch = max(1, int(_BATCH / max(most, 1.0)))
     while pending:
         parents = pending.pop()
@@ -129,7 +84,7 @@ def simulate(
 
 
 def _effects_in_window(
-    links: _Links, history: Events, start: float, end: float
+    links: Links, history: Events, start: float, end: float
 ) -> Iterator[tuple[int, Events, Floats, Floats]]:
     """For each link: past events, and the share of their effect left at `start` and at `end`."""
     for source in np.unique(links.sources):
@@ -143,29 +98,3 @@ def _effects_in_window(
             lower = np.minimum(survival(end - parents[alive]), upper[alive])
             for link in own[links.profile_of[own] == profile]:
                 yield link, past.take(alive), upper[alive], lower
-
-
-def _check_room(expected: float, room: float, network: Network, max_events: int) -> None:
-    if expected - 10 * np.sqrt(expected) > room or room < 0:
-        radius = network.spectral_radius
-        cause = "the network is explosive" if radius >= 1 else "the window is too long for it"
-        raise ValueError(
-            f"The simulation needs more than max_events={max_events:,} events: {cause} "
-            f"(spectral radius {radius:.3g}). Shorten the window, or raise max_events."
-        )
-
-
-@compiled
-def _choose_links(
-    sources: Ints, uniforms: Floats, first: Ints, cumulative: Floats, links: Ints
-) -> None:
-    for child in range(len(sources)):
-        low, high = first[sources[child]], first[sources[child] + 1]
-        point = cumulative[low] + uniforms[child] * (cumulative[high] - cumulative[low])
-        while high - low > 1:
-            middle = (low + high) // 2
-            if cumulative[middle] <= point:
-                low = middle
-            else:
-                high = middle
-        links[child] = low

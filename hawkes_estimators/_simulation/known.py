@@ -37,6 +37,7 @@ def simulate_hawkes(
     marks: ArrayLike | None = None,
     mark_effect: float | None = None,
     resolution: float | None = None,
+    dispersion: ArrayLike | None = None,
     n_sequences: int | None = None,
     max_events: int = MAX_EVENTS,
     random_state: Seed = None,
@@ -67,6 +68,9 @@ def simulate_hawkes(
         Needed with `marks`. An event's effect is multiplied by ``exp(mark_effect * mark)``.
     resolution : float, optional
         Draw from the discrete-time model with this step, as in :class:`HawkesMLE`.
+    dispersion : float or array-like of shape (D,), optional
+        With `resolution`: a count of mean ``m`` is negative binomial, with the variance
+        ``m + dispersion * m**2``.
     n_sequences : int, optional
         Draw this many independent sequences, and number them in a third column.
     max_events : int, default=20_000_000
@@ -88,7 +92,7 @@ def simulate_hawkes(
     end = check_number("end_time", end_time, above=0)
     step = 0.0 if resolution is None else check_number("resolution", resolution, above=0)
     timeline = read_timeline(baseline_terms, Schema(np.zeros(0)), 0.0, end, step)
-    network = known_network(baseline, coef, decay, kernel, None, timeline, positive)
+    network = known_network(baseline, coef, decay, kernel, None, timeline, positive, dispersion)
     times, nodes, sequences, drawn = simulate(
         with_marks(network, marks, mark_effect),
         0.0,
@@ -112,6 +116,7 @@ def known_network(
     labels: list[Any] | None = None,
     timeline: Timeline | None = None,
     positive: bool = True,
+    dispersion: Any = None,
 ) -> Network:
     values, timeline = check_numbers("coef", coef, above=-np.inf), timeline or Timeline()
     if check_flag("positive", positive) and (values < 0).any():
@@ -124,7 +129,7 @@ def known_network(
     n_nodes = shape[0]
     if labels is None:
         of_kernels = [value for k in list_kernels(decay, kernel) for value in k._arguments()]
-        labels = implied_nodes([coef, baseline, *of_kernels], n_nodes)
+        labels = implied_nodes([coef, baseline, *of_kernels, dispersion], n_nodes)
     elif len(labels) != n_nodes:
         raise ValueError(f"nodes has {len(labels)} labels, but coef has {n_nodes} rows.")
     coef = np.atleast_2d(by_label(coef, "coef", labels, lenient=True)).astype(float)
@@ -135,9 +140,33 @@ def known_network(
             f"({n_nodes}, {n_nodes}, {len(kernels)}); got shape {coef.shape}."
         )
     theta = np.column_stack([_rates(baseline, labels, len(timeline)), coef.reshape(n_nodes, -1)])
-    design = Design(n_nodes, kernels, timeline=timeline, positive=bool(positive))
+    if isinstance(dispersion, str):
+        raise ValueError(f"With known parameters, give dispersion in numbers; got {dispersion!r}.")
+    dispersion = read_dispersion(dispersion, labels, timeline.step, lenient=True)
+    design = Design(
+        n_nodes, kernels, None, timeline, positive=bool(positive), dispersion=dispersion
+    )
     design.check_supported()
-    return Network(design, theta)
+    return Network(design, theta, dispersion=dispersion)
+
+
+def read_dispersion(
+    value: Any, labels: list[Any], step: float, *, lenient: bool = False
+) -> Floats | None:
+    """As `Design` holds it."""
+    if value is None:
+        return None
+    if not step:
+        raise ValueError(
+            "dispersion describes the count in each step of a grid, so it needs a resolution, the "
+            'length of a step. For exact times that vary too much, use method="robust".'
+        )
+    if isinstance(value, str | bool):
+        if value != "auto":
+            raise ValueError(f'dispersion must be "auto", a number or one a node; got {value!r}.')
+        return np.full(len(labels), np.nan)
+    given = by_label(value, "dispersion", labels, lenient=lenient)
+    return check_per_node("dispersion", given, len(labels))
 
 
 def _rates(baseline: Any, labels: list[Any], n_columns: int) -> Floats:
@@ -168,7 +197,7 @@ def with_marks(network: Network, marks: Any, effect: Any) -> Network:
         raise ValueError(f"marks must be a list of one or more numbers; got shape {values.shape}.")
     check_exponents(values, effect)
     design = replace(network.design, mark_effect=effect)
-    return Network(design, network.theta, MarkLaw.common(values, design.n_nodes))
+    return replace(network, design=design, mark_law=MarkLaw.common(values, design.n_nodes))
 
 
 def make_rng(random_state: Seed) -> np.random.Generator:
