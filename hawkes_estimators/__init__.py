@@ -2,6 +2,7 @@
 
 from . import exceptions, kernels, plot, theory
 from ._baseline import CovariateBaseline, PiecewiseBaseline
+from ._compare import compare_edges
 from ._files.event_file import read_events
 from ._input import to_events
 from ._jitter.table import jitter_edges
@@ -17,6 +18,7 @@ __all__ = [
     "HawkesMLE",
     "PiecewiseBaseline",
     "Polyhedron",
+    "compare_edges",
     "exceptions",
     "jitter_edges",
     "kernels",

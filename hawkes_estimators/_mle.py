@@ -309,9 +309,11 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
 
         Parameters
         ----------
-        method : {"concentration", "asymptotic"}, default="concentration"
+        method : {"concentration", "asymptotic", "robust"}, default="concentration"
             Concentration intervals hold on a window of any length; asymptotic ones are
-            narrower, and hold only with ample data.
+            narrower, and hold only with ample data. Both assume that the model is right. Robust
+            ones bound what this fit would give with endless data, and assume only that sequences,
+            or long blocks of time, are independent. They do not remove confounding.
         level : float, optional
             By default the `confidence_level` of the fit.
         simultaneous : {"row", "network", "none"}, default="row"

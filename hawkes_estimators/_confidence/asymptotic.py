@@ -1,5 +1,9 @@
-"""Wald intervals from the observed information (Theorem 3.1 of Wang et al., 2020)."""
+"""Wald intervals from the observed information (Theorem 3.1 of Wang et al., 2020).
 
+Robust intervals are the same, with a `Sandwich`'s errors where those are larger.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +12,8 @@ from scipy import special
 from .._features.design import Row
 from .._fit.information import information, score, score_blocks
 from .._support.typing import Bools, Floats
-from .concentration import RowBounds
+from .concentration import RowBounds, Wald
+from .sandwich import Sandwich
 
 _TIMES_A_PARAMETER = 5  # with more, a singular information means sources that cannot be told apart
 # Eigenvalues of the information, scaled to a unit diagonal.
@@ -16,18 +21,23 @@ _ILL_CONDITIONED = 1e-8  # below it, rounding has taken half of an eigenvalue's 
 _SINGULAR = 1e-22  # below it, even one found from the scores may be rounding error
 _NEGLIGIBLE_LOADING = 1e-6  # of a contrast on a singular direction; less is put down to rounding
 _NEGLIGIBLE_SCORE = 1e-6  # of a feature's integral; a smaller score is taken as 0
+_LEAST_DOF = 0.5  # with fewer, one cluster holds nearly everything, and there is no finite bound
 
 
 def standard_errors(
-    row: Row, theta: Floats, wanted: Floats, boundary: Floats | None = None
+    row: Row,
+    theta: Floats,
+    wanted: Floats,
+    boundary: Floats | None = None,
+    observed: Floats | None = None,
 ) -> Floats:
     """(Q,): `sqrt(c' J^-1 c)` for each row `c` of `wanted`, (Q, P).
 
-    `J` is the observed information plus `diag(boundary ** 2)`. The error is infinite where `c` has
-    a part in the null space of `J`.
+    `J` is the `observed` information plus `diag(boundary ** 2)`. The error is infinite where `c`
+    has a part in the null space of `J`.
     """
     boundary = np.zeros(len(theta)) if boundary is None else boundary
-    matrix = information(row, theta) + np.diag(boundary**2)
+    matrix = (information(row, theta) if observed is None else observed) + np.diag(boundary**2)
     informed = matrix.diagonal() > 0
     scale = np.sqrt(matrix.diagonal()[informed])
     values, vectors = np.linalg.eigh(matrix[informed][:, informed] / scale / scale[:, None])
@@ -59,23 +69,27 @@ def wald_bounds(
     shifts: Floats,
     tolerated: float,
     drop: float,
+    robust: Callable[[Floats], Sandwich] | None = None,
+    floored: bool = True,
 ) -> RowBounds:
     """`c' theta ± sqrt(z**2 - 2 drop) * error` for each row `c` of `wanted`, (Q, P).
 
     `z` is the normal quantile, Bonferroni's if the bounds hold `jointly`. `drop` is how far this
     kernel's log-likelihood lies below the best. `shifts`, (S, P), are the moves in `theta` when a
     fitted kernel moves by one standard error. They add to the error in quadrature, on their own
-    side, and are ignored if they widen no interval by the share `tolerated`.
+    side, and are ignored if they widen no interval by the share `tolerated`. `robust` takes the
+    observed information. Unless they are `floored`, bounds may pass below 0.
     """
     n_tails = 2 * (max(len(wanted), 1) if jointly else 1)
-    estimates, errors = wanted @ theta, standard_errors(row, theta, wanted)
+    observed = information(row, theta)
+    estimates, errors = wanted @ theta, standard_errors(row, theta, wanted, None, observed)
     z, singular = -special.ndtri(eps / n_tails), False
     if len(row.features) and np.isinf(errors[np.abs(wanted) @ row.integrals > 0]).any():
         n_times = np.diff(row.features, axis=0).any(axis=1).sum() + 1
         few = n_times < _TIMES_A_PARAMETER * len(theta)
         boundary = _boundary_slopes(row, theta, nonnegative) * z / -np.log(eps / n_tails)
         with_boundary = standard_errors(
-            row, theta, wanted, boundary * (few | ~row.features.any(axis=0))
+            row, theta, wanted, boundary * (few | ~row.features.any(axis=0)), observed
         )
         singular = bool(few and (np.isinf(errors) & np.isfinite(with_boundary)).any())
         errors = np.where(np.isinf(errors), with_boundary, errors)
@@ -85,16 +99,36 @@ def wald_bounds(
     )
     if (below + above <= 2 * (1 + tolerated) * errors).all():
         below = above = errors
-    if 2 * drop >= z**2:
-        unknown = np.full(len(wanted), np.nan)
-        return RowBounds(unknown, unknown, unknown)
-    z_scores = np.hypot(
-        estimates / np.where(estimates < 0, above, below).clip(1e-300), np.sqrt(2 * drop)
-    )
-    p_values, z = n_tails * special.ndtr(-z_scores), np.sqrt(z**2 - 2 * drop)
-    floor = np.where(wanted[:, ~nonnegative].any(axis=1), -np.inf, 0.0)
+    wald = Wald(estimates, np.full(len(wanted), np.inf), np.ones(len(wanted)))
+    if robust is not None:
+        found, usual = robust(observed), ((below + above) / 2).clip(1e-300)
+        least = np.maximum(found.errors, found.least_ratio * errors)
+        below, above = np.maximum(below, least), np.maximum(above, least)
+        wald = Wald(estimates, found.dof, found.errors / usual)
+    z = quantile(wald.dof, eps / n_tails)
+    z = np.sqrt(np.where(z**2 > 2 * drop, z**2 - 2 * drop, np.nan))
+    below, above = below.clip(1e-300), above.clip(1e-300)
+    scores = np.hypot(estimates / np.where(estimates < 0, above, below), np.sqrt(2 * drop))
+    p_values = np.minimum(n_tails * tail(wald.dof, scores), 1.0)
+    floor = np.where(wanted[:, ~nonnegative].any(axis=1) | (not floored), -np.inf, 0.0)
     lower, upper = np.maximum(estimates - z * below, floor), estimates + z * above
-    return RowBounds(lower, upper, np.minimum(p_values, 1.0), singular=singular)
+    return RowBounds(lower, upper, np.where(np.isnan(z), z, p_values), singular=singular, wald=wald)
+
+
+def quantile(dof: Floats, chance: float) -> Floats:
+    """The value that Student's t exceeds with this chance. Infinite `dof` give the normal law."""
+    found = np.where(np.isinf(dof), -special.ndtri(chance), np.inf)
+    some = np.isfinite(dof) & (dof >= _LEAST_DOF)
+    found[some] = -special.stdtrit(dof[some], chance)
+    return found
+
+
+def tail(dof: Floats, scores: Floats) -> Floats:
+    """The inverse of `quantile`."""
+    found = np.where(np.isinf(dof), special.ndtr(-scores), 0.5)
+    some = np.isfinite(dof) & (dof >= _LEAST_DOF)
+    found[some] = special.stdtr(dof[some], -scores[some])
+    return found
 
 
 def _boundary_slopes(row: Row, theta: Floats, nonnegative: Bools) -> Floats:

@@ -30,6 +30,24 @@ class Verdict(Enum):
         return self in (Verdict.FITS, Verdict.STRAINED)
 
 
+class Wald(NamedTuple):
+    """What lies behind asymptotic or robust bounds. Each is (Q,)."""
+
+    centres: Floats
+    dof: Floats  # of Student's t; infinite for the normal law
+    inflation: Floats  # the standard error over the model's own
+
+
+class Duals(NamedTuple):
+    """How concentration bounds move with the thresholds. Each is (2, Q), for lower and upper."""
+
+    own: Floats  # for each nat on the contrast's own bet...
+    thresholds: Floats  # ...which has this threshold
+    least: Floats  # for each nat on all bets: the least over kernels...
+    most: Floats  # ...and the most
+    range_end: Floats  # the share of the error rate below which a signed model's proof fails
+
+
 class RowBounds(NamedTuple):
     """The arrays have one entry for each contrast."""
 
@@ -40,6 +58,8 @@ class RowBounds(NamedTuple):
     steep: bool = False  # of Algorithm 1's tangents
     widened: bool = False  # because the model does not fit
     singular: bool = False  # of the information behind asymptotic bounds
+    wald: Wald | None = None
+    duals: Duals | None = None
 
 
 def inequalities(constraints: Constraints, eps: float, keep_signs: bool) -> tuple[Floats, Floats]:
@@ -148,6 +168,7 @@ def bound_row(
     *,
     jointly: bool,
     test: float = 0.0,
+    with_duals: bool = False,
 ) -> RowBounds:
     """The range of `c' theta` over a set from `judge`, for each row `c` of `wanted`, (Q, P).
 
@@ -184,7 +205,27 @@ def bound_row(
         p_values = np.maximum(p_values, region.least_eps / common_eps(1.0, jointly))
         for side, vacuous in zip((lower, negated), region.vacuous, strict=True):
             side[-side > _smallest_term(wanted, vacuous)] = -np.inf
-    return RowBounds(np.maximum(lower, floor), 0.0 - negated, p_values, verdict)
+    row = RowBounds(np.maximum(lower, floor), 0.0 - negated, p_values, verdict)
+    if not with_duals:
+        return row
+    weights = np.array([below.weights * (lower > floor)[:, None], above.weights])[..., :n_bets]
+    return row._replace(duals=_duals(constraints, wanted, weights, eps))
+
+
+def _duals(constraints: Constraints, wanted: Floats, weights: Floats, eps: float) -> Duals:
+    """`weights`, (2, Q, K), are those of the bets in the proof of each bound."""
+
+    def keys(contrasts: Floats) -> list[bytes]:
+        sizes = np.abs(contrasts).max(axis=1, keepdims=True, initial=1e-300)
+        return [each.tobytes() for each in contrasts / sizes]
+
+    place = {key: q for q, key in enumerate(keys(constraints.contrasts))}
+    first = np.array([place.get(key, -1) for key in keys(wanted)], dtype=int)
+    bets = np.array([first, first + len(constraints.contrasts)])
+    own = np.take_along_axis(weights, bets[..., None], axis=2)[..., 0] * (first >= 0)
+    range_end = 0.0 if constraints.region is None else constraints.region.least_eps / eps
+    totals, thresholds = weights.sum(axis=2), constraints.thresholds(eps)[bets]
+    return Duals(own, thresholds, totals, totals, np.full(own.shape, range_end))
 
 
 def common_eps(eps: float, jointly: bool) -> float:

@@ -53,7 +53,7 @@ class Odds:
         """
         changes, pilot = run.bets(plan)
         excess = self.dispersion * self._counts.step * pilot
-        planned.normals += run.masses.T @ _prices(changes, excess[:, None])
+        planned.normals += run.masses.T @ (changes / (1 + excess[:, None]))
         weighted = run.averages * np.sqrt(run.length / (pilot * (1 + excess)))[:, None]
         planned.gram += weighted.T @ weighted
 

@@ -8,7 +8,7 @@ profile likelihood. For a quadratic peak this adds the two errors in quadrature.
 import numpy as np
 
 from .._support.typing import Floats
-from .concentration import RowBounds, Verdict, ensure_slack, ranges
+from .concentration import Duals, RowBounds, Verdict, ensure_slack, ranges
 from .constraints import Constraints
 
 _RIVAL_SLACK = 0.1  # relative; so a rival's set is never empty, and always holds its own estimate
@@ -74,6 +74,13 @@ def hull(rows: list[RowBounds]) -> RowBounds:
     best = rows[0]
     if len(rows) == 1 or np.isnan(best.lower).any():
         return best
+    if best.duals is not None:
+        own, thresholds, least, most, end = np.stack(
+            [row.duals for row in rows if row.duals], axis=1
+        )
+        best = best._replace(
+            duals=Duals(own.min(0), thresholds.min(0), least.min(0), most.max(0), end.max(0))
+        )
     return best._replace(
         lower=np.nanmin([row.lower for row in rows], axis=0),
         upper=np.nanmax([row.upper for row in rows], axis=0),

@@ -27,6 +27,9 @@ LEAST_EVENTS = 3  # of the target, to wait for, so that the pilot estimate has a
 _CORRECTION_CAP = 0.5
 _LARGE_NETWORK_CAP = 0.3  # where each source is seen too seldom for a correction to be foreseeable
 _CHOSEN_LAGS_CAP = 0.1  # at chosen lags, where normals stray mostly along kernels that hardly count
+# Sources are taken to be as dispersed as their target for this many steps. The first few steps show
+# far too little of their spread, and bets that trusted those would be many times too large.
+_PRIOR_STEPS = 10
 
 
 class History(NamedTuple):
@@ -209,6 +212,8 @@ def _model_information(
     variances = np.maximum(_diagonal(covariance), 0.0) + per_event * (
         PRIOR_EVENTS + mean_features / past.mean_weight * waited
     )
+    dispersion = np.array([[each.dispersion] for each in pasts])
+    variances += _PRIOR_STEPS * dispersion * mean_features**2 / rate
     roots = variances[..., None] ** -0.5
     scale = roots * roots.mT
     covariance *= scale

@@ -15,10 +15,14 @@ from .noise import clear_effects
 from .spikes import POINTER, are_refractory
 
 _OTHER_MODEL = "Another kernel, or a baseline that varies in time, may fit better."
+_ROBUST = ' For bounds that do not assume the model, use method="robust".'
 
 
 def warn_of_intervals(
-    fitted: Fitted, causes: Iterable[Finding | None], states: Sequence[Finding | None]
+    fitted: Fitted,
+    causes: Iterable[Finding | None],
+    states: Sequence[Finding | None],
+    whose: str = "",
 ) -> None:
     """The first line is the one to act on, and any others say what became of some rows.
 
@@ -35,7 +39,7 @@ def warn_of_intervals(
         first = Finding("These intervals are unreliable, as the fit warned:", fitted.misfit_cause)
     if first or others:
         first = first or others.pop(0)
-        line = str(first)
+        line = f"In the model {whose}: {first}" if whose else str(first)
         if POINTER not in line and are_refractory(fitted):
             line = f"{line} {POINTER}"
         warn_of_model("\n".join([line, *(each.problem for each in others)]))
@@ -47,13 +51,14 @@ def misfits(
     """Each node has its verdict, and whether its set was widened. The gravest comes first."""
     name, found = fitted.schema.name_nodes, []
     widen = ' For approximate ones, pass misfit="widen".' * can_widen
+    robust = _ROBUST * (can_widen and not fitted.l1_penalty)
     known = fitted.design.known_baseline is not None
     estimate_baseline = "Leave out baseline, to have it estimated." * known
     if rejected := [node for node, each in judged.items() if each == (Verdict.REJECTED, False)]:
         found.append(
             Finding(
                 f"The data reject the model for node(s) {name(rejected)}: no parameters fit, so "
-                f"their bounds are NaN.{widen}",
+                f"their bounds are NaN.{robust}{widen}",
                 estimate_baseline or _OTHER_MODEL,
             )
         )
@@ -69,7 +74,7 @@ def misfits(
         found.append(
             Finding(
                 f"The data reject or nearly reject the model for node(s) {name(widened)}, so their "
-                "bounds were widened. They are a guide, with no guarantee.",
+                f"bounds were widened. They are a guide, with no guarantee.{robust}",
                 estimate_baseline or _OTHER_MODEL,
             )
         )
@@ -115,8 +120,8 @@ def warn_of_penalty(fitted: Fitted) -> None:
     if fitted.l1_penalty:
         exact = ', and fit with polyhedron="exact"' * (fitted.polyhedron != "exact")
         warn(
-            "Asymptotic and Taylor intervals are built around the unpenalised maximum, so they are "
-            f'not valid with l1_penalty > 0. Use method="concentration"{exact}.'
+            "Asymptotic, robust and Taylor intervals are built around the unpenalised maximum, so "
+            f'they are not valid with l1_penalty > 0. Use method="concentration"{exact}.'
         )
 
 

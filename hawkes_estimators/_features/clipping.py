@@ -14,7 +14,7 @@ from .._support.compile import compiled
 from .._support.typing import Floats, Ints
 from .crossings import CrossingFinder
 from .design import Design
-from .pieces import Cutter
+from .pieces import Cutter, each_block
 from .stretches import Exponentials, Stretches
 
 
@@ -27,8 +27,11 @@ class Clipped(NamedTuple):
 class Clipper:
     """For any kernels. Its integrals are exact over the time that it takes to be clipped."""
 
-    def __init__(self, design: Design, events: Events, spans: Spans, target: int) -> None:
+    def __init__(
+        self, design: Design, events: Events, spans: Spans, target: int, blocks: Ints
+    ) -> None:
         self._design, self._events, self._target = design, events, target
+        self._spans, self._blocks = spans, blocks
         self._find = CrossingFinder(design, events, spans, target)
 
     def __call__(self, theta: Floats, offset: float) -> Clipped:
@@ -36,18 +39,30 @@ class Clipper:
         lost = self._design.integrals_over(self._events, negative, self._target)
         return Clipped(lost, negative.lengths.sum(), features / np.sqrt(steepness)[:, None])
 
+    def by_block(self, theta: Floats, offset: float) -> tuple[Floats, Floats]:
+        """The lost integrals and the clipped time of each block, up to the last that has any."""
+        negative = self._find(theta, offset).negative
+        middles = (negative.start + negative.end) / 2
+        blocks = self._blocks[self._spans.find(negative.sequence, middles)]
+        lost = self._design.block_integrals(self._events, negative, blocks, self._target)
+        return lost, np.bincount(blocks, negative.lengths).astype(float)
+
 
 class ExponentialClipper:
     """For one exponential, whose crossings have a closed form."""
 
-    def __init__(self, design: Design, events: Events, spans: Spans, target: int) -> None:
+    def __init__(
+        self, design: Design, events: Events, spans: Spans, target: int, blocks: Ints
+    ) -> None:
         self._design = design
         terms = Exponentials(design, events, target)
         self._decay = terms.rates[0]
-        size = len(events.times) + len(spans.start)
-        self._runs = [
-            terms.stretches(pieces, spans) for pieces in Cutter(events, [], size).cut(spans, 1.0)
+        cutter = Cutter(events, [], len(events.times) + len(spans.start))
+        self._by_block = [
+            [terms.stretches(pieces, own) for pieces in cutter.cut(own, 1.0)]
+            for own in each_block(spans, blocks)
         ]
+        self._runs = [run for runs in self._by_block for run in runs]
 
     def __call__(self, theta: Floats, offset: float) -> Clipped:
         lost, crossings = np.zeros(len(theta) + 1), [np.zeros((0, len(theta)))]
@@ -57,14 +72,24 @@ class ExponentialClipper:
             lost[:-1], lost[-1], crossings[-1] if len(crossings) == 2 else np.vstack(crossings)
         )
 
+    def by_block(self, theta: Floats, offset: float) -> tuple[Floats, Floats]:
+        lost = np.zeros((len(self._by_block), len(theta) + 1))
+        for runs, own in zip(self._by_block, lost, strict=True):
+            for run in runs if (theta < 0).any() else ():
+                _clip(run, self._decay, self._design.n_baseline, theta, offset, own)
+        return lost[:, :-1], lost[:, -1]
+
 
 AnyClipper = Clipper | ExponentialClipper
 
 
-def make_clipper(design: Design, events: Events, spans: Spans, target: int) -> AnyClipper:
-    """It serves every target that has the same features."""
+def make_clipper(
+    design: Design, events: Events, spans: Spans, target: int, blocks: Ints | None = None
+) -> AnyClipper:
+    """It serves every target that has the same features. `blocks` are runs of the spans."""
+    blocks = np.zeros(len(spans.start), np.int64) if blocks is None else blocks
     kind = Clipper if design.plain_decay(target) is None else ExponentialClipper
-    return kind(design, events, spans, target)
+    return kind(design, events, spans, target, blocks)
 
 
 @compiled

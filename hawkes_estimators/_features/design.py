@@ -318,10 +318,11 @@ class Reader:
         """(m, P): the features just before each time; on a grid, over the step that ends there."""
         timeline = self._design.timeline
         if step := timeline.step:
-            return (
-                self.masses(sequences, snap(times - step, step), np.full(len(times), step))[0]
-                / step
-            )
+            # A step may hold thousands of events, each of which would sum over those before.
+            new = (np.diff(times, prepend=np.nan) != 0) | (np.diff(sequences, prepend=-1) != 0)
+            starts = snap(times[new] - step, step)
+            means = self.masses(sequences[new], starts, np.full(len(starts), step))[0] / step
+            return means if new.all() else means[np.cumsum(new) - 1]
         features = self._read(self._densities, sequences, times, None, False)[0]
         if entries is None and not timeline.constant:
             entries = timeline.at(times)

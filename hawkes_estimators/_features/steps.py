@@ -38,8 +38,8 @@ def cut_into_steps(design: Design, events: Events, spans: Spans, target: int) ->
     return Cutter(events, [], design.chunk_rows).cut(Spans(spans.sequence[parent], start, end))
 
 
-def read_steps(design: Design, recording: Recording, target: int) -> Steps:
-    events, spans, step = recording.events, recording.of(target).spans, recording.step
+def read_steps(design: Design, recording: Recording, target: int, spans: Spans) -> Steps:
+    events, step = recording.events, recording.step
     reader = design.reader(events, target)
     runs, features = [spans.take(slice(0))], [np.zeros((0, design.n_columns))]
     for pieces in cut_into_steps(design, events, spans, target):

@@ -188,7 +188,7 @@ def each_counts(design: Design, recording: Recording, nodes: Iterable[int]) -> I
     key = None
     for node in nodes:
         if key != (key := design.group_of(recording, node)):
-            steps = read_steps(design, recording, node)
+            steps = read_steps(design, recording, node, recording.of(node).spans)
         yield Counts(design, recording, node, steps)
 
 

@@ -50,6 +50,14 @@ class Search(NamedTuple):
         )
 
 
+class Ends(NamedTuple):
+    """The fits on either side of the best kernel, along one axis."""
+
+    below: Estimate
+    above: Estimate
+    bend: float  # minus the second difference of the log-likelihood
+
+
 class Profile:
     """Of all `nodes`, or of one. A `theta` that was `penalised` is first fitted again."""
 
@@ -118,6 +126,20 @@ class Profile:
 
         axes = self._rough_axes if self.stands_out(SHIFT_DROP) else ()
         return [[probe(sign * SHIFT_ERRORS * axis) for sign in (-1, 1)] for axis in axes]
+
+    @cached_property
+    def ends(self) -> tuple[Ends, ...]:
+        """For each axis, from its probes; or failing those, at one standard error."""
+        found, probes = [], self.probes or [[]] * len(self.centre)
+        for axis, probed in zip(self._rough_axes, probes, strict=True):
+            fits, move = [there for _, there in probed if there], SHIFT_ERRORS * axis
+            if len(fits) < 2:
+                fits = [self.at(self.centre + sign * axis, self.best.theta) for sign in (-1, 1)]
+                move = axis
+            bend = 2 * self.best.log_likelihood - sum(each.log_likelihood for each in fits)
+            if np.isfinite(bend):  # a flat profile is taken to bend as in `axes`
+                found.append(Ends(fits[0], fits[1], max(bend, move @ move / LONGEST_STEP**2)))
+        return tuple(found)
 
     @cached_property
     def n_effects(self) -> Ints:

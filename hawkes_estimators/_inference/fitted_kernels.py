@@ -12,7 +12,7 @@ from .._features.design import Design
 from .._fit.dissent import find_dissenters
 from .._fit.nodes import fit_alone, fit_network
 from .._fit.plausible import Rival, find_rivals, find_shifts
-from .._fit.profile import Profile, Search
+from .._fit.profile import Ends, Profile, Search
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
@@ -27,6 +27,7 @@ class Allowance(NamedTuple):
     rivals: tuple[Rival, ...] = ()
     loose: tuple[float, float] | None = None
     dissenters: tuple[int, ...] = ()  # nodes that call for another kernel than the rest
+    ends: tuple[Ends, ...] = ()  # for robust intervals; `of` leaves them whole
 
     def of(self, row: int, columns: Ints) -> "Allowance":
         """For one node, over its free columns."""
@@ -100,9 +101,9 @@ def _by_node(
 
 def _allowance(profile: Profile, eps: float, moving: bool) -> Allowance:
     if (shifts := find_shifts(profile)) is not None and not moving:
-        return Allowance(shifts)
+        return Allowance(shifts, ends=profile.ends)
     listed, loose = find_rivals(profile, eps)
-    return Allowance(None, tuple(listed), loose)
+    return Allowance(None, tuple(listed), loose, ends=profile.ends)
 
 
 def kernel_findings(

@@ -1,4 +1,4 @@
-"""Bound linear combinations of every requested node's parameters, by either method."""
+"""Bound linear combinations of every requested node's parameters, by any method."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -13,6 +13,7 @@ from .._confidence.concentration import RowBounds, Verdict
 from .._confidence.constraints import Constraints
 from .._confidence.kernel_error import hull
 from .._diagnostics.background import uneven_background
+from .._diagnostics.clusters import too_few_clusters, uneven_clusters
 from .._diagnostics.findings import Finding
 from .._diagnostics.missed import short_of_input
 from .._diagnostics.verdicts import (
@@ -22,15 +23,17 @@ from .._diagnostics.verdicts import (
     warn_of_intervals,
     warn_of_penalty,
 )
+from .._events.clusters import Clusters
 from .._model.contrasts import Contrasts
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.checks import check_choice, check_level
 from .._support.typing import Floats, Ints
 from .fitted_kernels import Allowance, allowances, kernel_findings
-from .rows import Builder, ConcentrationRows, Target, wald_rows
+from .robust import clusters_of, with_kernel_moves
+from .rows import Builder, ConcentrationRows, Target, WaldRows
 
-METHODS = ("concentration", "asymptotic")
+METHODS = ("concentration", "asymptotic", "robust")
 MISFITS = ("nan", "widen")
 SCOPES = ("row", "network", "none")
 
@@ -52,6 +55,7 @@ class Request(NamedTuple):
     simultaneous: str
     misfit: str = "nan"
     test: bool = False  # whether p-values must be sharp even above `eps`
+    for_difference: bool = False  # then rows hold what `_confidence.difference` needs
 
 
 class Bounds(NamedTuple):
@@ -62,6 +66,8 @@ class Bounds(NamedTuple):
     p_values: Floats
     rows: dict[int, RowBounds]
     allowed: dict[int, Allowance]
+    method: str
+    clusters: Clusters | None
 
 
 def error_rate(fitted: Fitted, level: Any) -> float:
@@ -77,40 +83,55 @@ def bound(
 
 
 def warn_of_bounds(
-    fitted: Fitted, wanted: Contrasts, bounds: Bounds, false_edges: Finding | None = None
+    fitted: Fitted,
+    wanted: Contrasts,
+    bounds: Bounds,
+    false_edges: Finding | None = None,
+    whose: str = "",
 ) -> None:
+    """`whose` names the model, where there are two."""
+    if bounds.method != "concentration" or fitted.polyhedron != "exact":
+        warn_of_penalty(fitted)
     rows = bounds.rows.items()
     unshared, unidentified = kernel_findings(fitted, bounds.allowed, wanted.remake is not None)
+    dof = {node: row.wald.dof.min() for node, row in rows if row.wald}
     states = [
+        too_few_clusters(bounds.clusters),
         steep_tangents(fitted, [node for node, row in rows if row.steep]),
         *misfits(fitted, {node: (row.verdict, row.widened) for node, row in rows}),
         unidentified,
         singular_information(fitted, [node for node, row in rows if row.singular]),
+        uneven_clusters(fitted, bounds.clusters, dof),
     ]
     if unshared and not false_edges:  # nodes disagree on a kernel that has to follow the rates
         false_edges = uneven_background(fitted)
-    warn_of_intervals(fitted, [false_edges, unshared], states)
+    if bounds.clusters is not None:  # these are of the nearest model, whether or not it is right
+        unshared = None
+        if "robust" in fitted.misfit_cause or not false_edges:
+            fitted = replace(fitted, misfit_cause="")
+    warn_of_intervals(fitted, [false_edges, unshared], states, whose)
 
 
 def bound_quietly(
     workers: Workers, fitted: Fitted, wanted: Contrasts, nodes: Ints, request: Request
 ) -> Bounds:
-    method, eps, simultaneous, misfit, _ = request
+    method, eps, simultaneous, misfit, *_ = request
     check_choice("misfit", misfit, MISFITS)
     check_choice("method", method, METHODS)
     check_choice("simultaneous", simultaneous, SCOPES)
     fitted.require_events("confidence intervals")
-    if method == "asymptotic" or fitted.polyhedron != "exact":
-        warn_of_penalty(fitted)
+    clusters = clusters_of(fitted) if method == "robust" else None
     design, free = fitted.design, wanted.free(fitted.design)
     shares = (
         free.sum(axis=1) / max(free.sum(), 1) if simultaneous == "network" else np.ones(len(free))
     )
     rates = {node: eps * shares[node] for node in nodes.tolist() if free[node].any()}
     allowed = allowances(workers, fitted, rates, eps, wanted.remake is not None)
-    targets = list_targets(fitted, rates, allowed, borrow=method != "asymptotic")
+    targets = list_targets(fitted, rates, allowed, borrow=method == "concentration")
+    if clusters is not None:
+        targets = with_kernel_moves(workers, fitted, clusters, wanted, allowed, targets)
     biased = short_of_input(fitted)
-    bound_all = partial(_wald, biased) if method == "asymptotic" else _concentration
+    bound_all = _concentration if method == "concentration" else partial(_wald, biased, clusters)
     by_kernel = defaultdict(list)
     for target, row in zip(
         targets, bound_all(workers, fitted, wanted, request, targets), strict=True
@@ -132,7 +153,7 @@ def bound_quietly(
     p_values = np.where(
         shown, np.minimum(p_values, eps * (1 - 1e-12)), np.clip(p_values, eps * (1 + 1e-12), 1)
     )
-    return Bounds(lower[nodes], upper[nodes], p_values[nodes], rows, allowed)
+    return Bounds(lower[nodes], upper[nodes], p_values[nodes], rows, allowed, method, clusters)
 
 
 def _stretched(row: RowBounds, estimates: Floats) -> RowBounds:
@@ -163,6 +184,7 @@ def list_targets(
 
 def _wald(
     biased: list[int],
+    clusters: Clusters | None,
     workers: Workers,
     fitted: Fitted,
     wanted: Contrasts,
@@ -171,10 +193,11 @@ def _wald(
 ) -> list[RowBounds]:
     search, jointly = fitted.search, request.simultaneous != "none"
     tolerated = _TOLERATED if search and search.is_one_decay else 0.0
-    task = partial(wald_rows, wanted, jointly, biased, tolerated)
+    options = tolerated, not request.for_difference, clusters, fitted.network.dispersion
     groups = [list(group) for _, group in groupby(targets, lambda target: target.design)]
     jobs = [job for group in groups for job in workers.split(group, len(groups))]
-    return workers.map(task, jobs, "asymptotic intervals")
+    task = WaldRows(wanted, jointly, biased, *options)
+    return workers.map(task, jobs, f"{request.method} intervals")
 
 
 def _concentration(
@@ -187,7 +210,7 @@ def _concentration(
         targets = _recall(fitted, targets)
     options = request.simultaneous != "none", request.misfit == "widen", request.test / request.eps
     results = workers.map(
-        ConcentrationRows(builder, wanted, *options),
+        ConcentrationRows(builder, wanted, *options, request.for_difference),
         _batches(workers, fitted, targets),
         "concentration intervals",
         prefer=_kind_of_worker(fitted, targets),

@@ -1,5 +1,6 @@
 """The tasks that workers run to bound a batch of targets, each under one kernel."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -11,10 +12,13 @@ from .._confidence.concentration import RowBounds, Verdict, bound_row, common_ep
 from .._confidence.constraints import Constraints
 from .._confidence.kernel_error import allow_for, as_rival, hull, merge_alike
 from .._confidence.quadrature import Path
+from .._confidence.sandwich import sandwich
 from .._confidence.sets import exact_constraints
 from .._confidence.taylor import has_steep_tangent, taylor_constraints
+from .._events.clusters import Clusters
 from .._events.recording import Recording
-from .._features.design import Design
+from .._features.design import Design, Row
+from .._fit.by_cluster import Parts, parts_at
 from .._fit.negative_binomial import rows_at
 from .._fit.nodes import Settings, fit_alone
 from .._fit.plausible import Rival
@@ -41,6 +45,7 @@ class Target(NamedTuple):
     alike: tuple[Rival, ...] = ()  # rivals so close that they reuse its bets, shifted
     built: Constraints | None = None  # from an earlier call
     keep: bool = False  # whether to send its constraints back
+    kernel_moves: Floats | float = 0.0  # as `sandwich` takes them
 
 
 @dataclass(frozen=True)
@@ -125,6 +130,7 @@ class ConcentrationRows:
     jointly: bool
     widen: bool
     test: float  # p-values are sharp up to this many times each target's error rate
+    with_duals: bool
 
     def __call__(
         self, recording: Recording, targets: list[Target]
@@ -149,41 +155,67 @@ class ConcentrationRows:
         for design, constraints, verdict, widened in sets:
             self.builder.signal.check()
             own = self.wanted.on_free_columns(design, target.node)
-            row = bound_row(constraints, own, eps, verdict, jointly=jointly, test=self.test * eps)
+            row = bound_row(
+                constraints,
+                own,
+                eps,
+                verdict,
+                jointly=jointly,
+                test=self.test * eps,
+                with_duals=self.with_duals,
+            )
             rows.append(row._replace(widened=widened))
         return hull(rows)
 
 
-def wald_rows(
-    wanted: Contrasts,
-    jointly: bool,
-    biased: list[int],
-    tolerated: float,
-    recording: Recording,
-    targets: list[Target],
-) -> list[RowBounds]:
-    """`biased` nodes are fitted again, on the times whose history is complete."""
-    bounds, design = [], targets[0].design
-    rows = rows_at(design, recording, {target.node: target.theta for target in targets})
-    for target, row in zip(targets, rows, strict=True):
-        node, theta = target.node, target.theta
-        if node in biased:
-            trusted = design.trusted_time(recording, node).recording
-            refitted = fit_alone(trusted, node, design, Settings(1e-8, 100, 0.0, True)).theta[0]
-            theta = refitted[row.columns]
-            (row,) = rows_at(design, trusted, {node: theta})
-        shifts = np.zeros((0, len(theta))) if target.shifts is None else target.shifts
-        bounds.append(
-            wald_bounds(
-                row,
-                theta,
-                wanted.on_free_columns(design, node),
-                target.eps,
-                jointly,
-                nonnegative=design.nonnegative(node),
-                shifts=shifts / SHIFT_ERRORS,
-                tolerated=tolerated,
-                drop=target.drop or 0.0,
+@dataclass(frozen=True)
+class WaldRows:
+    """Asymptotic bounds; or with `clusters`, robust ones."""
+
+    wanted: Contrasts
+    jointly: bool
+    biased: list[int]  # nodes that are fitted again, on the times whose history is complete
+    tolerated: float
+    floored: bool
+    clusters: Clusters | None
+    dispersion: Floats | None
+
+    def __call__(self, recording: Recording, targets: list[Target]) -> list[RowBounds]:
+        bounds, design = [], targets[0].design
+        rows = self._rows(design, recording, {target.node: target.theta for target in targets})
+        for target, (row, parts) in zip(targets, rows, strict=True):
+            node, theta = target.node, target.theta
+            if node in self.biased:
+                trusted = design.trusted_time(recording, node).recording
+                refitted = fit_alone(trusted, node, design, Settings(1e-8, 100, 0.0, True)).theta[0]
+                theta = refitted[row.columns]
+                ((row, parts),) = self._rows(design, trusted, {node: theta})
+            shifts = np.zeros((0, len(theta))) if target.shifts is None else target.shifts
+            wanted, robust = self.wanted.on_free_columns(design, node), None
+            if parts is not None and self.clusters is not None:
+                serial = not self.clusters.by_sequence
+                robust = partial(sandwich, parts, theta, wanted, target.kernel_moves, serial)
+            bounds.append(
+                wald_bounds(
+                    row,
+                    theta,
+                    wanted,
+                    target.eps,
+                    self.jointly,
+                    nonnegative=design.nonnegative(node),
+                    shifts=shifts / SHIFT_ERRORS,
+                    tolerated=self.tolerated,
+                    drop=target.drop or 0.0,
+                    robust=robust,
+                    floored=self.floored,
+                )
             )
-        )
-    return bounds
+        return bounds
+
+    def _rows(
+        self, design: Design, recording: Recording, thetas: dict[int, Floats]
+    ) -> Iterator[tuple[Row, Parts | None]]:
+        if self.clusters is None:
+            return ((row, None) for row in rows_at(design, recording, thetas))
+        every = parts_at(design, recording, self.clusters, thetas, self.dispersion)
+        return ((parts.row, parts) for parts in every)

@@ -1,0 +1,106 @@
+"""Standard errors that do not assume the model: a jackknife over independent clusters.
+
+Leaving out the cluster `g`, whose score is `s_g` and whose information is `J_g`, moves the estimate
+by about `(J - J_g)^-1 s_g`. The sum of the squared moves is the sandwich variance in its
+leave-one-out form, CR3 (Bell and McCaffrey 2002), which allows for clusters that pull the fit
+toward themselves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._fit.by_cluster import Parts
+from .._support.compile import compiled
+from .._support.typing import Floats, Ints
+from .constraints import invert
+
+# Terms of the series for `(J - J_g)^-1` after the first. They give 94% of the move of a cluster
+# that holds half of the information, and keep that of one which holds all of it finite.
+_TERMS = 3
+# A parameter at 0, with under this share of the events that it expects, stays there whichever
+# cluster is left out. Its information can be nil, so that a Newton step along it is meaningless.
+_FIRMLY_ZERO = 0.5
+
+
+class Sandwich(NamedTuple):
+    """Each is (Q,), for the contrasts."""
+
+    errors: Floats
+    dof: Floats  # of Student's t: the effective number of clusters, less 1
+    least_ratio: Floats  # of the error to the model's own
+
+
+def sandwich(
+    parts: Parts,
+    theta: Floats,
+    wanted: Floats,
+    kernel_moves: Floats | float,
+    serial: bool,
+    information: Floats,
+) -> Sandwich:
+    """For each row of `wanted`, (Q, P). `kernel_moves`, (G, Q), come by way of a fitted kernel.
+
+    Clusters that are `serial` may depend on their neighbours, which is allowed for where it adds.
+    """
+    row, first, exposures, costs, _ = parts
+    terms, rates = np.ascontiguousarray(row.features.T), row.offset + row.features @ theta
+    weights = 1 / (rates * (1 + row.dispersion * rates))
+    seen = _cluster_sums(terms, first, weights)
+    free = seen.sum(axis=0) > _FIRMLY_ZERO * np.maximum(costs.sum(axis=0), 0.0)
+    inverse = invert(information * np.outer(free, free))
+
+    def own_information_times(moves: Floats) -> Floats:
+        return _cluster_sums(terms, first, _projections(terms, first, moves) * weights / rates)
+
+    # At a limit of 0 the scores do not sum to 0, so take them where the quadratic model peaks.
+    scores = seen - costs
+    scores -= own_information_times(np.tile(scores.sum(axis=0) @ inverse, (len(scores), 1)))
+    moves = scores @ inverse
+    for _ in range(_TERMS):
+        moves = (scores + own_information_times(moves)) @ inverse
+    inflation = np.sum(moves @ information * moves) / max(free.sum(), 1)
+
+    moves = moves @ wanted.T + kernel_moves
+    variances = (moves**2).sum(axis=0)
+    if serial:
+        variances += 2 * np.maximum((moves[1:] * moves[:-1]).sum(axis=0), 0.0)
+    # What stays at 0 is taken to be as much noisier than the model says as the rest are.
+    least_ratio = np.where(wanted[:, ~free].any(axis=1), np.sqrt(max(inflation, 1.0)), 1.0)
+    return Sandwich(
+        np.sqrt(variances), effective_size(exposures @ np.abs(wanted.T)) - 1, least_ratio
+    )
+
+
+def effective_size(amounts: Floats) -> Floats:
+    """Of clusters that hold these `amounts`, (G, ...): as many equal ones would vary as much."""
+    totals = amounts.sum(axis=0)
+    squares = ((amounts / np.where(totals > 0, totals, 1.0)) ** 2).sum(axis=0)
+    return np.divide(1, squares, out=np.full(np.shape(squares), np.inf), where=squares > 0)
+
+
+@compiled
+def _cluster_sums(terms: Floats, first: Ints, weights: Floats) -> Floats:
+    """(G, P): of each cluster's weighted features. `terms` is (P, events)."""
+    sums = np.zeros((len(first) - 1, len(terms)))
+    for column in range(len(terms)):
+        for cluster in range(len(sums)):
+            x, own = terms[column, first[cluster] :], weights[first[cluster] : first[cluster + 1]]
+            total = 0.0
+            for event in range(len(own)):
+                total += x[event] * own[event]
+            sums[cluster, column] = total
+    return sums
+
+
+@compiled
+def _projections(terms: Floats, first: Ints, moves: Floats) -> Floats:
+    """Each event's features times the move of its own cluster."""
+    found = np.zeros(terms.shape[1])
+    for cluster in range(len(moves)):
+        own = found[first[cluster] : first[cluster + 1]]
+        for column in range(len(terms)):
+            x, move = terms[column, first[cluster] :], moves[cluster, column]
+            for event in range(len(own)):
+                own[event] += x[event] * move
+    return found
