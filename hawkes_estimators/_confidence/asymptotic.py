@@ -13,7 +13,7 @@ from .._features.design import Row
 from .._fit.information import information, score, score_blocks
 from .._support.typing import Bools, Floats
 from .concentration import RowBounds, Wald
-from .sandwich import Sandwich
+from .sandwich import FIRMLY_ZERO, Sandwich
 
 _TIMES_A_PARAMETER = 5  # with more, a singular information means sources that cannot be told apart
 # Eigenvalues of the information, scaled to a unit diagonal.
@@ -21,7 +21,9 @@ _ILL_CONDITIONED = 1e-8  # below it, rounding has taken half of an eigenvalue's 
 _SINGULAR = 1e-22  # below it, even one found from the scores may be rounding error
 _NEGLIGIBLE_LOADING = 1e-6  # of a contrast on a singular direction; less is put down to rounding
 _NEGLIGIBLE_SCORE = 1e-6  # of a feature's integral; a smaller score is taken as 0
-_LEAST_DOF = 0.5  # with fewer, one cluster holds nearly everything, and there is no finite bound
+# With fewer, one cluster holds over four fifths of the information, and there is no finite bound.
+# From there up to 1, the jackknife's tail is no heavier than that of 1.
+_LEAST_DOF = 0.5
 
 
 def standard_errors(
@@ -70,7 +72,7 @@ def wald_bounds(
     tolerated: float,
     drop: float,
     robust: Callable[[Floats], Sandwich] | None = None,
-    floored: bool = True,
+    for_difference: bool = False,
 ) -> RowBounds:
     """`c' theta ± sqrt(z**2 - 2 drop) * error` for each row `c` of `wanted`, (Q, P).
 
@@ -78,19 +80,23 @@ def wald_bounds(
     kernel's log-likelihood lies below the best. `shifts`, (S, P), are the moves in `theta` when a
     fitted kernel moves by one standard error. They add to the error in quadrature, on their own
     side, and are ignored if they widen no interval by the share `tolerated`. `robust` takes the
-    observed information. Unless they are `floored`, bounds may pass below 0.
+    observed information. Bounds `for_difference` may pass below 0.
     """
     n_tails = 2 * (max(len(wanted), 1) if jointly else 1)
     observed = information(row, theta)
-    estimates, errors = wanted @ theta, standard_errors(row, theta, wanted, None, observed)
-    z, singular = -special.ndtri(eps / n_tails), False
+    z, singular, firm = -special.ndtri(eps / n_tails), False, np.zeros(len(theta))
+    to_curvature = z / -np.log(eps / n_tails)
+    if robust is not None or for_difference:
+        # Few events follow such a source, so its information says far less than its slope does.
+        slopes = _boundary_slopes(row, theta, nonnegative)
+        firm = slopes * (slopes > (1 - FIRMLY_ZERO) * row.integrals) * to_curvature
+    estimates, errors = wanted @ theta, standard_errors(row, theta, wanted, firm, observed)
     if len(row.features) and np.isinf(errors[np.abs(wanted) @ row.integrals > 0]).any():
         n_times = np.diff(row.features, axis=0).any(axis=1).sum() + 1
         few = n_times < _TIMES_A_PARAMETER * len(theta)
-        boundary = _boundary_slopes(row, theta, nonnegative) * z / -np.log(eps / n_tails)
-        with_boundary = standard_errors(
-            row, theta, wanted, boundary * (few | ~row.features.any(axis=0)), observed
-        )
+        boundary = _boundary_slopes(row, theta, nonnegative) * to_curvature
+        boundary = np.maximum(firm, boundary * (few | ~row.features.any(axis=0)))
+        with_boundary = standard_errors(row, theta, wanted, boundary, observed)
         singular = bool(few and (np.isinf(errors) & np.isfinite(with_boundary)).any())
         errors = np.where(np.isinf(errors), with_boundary, errors)
     below, above = (
@@ -110,7 +116,7 @@ def wald_bounds(
     below, above = below.clip(1e-300), above.clip(1e-300)
     scores = np.hypot(estimates / np.where(estimates < 0, above, below), np.sqrt(2 * drop))
     p_values = np.minimum(n_tails * tail(wald.dof, scores), 1.0)
-    floor = np.where(wanted[:, ~nonnegative].any(axis=1) | (not floored), -np.inf, 0.0)
+    floor = np.where(wanted[:, ~nonnegative].any(axis=1) | for_difference, -np.inf, 0.0)
     lower, upper = np.maximum(estimates - z * below, floor), estimates + z * above
     return RowBounds(lower, upper, np.where(np.isnan(z), z, p_values), singular=singular, wald=wald)
 
@@ -119,7 +125,7 @@ def quantile(dof: Floats, chance: float) -> Floats:
     """The value that Student's t exceeds with this chance. Infinite `dof` give the normal law."""
     found = np.where(np.isinf(dof), -special.ndtri(chance), np.inf)
     some = np.isfinite(dof) & (dof >= _LEAST_DOF)
-    found[some] = -special.stdtrit(dof[some], chance)
+    found[some] = -special.stdtrit(dof[some].clip(1), chance)
     return found
 
 
@@ -127,7 +133,7 @@ def tail(dof: Floats, scores: Floats) -> Floats:
     """The inverse of `quantile`."""
     found = np.where(np.isinf(dof), special.ndtr(-scores), 0.5)
     some = np.isfinite(dof) & (dof >= _LEAST_DOF)
-    found[some] = special.stdtr(dof[some], -scores[some])
+    found[some] = special.stdtr(dof[some].clip(1), -scores[some])
     return found
 
 

@@ -20,7 +20,7 @@ from .constraints import invert
 _TERMS = 3
 # A parameter at 0, with under this share of the events that it expects, stays there whichever
 # cluster is left out. Its information can be nil, so that a Newton step along it is meaningless.
-_FIRMLY_ZERO = 0.5
+FIRMLY_ZERO = 0.5
 
 
 class Sandwich(NamedTuple):
@@ -47,7 +47,7 @@ def sandwich(
     terms, rates = np.ascontiguousarray(row.features.T), row.offset + row.features @ theta
     weights = 1 / (rates * (1 + row.dispersion * rates))
     seen = _cluster_sums(terms, first, weights)
-    free = seen.sum(axis=0) > _FIRMLY_ZERO * np.maximum(costs.sum(axis=0), 0.0)
+    free = seen.sum(axis=0) > FIRMLY_ZERO * np.maximum(costs.sum(axis=0), 0.0)
     inverse = invert(information * np.outer(free, free))
 
     def own_information_times(moves: Floats) -> Floats:

@@ -193,7 +193,7 @@ def _wald(
 ) -> list[RowBounds]:
     search, jointly = fitted.search, request.simultaneous != "none"
     tolerated = _TOLERATED if search and search.is_one_decay else 0.0
-    options = tolerated, not request.for_difference, clusters, fitted.network.dispersion
+    options = tolerated, request.for_difference, clusters, fitted.network.dispersion
     groups = [list(group) for _, group in groupby(targets, lambda target: target.design)]
     jobs = [job for group in groups for job in workers.split(group, len(groups))]
     task = WaldRows(wanted, jointly, biased, *options)

@@ -176,7 +176,7 @@ class WaldRows:
     jointly: bool
     biased: list[int]  # nodes that are fitted again, on the times whose history is complete
     tolerated: float
-    floored: bool
+    for_difference: bool
     clusters: Clusters | None
     dispersion: Floats | None
 
@@ -207,7 +207,7 @@ class WaldRows:
                     tolerated=self.tolerated,
                     drop=target.drop or 0.0,
                     robust=robust,
-                    floored=self.floored,
+                    for_difference=self.for_difference,
                 )
             )
         return bounds
