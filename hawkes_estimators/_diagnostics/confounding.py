@@ -39,6 +39,9 @@ def weak_at_short_lags(fitted: Fitted, nodes: Ints, found: Bools) -> Ints:
     """
     rows, sources = np.nonzero(found)
     edges = np.column_stack([sources, nodes[rows]])
+    if (dispersion := fitted.network.dispersion) is not None:
+        # Jitter spreads a step's clump of events over its bin, which hides an edge to itself.
+        edges = edges[(sources != nodes[rows]) | (dispersion[sources] == 0)]
     if not len(edges):
         return edges
     edges = edges[np.unique(np.linspace(0, len(edges) - 1, _MOST_EDGES).astype(int))]
