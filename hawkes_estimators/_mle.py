@@ -22,6 +22,7 @@ from ._inference.lazy_polyhedra import LazyPolyhedra
 from ._input.intervals import as_pairs
 from ._model import build, evaluate, futures
 from ._model.contrasts import edge_contrasts
+from ._model.criteria import information_criteria
 from ._model.history import Placed, place, single_history
 from ._model.state import Fitted
 from ._parallel.workers import Workers
@@ -53,6 +54,8 @@ _RESULTS = (
     "kernel_",
     "mark_effect_",
     "log_likelihood_",
+    "aic_",
+    "bic_",
     "spectral_radius_",
     "n_iter_",
     "n_features_in_",
@@ -145,6 +148,10 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         The effect in use; None without marks.
     log_likelihood_ : float
         Total over the window, without the penalty.
+    aic_, bic_ : float
+        Akaike's and the Bayesian information criterion; lower is better. They count every free
+        parameter, fitted shapes included. The sample size is the number of counted events, or on
+        a grid the number of counts if that is smaller. NaN for a model from :meth:`from_params`.
     spectral_radius_ : float
         Of the expected offspring, with pooled terms and marks, and without inhibition. The
         process is stationary below 1.
@@ -406,6 +413,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         simultaneous: str = "row",
         targets: Labels | None = None,
         misfit: str = "nan",
+        shapes: bool = False,
     ) -> pd.DataFrame:
         """List every parameter with its interval, baselines and pooled terms included.
 
@@ -413,18 +421,24 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         ----------
         method, level, simultaneous, targets, misfit
             As in :meth:`confidence_intervals`. A row is all of a node's parameters.
+        shapes : bool, default=False
+            Add a row for each fitted parameter of the kernel, and for a fitted mark effect. Their
+            intervals come from the profile likelihood, so they need ample data. Where the data set
+            no bound, it is the parameter's own limit, such as 0 or infinity. For `simultaneous`,
+            shapes are apart from the other parameters: those that all nodes share are one row, and
+            so is each target's own decay.
 
         Returns
         -------
         DataFrame
-            Columns ``target, term, source, estimate, lower, upper``.
+            Columns ``target, term, source, estimate, lower, upper``. Shapes come last, with no
+            source, and with no target if all nodes share them.
         """
         fitted = self._checked()
         nodes, eps = fitted.schema.node_codes(targets, "targets"), error_rate(fitted, level)
+        request, shapes = Request(method, eps, simultaneous, misfit), check_flag("shapes", shapes)
         with self._workers() as workers:
-            return tables.summary_table(
-                workers, fitted, nodes, Request(method, eps, simultaneous, misfit)
-            )
+            return tables.summary_table(workers, fitted, nodes, request, shapes)
 
     def predict(self, X: EventTable) -> Floats:
         """Give every node's intensity just before each row.
@@ -729,6 +743,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         self.kernel_ = kernels if kernels[1:] else kernels[0]
         self.mark_effect_ = fitted.design.mark_effect
         self.log_likelihood_ = fitted.log_likelihood
+        self.aic_, self.bic_ = information_criteria(fitted, vars(self))
         self.spectral_radius_ = network.spectral_radius
         self.n_iter_ = fitted.n_iter
         self.confidence_polyhedron_ = LazyPolyhedra(fitted, self.n_jobs, self.verbose)

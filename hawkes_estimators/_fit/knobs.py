@@ -53,7 +53,7 @@ class Knobs:
             self.knobs += [self._knob(index, name) for name in kernel._automatic]
         marks = np.zeros(1) if recording.marks is None else recording.marks
         self._spread = float(marks.std())
-        if choose_marks and self._spread > 1e-12 * np.abs(marks).max():
+        if choose_marks and marks_vary(recording):
             limit = min(8.0, LARGEST_EXPONENT * self._spread / np.abs(marks).max())
             self.knobs.append(Knob(-1, "mark_effect", 0.0, -limit, limit))
         self.low, self.high = np.reshape([knob[3:] for knob in self.knobs], (-1, 2)).T
@@ -65,24 +65,39 @@ class Knobs:
 
     def design_at(self, position: Floats) -> Design:
         kernels, effect = [copy.copy(each) for each in self.kernels], self._design.mark_effect
-        for knob, x in zip(self.knobs, position.tolist(), strict=True):
+        for knob, value in zip(self.knobs, self.values_at(position), strict=True):
             if knob.kernel < 0:
-                effect = x / self._spread
+                effect = value
             else:
-                kernels[knob.kernel].set_params(**{knob.name: knob.floor + float(np.exp(x))})
+                kernels[knob.kernel].set_params(**{knob.name: value})
         resolved = resolve_kernels(None, kernels, self._design.n_nodes)
         return replace(self._design, kernels=resolved, mark_effect=effect)
 
-    def position_of(self, design: Design, target: int) -> Floats:
+    def values_at(self, position: Floats) -> list[float]:
+        """In the user's units. An infinite position gives the parameter's own limit."""
+        return [
+            x / self._spread if knob.kernel < 0 else knob.floor + float(np.exp(x))
+            for knob, x in zip(self.knobs, position.tolist(), strict=True)
+        ]
+
+    def values_of(self, design: Design, target: int) -> list[float]:
         """Of a design from a search, which may have given each target its own decay."""
-        position = []
+        values = []
         for knob in self.knobs:
             if knob.kernel < 0:
-                position.append((design.mark_effect or 0.0) * self._spread)
+                values.append(design.mark_effect or 0.0)
             else:
                 value = np.asarray(getattr(design.user_kernels[knob.kernel], knob.name))
-                position.append(np.log((value[target, 0] if value.ndim else value) - knob.floor))
-        return np.array(position)
+                values.append(float(value[target, 0] if value.ndim else value))
+        return values
+
+    def position_of(self, design: Design, target: int) -> Floats:
+        return np.array(
+            [
+                value * self._spread if knob.kernel < 0 else np.log(value - knob.floor)
+                for knob, value in zip(self.knobs, self.values_of(design, target), strict=True)
+            ]
+        )
 
     def time_scales(self, position: Floats, index: int, ratio: float) -> list[Floats]:
         """With one kernel at lags from short to long, at most `ratio` apart."""
@@ -147,6 +162,17 @@ class Knobs:
                 np.log(_SHARPEST if kernel._peaked(1.0, 1.0) else 100.0),
             )
         return Knob(index, name, floor, np.log(min(ends)) - 1, np.log(max(ends)) + 1)
+
+
+def marks_vary(recording: Recording) -> bool:
+    """Otherwise they have no effect to fit."""
+    marks = recording.marks
+    return marks is not None and bool(marks.std() > 1e-12 * np.abs(marks).max())
+
+
+def component_of(design: Design, kernel: int) -> int:
+    """Where one of the user's kernels is among a pair's coefficients; a histogram has several."""
+    return [place for place, each in enumerate(design.kernels) if each.whole is not None][kernel]
 
 
 def is_costly(kernel: _Kernel) -> bool:

@@ -7,6 +7,7 @@ from .._features.design import Design
 from .._parallel.workers import Workers
 from .._support.typing import Floats
 from ..kernels import _Kernel
+from .ascent import Point, ascend
 from .decay import FAR, decay_range
 from .knobs import Knobs, is_costly
 from .nodes import Estimate, RangeEnd, Settings, fit_alone, fit_network
@@ -17,6 +18,7 @@ _AT_EDGE = 0.02  # in a position: nearer than a climb would stop by itself
 _HOPELESS = 2  # steps of the scan past its best, after which a costly kernel is left
 _COULD_WIN, _MOST_PEAKS = 5.0, 3  # in log-likelihood: a sharp effect shows little at a usual shape
 _NEXT_DOOR = 1e-3  # in a position: a step of the differences, over which a signed fit hardly moves
+_GUESSED_ERROR = 0.01  # of a position; on the small side, since a ridge can be that narrow
 _MAX_CLIMBS, _FITS_A_KNOB = 10, 100  # the work limit: moves of the search, and fits in each
 
 
@@ -150,4 +152,10 @@ class _Search:
                 or not (np.isclose(near, start[:, None]) & (near != bounds)).any()
             ):
                 break
-        return start
+        return start if rough or len(start) == 1 else self._finish(start)
+
+    def _finish(self, position: Floats) -> Floats:
+        """L-BFGS-B can stall on a narrow ridge, as between a gamma's shape and its decay."""
+        knobs, size = self._knobs, len(position)
+        start = Point(position, self.value(position), np.eye(size) / _GUESSED_ERROR**2)
+        return ascend(self.value, start, np.arange(size), knobs.low, knobs.high).position

@@ -12,9 +12,32 @@ from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
 from .intervals import Request, bound
+from .shape_rows import Record, require_search, shape_records
 
 
-def summary_table(workers: Workers, fitted: Fitted, nodes: Ints, request: Request) -> pd.DataFrame:
+def summary_table(
+    workers: Workers, fitted: Fitted, nodes: Ints, request: Request, shapes: bool
+) -> pd.DataFrame:
+    if shapes:
+        require_search(fitted)
+    table = _linear_table(workers, fitted, nodes, request)
+    records = shape_records(workers, fitted, nodes, request) if shapes else []
+    return _with_records(table, records)
+
+
+def _with_records(table: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
+    if not records:
+        return table
+    rows = table.to_dict("records") + [each._asdict() | {"source": None} for each in records]
+    types = table.dtypes.to_dict()
+    if any(each.target is None for each in records):
+        types["target"] = object  # or pandas would make floats of integer labels
+    return pd.DataFrame(
+        {name: pd.Series([row[name] for row in rows], dtype=kind) for name, kind in types.items()}
+    )
+
+
+def _linear_table(workers: Workers, fitted: Fitted, nodes: Ints, request: Request) -> pd.DataFrame:
     design, labels = fitted.design, fitted.schema.nodes
     terms, wanted = _terms(fitted), np.eye(design.n_columns)
     if len(design.kernels) > 1:
