@@ -743,7 +743,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         self.kernel_ = kernels if kernels[1:] else kernels[0]
         self.mark_effect_ = fitted.design.mark_effect
         self.log_likelihood_ = fitted.log_likelihood
-        self.aic_, self.bic_ = information_criteria(fitted, vars(self))
+        self.aic_, self.bic_ = information_criteria(fitted, dict(vars(self)))
         self.spectral_radius_ = network.spectral_radius
         self.n_iter_ = fitted.n_iter
         self.confidence_polyhedron_ = LazyPolyhedra(fitted, self.n_jobs, self.verbose)

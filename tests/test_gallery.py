@@ -29,6 +29,12 @@ def narrows(names):
     assert (upper - lower)[1, -1] / (upper - lower)[1, -3] == pytest.approx(0.5, abs=0.1)
 
 
+def recovers_the_etas_model(names):
+    finds_the_true_edges(["north", "centre", "south", "east"])(names)
+    truth = pd.Series({"exponent": 1.3, "scale": 0.01, "mark_effect": 1.4})
+    assert truth.between(names["shapes"].lower, names["shapes"].upper).all()
+
+
 def prefers_the_true_kernel(names):
     assert pd.Series(names["scores"]).idxmax() == "Gaussian"
     assert names["model"].goodness_of_fit().p_value.item() > 0.05
@@ -38,7 +44,7 @@ CLAIMS = {
     "csv_to_network": finds_the_true_edges(),
     "more_data": narrows,
     "synapses": finds_the_true_edges([f"cell {cell}" for cell in range(8)]),
-    "aftershocks": finds_the_true_edges(["north", "centre", "south", "east"]),
+    "aftershocks": recovers_the_etas_model,
     "weekly_counts": finds_the_true_edges(["influenza", "pneumonia"]),
     "daily_rhythm": finds_the_true_edges(),
     "trials": finds_the_true_edges(list("ABC")),

@@ -42,10 +42,12 @@ quakes = pd.DataFrame({"time": days, "node": regions.index[nodes.astype(int)], "
 # -------
 # ``"auto"`` asks for a parameter to be fitted. We put in an exponent of 1.3, and a mark effect of
 # 1.4: each unit of magnitude multiplies a quake's aftershocks by ``exp(1.4)``, or about four.
+# ``shapes=True`` gives each fitted value an interval, in the rows that have no target.
 
 model = HawkesMLE(kernel=PowerLaw("auto", "auto"), mark_col="above_3").fit(quakes)
-print(model.kernel_)
-print(f"mark effect: {model.mark_effect_:.2f}")
+table = model.summary("asymptotic", shapes=True)
+shapes = table[table.target.isna()].set_index("term")[["estimate", "lower", "upper"]]
+print(shapes.round(3))
 
 # %%
 # ``positions`` puts each node in its place on the map. The coefficients are those of a quake with

@@ -31,17 +31,18 @@ CASES = {
     "weak": Case(0.05, Exponential(5.0), ("decay",), 400),
     "none": Case(0.0, Exponential(5.0), ("decay",), 200),
     "Omori, strong": Case(0.25, OMORI, ("exponent", "scale"), 60, mark_effect=1.0),
-    "Omori, weak": Case(0.02, OMORI, ("exponent", "scale"), 40, mark_effect=1.0),
+    "Omori, weak": Case(0.02, OMORI, ("exponent",), 40, mark_effect=1.0),
     "cut off": Case(0.4, CUT, ("cutoff",), 60),
 }
 
 
 def run(case: Case, seed: int) -> pd.DataFrame:
     """For each shape, whether its interval held, and whether the data bounded it from above."""
-    marks, columns = {}, {}
+    marks: dict[str, Any] = {}
+    mark_col = None
     if case.mark_effect is not None:
         magnitudes = np.random.default_rng(0).exponential(1 / np.log(10), 1000)
-        marks, columns = {"marks": magnitudes, "mark_effect": case.mark_effect}, {"mark_col": 2}
+        marks, mark_col = {"marks": magnitudes, "mark_effect": case.mark_effect}, 2
     coef = [[case.effect, 0], [case.effect, 0]]
     X = simulate_hawkes(
         0.5, coef, kernel=case.kernel, end_time=case.end_time, random_state=seed, **marks
@@ -49,7 +50,8 @@ def run(case: Case, seed: int) -> pd.DataFrame:
     given = case.kernel.get_params()
     kernel = type(case.kernel)(**given | dict.fromkeys(case.fitted, "auto"))
     with warnings.catch_warnings(action="ignore"):
-        model = HawkesMLE(kernel=kernel, **columns).fit(X, start_time=0, end_time=case.end_time)
+        model = HawkesMLE(kernel=kernel, mark_col=mark_col)
+        model.fit(X, start_time=0, end_time=case.end_time)
         table = model.summary("asymptotic", simultaneous="none", shapes=True)
     rows = table[table.target.isna()]
     truth = rows.term.map(given | {"mark_effect": case.mark_effect}).astype(float)

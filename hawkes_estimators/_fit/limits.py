@@ -15,7 +15,7 @@ from .._features.pair_kernels import resolve_kernels
 from .._support.typing import Floats, Ints
 from .ascent import Point, ascend
 from .knobs import Knob, component_of
-from .nodes import Estimate, Settings
+from .nodes import Settings
 from .profile import Fit, Profile
 
 _SETTINGS = Settings(tol=1e-5, max_iter=100, l1_penalty=0.0, searching=True)
@@ -44,6 +44,9 @@ def find_limits(profile: Profile, fit: Fit, eps: float, inflation: ArrayLike = 1
     inflation = np.broadcast_to(np.asarray(inflation, dtype=float), len(knobs.knobs))
     nominal = np.array([_nominal_drop(knob, eps) for knob in knobs.knobs])
     surface.climb(surface.top)
+    for kernel in knobs.lags:  # a sharp peak shows little of its height until it is climbed
+        for position in knobs.at_peaks(profile.centre, kernel):
+            surface.climb(surface.point(position))
     # With several kernels to place, the fit's scan has not tried each with the others at best.
     if len(knobs.lags) > 1 or not profile.stands_out((nominal * inflation).max() + _COULD_WIN):
         surface.scan(((nominal + profile.luck) * inflation).max() / profile.trust)
@@ -125,7 +128,7 @@ class _Surface:
         self.low = np.minimum(self.knobs.low - self.knobs.beyond[0], profile.centre)
         self.high = np.maximum(self.knobs.high + self.knobs.beyond[1], profile.centre)
         self.best = profile.best
-        curvature = np.linalg.inv(profile.axes.T @ profile.axes)
+        curvature = np.linalg.inv(profile.axes.T @ profile.axes).astype(float)
         self.top = Point(profile.centre, self.best.log_likelihood, curvature)
         self._positions, self._values = [profile.centre], [self.top.value]
         self._thetas = [self.best.theta]
