@@ -26,9 +26,10 @@ from .wealth import DenseRun, Plan, WealthSums
 _TOL = 1e-6  # in log-likelihood, of the estimate
 _TRIES, _NEAR_ENOUGH = 12, 0.1  # for a parameter's limit; and its miss, in the log of the drop
 _FARTHEST = 1e6  # times the node's events, from one term alone: the end of the model's range
-# Of a bet's variance, in one step. The first outbreak takes a source far past all that was planned
-# for, and with no mixture bet to fall back on, one wild stake would spoil the bound.
-_MOST_A_STEP = float(__import__("os").environ.get("MS",1))
+# Of a log-wealth's variance, which is about 10 in all, from one step.
+# The first outbreak takes a source far past all that was planned for, and with no mixture bet to
+# fall back on, one wild stake would spoil the bound.
+_MOST_A_STEP = 0.3
 _SMALL = 1e-4  # `phi m h`, below which a series is more exact than a difference
 
 

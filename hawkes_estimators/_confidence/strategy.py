@@ -187,13 +187,20 @@ def _model_information(
         (constant[:, None] * cross).sum(axis=1) + mean_features * (mean_gap / rate)
     ) / total
     prior = (common_weight * mean_gap * window.peaks**2)[..., None]
+    times = elapsed.gram.diagonal() - np.array([p.waited.gram.diagonal() for p in pasts])
+    if (dispersion := np.array([[each.dispersion] for each in pasts])).any():
+        # Weights then fall as the square of the mean, so that prior would swamp a busy bin.
+        played = (dispersion > 0) & (_diagonal(own) > 0) & (times > 0)
+        own_weight = np.divide(
+            _diagonal(own), times, out=np.full(times.shape, np.inf), where=played
+        )
+        prior = np.minimum(prior, (own_weight * mean_gap * window.peaks**2)[..., None])
     shrunk_cross = cross + prior * constant[:, None] * common_mean[:, None]
     means: Any
     fitted: Any
     if window.disjoint:
         seen = _diagonal(own)[..., None]
         means, fitted = shrunk_cross / (seen + prior), cross / (seen + 1e-9 * prior)
-        times = elapsed.gram.diagonal() - np.array([p.waited.gram.diagonal() for p in pasts])
         roots = np.sqrt((seen + prior) / (times + mean_gap)[..., None])
         weights = roots * roots.mT
     else:
@@ -212,7 +219,6 @@ def _model_information(
     variances = np.maximum(_diagonal(covariance), 0.0) + per_event * (
         PRIOR_EVENTS + mean_features / past.mean_weight * waited
     )
-    dispersion = np.array([[each.dispersion] for each in pasts])
     variances += _PRIOR_STEPS * dispersion * mean_features**2 / rate
     roots = variances[..., None] ** -0.5
     scale = roots * roots.mT

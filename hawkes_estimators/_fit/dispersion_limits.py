@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg, special
 
+from .._events.clusters import Clusters
 from .._support.typing import Floats
 from .negative_binomial import MOST_DISPERSION, Counts, first_root
 
@@ -41,6 +42,18 @@ def highest_dispersion(counts: Counts, theta: Floats) -> float:
     return float(
         np.exp(first_root(lambda x: adjusted(np.exp(x)) - floor, start, start, np.log(most)))
     )
+
+
+def dispersion_inflation(counts: Counts, theta: Floats, clusters: Clusters) -> float:
+    """The jackknife's variance of the dispersion over the likelihood's own, and at least 1."""
+    best = counts.dispersion_at(theta)
+    change = 1e-4 * (best + 1 / (1 + counts.counts.max(initial=0.0)))
+    scores, higher = (
+        counts.dispersion_scores(theta, phi, clusters) for phi in (best, best + change)
+    )
+    if (information := (scores - higher).sum() / change) <= 0:
+        return 1.0
+    return max(float(np.sum((scores - scores.mean()) ** 2)) / information, 1.0)
 
 
 def dispersion_interval(counts: Counts, theta: Floats, drop: float) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy import optimize
 
+from .._events.clusters import Clusters
 from .._events.recording import Recording
 from .._features.design import Design, Row
 from .._features.steps import Steps, read_steps
@@ -85,11 +86,9 @@ class Counts:
 
         def slope(log_dispersion: float) -> float:
             phi = np.exp(log_dispersion)
-            d = np.maximum(phi * means, _SMALL)
-            bend = np.where(
-                d > _SMALL, (np.log1p(d) / d - 1 / (1 + d)) / d, 0.5 - phi * means / 1.5
+            value = self._above @ (ranks / (1 + phi * ranks)) + weights @ _silence_slopes(
+                means, phi
             )
-            value = self._above @ (ranks / (1 + phi * ranks)) + weights @ (means**2 * bend)
             return float(value - self.counts @ (filled / (1 + phi * filled)))
 
         least, most = np.log([_NO_EXCESS / max(means.max(), filled.max()), MOST_DISPERSION])
@@ -98,6 +97,22 @@ class Counts:
             peak, poisson = (self._value(filled, means, weights, x) for x in (np.exp(best), 0.0))
             return float(np.exp(best)) if peak > poisson else 0.0
         return 0.0
+
+    def dispersion_scores(self, theta: Floats, phi: float, clusters: Clusters) -> Floats:
+        """(G,): the derivative of each cluster's log-likelihood in the dispersion."""
+        (filled, means), ranks, runs = (
+            self.means(theta),
+            np.arange(len(self._above)),
+            self.steps.spans,
+        )
+        of_counts = np.cumsum(ranks / (1 + phi * ranks))[self.counts.astype(np.int64) - 1]
+        of_counts -= self.counts * filled / (1 + phi * filled)
+        places = (
+            clusters.at(self.filled.sequences, self.filled.times),
+            clusters.at(runs.sequence, (runs.start + runs.end) / 2),
+        )
+        scores = np.r_[of_counts, self.steps.n_steps * _silence_slopes(means, phi)]
+        return np.bincount(np.concatenate(places), scores, clusters.size).astype(float)
 
     def maximise(
         self, penalty: Floats, live: Bools, tol: float, max_iter: int, start: Floats | None = None
@@ -215,6 +230,13 @@ def rows_at(design: Design, recording: Recording, thetas: dict[int, Floats]) -> 
         phi = counts.dispersion_at(theta)
         costs = counts.costs(counts.means(theta)[1], phi) * (row.integrals > 0)
         yield row._replace(integrals=costs, dispersion=phi * recording.step)
+
+
+def _silence_slopes(means: Floats, phi: float) -> Floats:
+    """The derivative of `-log(1 + phi m) / phi` in `phi`."""
+    d = np.maximum(phi * means, _SMALL)
+    exact = (np.log1p(d) / d - 1 / (1 + d)) / d
+    return means**2 * np.where(d > _SMALL, exact, 0.5 - phi * means / 1.5)
 
 
 def _pooled(means: Floats, weights: Floats) -> tuple[Floats, Floats]:

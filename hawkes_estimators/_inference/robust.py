@@ -66,10 +66,10 @@ def with_kernel_moves(
 
 
 def kernel_inflation(
-    workers: Workers, fitted: Fitted, allowed: dict[int, Allowance]
+    workers: Workers, fitted: Fitted, clusters: Clusters, allowed: dict[int, Allowance]
 ) -> dict[int, float]:
     """For each node: how many times the likelihood understates its fitted kernel's variance."""
-    moves = _knob_moves(workers, fitted, clusters_of(fitted), allowed)
+    moves = _knob_moves(workers, fitted, clusters, allowed)
     return {node: _inflation(each.ends, moves[node]) for node, each in allowed.items()}
 
 

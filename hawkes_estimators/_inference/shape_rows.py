@@ -1,20 +1,28 @@
-"""The rows of a summary for the fitted parameters of the kernels and the marks."""
+"""The rows of a summary for the fitted parameters of the kernels, marks and dispersions."""
 
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
+from .._confidence.asymptotic import quantile
+from .._confidence.sandwich import effective_size
+from .._events.clusters import Clusters
 from .._events.recording import Recording
 from .._features.design import Design
+from .._fit.dispersion_limits import dispersion_inflation, dispersion_interval
 from .._fit.knobs import Knob, component_of
 from .._fit.limits import find_limits
+from .._fit.negative_binomial import each_counts
 from .._fit.nodes import fit_alone, fit_network
 from .._fit.profile import Profile, Search
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
+from .fitted_kernels import allowances
 from .intervals import Request
+from .robust import clusters_of, kernel_inflation
 
 
 class Record(NamedTuple):
@@ -44,7 +52,8 @@ def shape_records(workers: Workers, fitted: Fitted, nodes: Ints, request: Reques
         search = search._replace(leads=np.zeros_like(search.leads))
     if search.by_node:
         eps = request.eps / (design.n_nodes if request.simultaneous == "network" else 1)
-        jobs = workers.split([(node, fitted.theta[[node]]) for node in nodes.tolist()])
+        widen = _widening(workers, fitted, nodes, request, eps)
+        jobs = workers.split([(node, fitted.theta[[node]], widen[node]) for node in nodes.tolist()])
         found = workers.map(partial(_by_node, design, search, penalised, eps), jobs, "decays")
         return [
             record._replace(target=label)
@@ -54,7 +63,64 @@ def shape_records(workers: Workers, fitted: Fitted, nodes: Ints, request: Reques
     fit, everyone = partial(fit_network, workers, counted=False), np.arange(design.n_nodes)
     profile = Profile(fitted.recording, design, search, everyone, fit, fitted.theta, penalised)
     eps = request.eps / (1 if request.simultaneous == "none" else len(profile.centre))
-    return _records(design, profile, 0, find_limits(profile, fit, eps))
+    (widen,) = _widening(workers, fitted, nodes[:1], request, eps).values()
+    return _records(design, profile, 0, find_limits(profile, fit, eps, widen))
+
+
+def _widening(
+    workers: Workers, fitted: Fitted, nodes: Ints, request: Request, eps: float
+) -> dict[int, float]:
+    """For each node's kernel: the factor on the drop in log-likelihood that is allowed."""
+    rates = dict.fromkeys(nodes.tolist(), request.eps)
+    if request.method != "robust":
+        return dict.fromkeys(rates, 1.0)
+    allowed, clusters = allowances(workers, fitted, rates, request.eps, False), clusters_of(fitted)
+    found = kernel_inflation(workers, fitted, clusters, allowed)
+    return {node: each * _student(fitted.recording, clusters, eps) for node, each in found.items()}
+
+
+def _student(recording: Recording, clusters: Clusters, eps: float) -> float:
+    """The square of Student's quantile over the normal one, for clusters sized by their events."""
+    times, _, sequences, _ = recording.events.take(recording.counted)
+    dof = effective_size(np.bincount(clusters.at(sequences, times)).astype(float)) - 1
+    student, normal = quantile(np.array([max(float(dof), 1.0), np.inf]), eps / 2)
+    return float(student / normal) ** 2
+
+
+def dispersion_records(
+    workers: Workers, fitted: Fitted, nodes: Ints, request: Request
+) -> list[Record]:
+    """Each is a row of its own. The kernel is held, since the dispersion hardly depends on it."""
+    design = fitted.design
+    if design.dispersion is None or not np.isnan(design.dispersion).any():
+        return []
+    eps = request.eps / (design.n_nodes if request.simultaneous == "network" else 1)
+    clusters = clusters_of(fitted) if request.method == "robust" else None
+    jobs = workers.split([(node, fitted.theta[node]) for node in nodes.tolist()])
+    found = workers.map(partial(_dispersions, design, clusters, eps), jobs, "dispersions")
+    values = np.asarray(fitted.network.dispersion)[nodes].tolist()
+    return [
+        Record(label, "dispersion", value, min(low, value), max(high, value))
+        for label, value, (low, high) in zip(fitted.schema.nodes[nodes], values, found, strict=True)
+    ]
+
+
+def _dispersions(
+    design: Design,
+    clusters: Clusters | None,
+    eps: float,
+    recording: Recording,
+    job: list[tuple[int, Floats]],
+) -> list[tuple[float, float]]:
+    found, every = [], each_counts(design, recording, [node for node, _ in job])
+    for (node, full), counts in zip(job, every, strict=True):
+        theta, drop = full[design.free_columns(node)], special.ndtri(eps / 2) ** 2 / 2
+        if clusters is not None:
+            drop *= dispersion_inflation(counts, theta, clusters) * _student(
+                recording, clusters, eps
+            )
+        found.append(dispersion_interval(counts, theta, drop))
+    return found
 
 
 def _by_node(
@@ -63,13 +129,13 @@ def _by_node(
     penalised: bool,
     eps: float,
     recording: Recording,
-    job: list[tuple[int, Floats]],
+    job: list[tuple[int, Floats, float]],
 ) -> list[Record]:
     records = []
-    for node, theta in job:
+    for node, theta, widen in job:
         fit = partial(fit_alone, recording, node)
         profile = Profile(recording, design, search, np.array([node]), fit, theta, penalised)
-        records += _records(design, profile, node, find_limits(profile, fit, eps))
+        records += _records(design, profile, node, find_limits(profile, fit, eps, widen))
     return records
 
 

@@ -12,7 +12,7 @@ from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
 from .intervals import Request, bound
-from .shape_rows import Record, require_search, shape_records
+from .shape_rows import Record, dispersion_records, require_search, shape_records
 
 
 def summary_table(
@@ -21,7 +21,8 @@ def summary_table(
     if shapes:
         require_search(fitted)
     table = _linear_table(workers, fitted, nodes, request)
-    records = shape_records(workers, fitted, nodes, request) if shapes else []
+    kinds = (shape_records, dispersion_records) if shapes else ()
+    records = [each for kind in kinds for each in kind(workers, fitted, nodes, request)]
     return _with_records(table, records)
 
 

@@ -28,6 +28,7 @@ def count_parameters(fitted: Fitted, arguments: dict[str, Any]) -> int:
         design.n_nodes * (_count_baselines(fitted) + len(design.population_decay))
         + n_pairs * len(design.kernels)
         + _count_shapes(fitted, arguments)
+        + (0 if design.dispersion is None else int(np.isnan(design.dispersion).sum()))
     )
 
 
