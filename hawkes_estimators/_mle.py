@@ -433,11 +433,12 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         method, level, simultaneous, targets, misfit
             As in :meth:`confidence_intervals`. A row is all of a node's parameters.
         shapes : bool, default=False
-            Add a row for each fitted parameter of the kernel, and for a fitted mark effect. Their
-            intervals come from the profile likelihood, so they need ample data. Where the data set
-            no bound, it is the parameter's own limit, such as 0 or infinity. For `simultaneous`,
-            shapes are apart from the other parameters: those that all nodes share are one row, and
-            so is each target's own decay.
+            Add a row for each fitted parameter of the kernel, and each fitted mark effect and
+            dispersion. Their intervals come from the profile likelihood, so they need ample data;
+            "robust" widens them by as much as the clusters call for. Where the data set no bound,
+            it is the parameter's own limit, such as 0 or infinity. For `simultaneous`, shapes are
+            apart from the other parameters: those that all nodes share are one row, and so is each
+            target's own decay, and its dispersion.
 
         Returns
         -------

@@ -7,7 +7,7 @@ import pytest
 
 import hawkes_estimators
 from examples.sorter_folder import write_phy_folder
-from hawkes_estimators import HawkesMLE, _baseline, _mle, simulate_hawkes
+from hawkes_estimators import HawkesMLE, _baseline, _compare, _mle, simulate_hawkes
 from hawkes_estimators._jitter import table as jitter_module
 from hawkes_estimators._simulation import known as known_module
 from hawkes_estimators._synapses import table as synapse_module
@@ -47,10 +47,14 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub("[,?]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
 
 
-@pytest.mark.parametrize("module", [_baseline, _mle, known_module, jitter_module, synapse_module])
+@pytest.mark.parametrize(
+    "module", [_baseline, _compare, _mle, known_module, jitter_module, synapse_module]
+)
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted > failed == 0

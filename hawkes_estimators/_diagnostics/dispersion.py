@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._events.observed import inside
+from .._features.steps import is_sparse
 from .._fit.negative_binomial import each_counts
 from .._model.evaluate import intensities
 from .._model.state import Fitted
@@ -52,6 +53,8 @@ def _not_poisson(fitted: Fitted) -> Finding | None:
     if not problems:
         return None
     remedy = 'To allow for noisy counts, fit with dispersion="auto". Or keep this fit, and use '
+    if is_sparse(fitted.recording.events, fitted.recording.spans, fitted.recording.step):
+        remedy = 'A fit with dispersion="auto" allows for that, but is slow on so fine a grid. Use '
     if linked.any() and not own.any():
         remedy = f"{_FINER} Failing that, use "
     return Finding(

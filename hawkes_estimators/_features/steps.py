@@ -25,13 +25,18 @@ class Steps(NamedTuple):
     features: Floats  # (runs, P): a step's expected count for a unit of each parameter
 
 
+def is_sparse(events: Events, spans: Spans, step: float) -> bool:
+    n_times = np.count_nonzero(events.opens_tie())
+    return round(spans.lengths.sum() / step) > max(_FEW_STEPS, _STEPS_A_TIME * n_times)
+
+
 def cut_into_steps(design: Design, events: Events, spans: Spans, target: int) -> Iterator[Pieces]:
     """Pieces that are single steps or, on a long and sparse grid, runs of nearly equal ones."""
     step = design.timeline.step
-    counts = np.rint(spans.lengths / step).astype(np.int64)
-    if counts.sum() > max(_FEW_STEPS, _STEPS_A_TIME * np.count_nonzero(events.opens_tie())):
+    if is_sparse(events, spans, step):
         cutter = Cutter(events, design.terms(target), design.chunk_rows, close_lags, step, True)
         return cutter.cut(spans)
+    counts = np.rint(spans.lengths / step).astype(np.int64)
     parent = np.repeat(np.arange(len(counts)), counts)
     rank = np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
     start, end = (snap(spans.start[parent] + k * step, step) for k in (rank, rank + 1))

@@ -18,7 +18,7 @@ class Parts(NamedTuple):
 
     row: Row
     first: Ints  # (G + 1,): of each cluster's events in the row
-    exposures: Floats  # (G, P): the features' integrals
+    exposures: Floats  # (G, P): the features' integrals, in which noisy steps count for less
     costs: Floats  # (G, P): the gradient of the compensator
     compensators: Floats  # (G,)
 
@@ -70,7 +70,8 @@ def parts_at(
             events.locate(clusters.cuts.sequences, clusters.cuts.times, after=True)
         )
         first = np.r_[0, ends, len(own)]
-        yield Parts(row, first, integrals[:, row.columns], costs[:, row.columns], compensators)
+        exposures = integrals if steps is None else costs
+        yield Parts(row, first, exposures[:, row.columns], costs[:, row.columns], compensators)
 
 
 def _padded(values: Floats, size: int) -> Floats:

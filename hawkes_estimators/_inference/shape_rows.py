@@ -63,8 +63,8 @@ def shape_records(workers: Workers, fitted: Fitted, nodes: Ints, request: Reques
     fit, everyone = partial(fit_network, workers, counted=False), np.arange(design.n_nodes)
     profile = Profile(fitted.recording, design, search, everyone, fit, fitted.theta, penalised)
     eps = request.eps / (1 if request.simultaneous == "none" else len(profile.centre))
-    (widen,) = _widening(workers, fitted, nodes[:1], request, eps).values()
-    return _records(design, profile, 0, find_limits(profile, fit, eps, widen))
+    (factor,) = _widening(workers, fitted, nodes[:1], request, eps).values()
+    return _records(design, profile, 0, find_limits(profile, fit, eps, factor))
 
 
 def _widening(
