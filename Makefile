@@ -23,8 +23,10 @@ test-minimum:
 	build/minimum/bin/python -m pip install --quiet -c build/minimum/pins.txt --editable ".[test]"
 	build/minimum/bin/pytest -n auto --maxprocesses 4
 
+# Both parts run, and either can fail it.
 audit: $(VENV)/test.installed
-	$(BIN)/python -m examples.audit
+	$(BIN)/python -m examples.audit; status=$$?; \
+	$(BIN)/python -m examples.audit.targets && exit $$status
 
 docs: $(VENV)/docs.installed
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/docs

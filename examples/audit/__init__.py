@@ -7,4 +7,5 @@
 | `package` | The calls to the package |
 | `trial`, `exactness`, `excuses` | The checks of one case, and the warnings that excuse a miss |
 | `kinds`, `report` | The tests of each kind of case, and the text |
+| `targets` | The second part: fixed cases, each with a figure to reach |
 """

@@ -3,6 +3,7 @@
 import heapq
 
 import numpy as np
+from numpy.random import Generator
 
 from .case import Case, Events, Marks, Network
 from .lags import Floats, Ints
@@ -32,17 +33,18 @@ def record(case: Case) -> list[Events]:
 
 
 def simulate(
-    rng: np.random.Generator,
+    rng: Generator,
     network: Network,
     end: float,
     marks: Marks | None = None,
     active: tuple[float, float] | None = None,
+    most: int = MOST_EVENTS,
 ) -> Events:
     times, nodes = _background(rng, network, end)
     if active:
         times[nodes == 0] = _on_grid(network, rng.uniform(*active, np.sum(nodes == 0)))
     grow = _thinned if (network.coef < 0).any() else _by_generation
-    events = grow(rng, network, end, marks, _marked(rng, marks, times, nodes))
+    events = grow(rng, network, end, marks, _marked(rng, marks, times, nodes), most)
     return events.where(np.argsort(events.times, kind="stable"))
 
 
@@ -50,26 +52,26 @@ def _on_grid(network: Network, times: Floats) -> Floats:
     return np.floor(times / network.step) * network.step if network.step else times
 
 
-def _marked(rng: np.random.Generator, marks: Marks | None, times: Floats, nodes: Ints) -> Events:
+def _marked(rng: Generator, marks: Marks | None, times: Floats, nodes: Ints) -> Events:
     if marks is None:
         return Events(times, nodes, np.zeros(len(times)))
     return Events(times, nodes, marks.offset + rng.exponential(marks.spread, len(times)))
 
 
-def _poisson_cells(rng: np.random.Generator, means: Floats) -> tuple[Ints, ...]:
+def _poisson_cells(rng: Generator, means: Floats) -> tuple[Ints, ...]:
     """The row and column of each event, given a table of expected counts."""
     cells = np.repeat(np.arange(means.size), rng.poisson(means).ravel())
     return np.divmod(cells, means.shape[1])
 
 
-def _background(rng: np.random.Generator, network: Network, end: float) -> tuple[Floats, Ints]:
+def _background(rng: Generator, network: Network, end: float) -> tuple[Floats, Ints]:
     edges, rates = network.baseline_pieces(end)
     pieces, nodes = _poisson_cells(rng, rates * np.diff(edges)[:, None])
     return _on_grid(network, rng.uniform(edges[pieces], edges[pieces + 1])), nodes
 
 
 def _children(
-    rng: np.random.Generator, network: Network, end: float, marks: Marks | None, parents: Events
+    rng: Generator, network: Network, end: float, marks: Marks | None, parents: Events
 ) -> Events:
     """The direct offspring through the positive coefficients."""
     weights, step = np.exp(network.mark_effect * parents.marks), network.step
@@ -88,25 +90,25 @@ def _children(
 
 
 def _by_generation(
-    rng: np.random.Generator, network: Network, end: float, marks: Marks | None, first: Events
+    rng: Generator, network: Network, end: float, marks: Marks | None, first: Events, most: int
 ) -> Events:
     generations, total = [first], 0
     while len(generations[-1].times):
-        if (total := total + len(generations[-1].times)) > MOST_EVENTS:
+        if (total := total + len(generations[-1].times)) > most:
             raise TooManyEvents
         generations.append(_children(rng, network, end, marks, generations[-1]))
     return Events(*map(np.concatenate, zip(*generations, strict=True)))
 
 
 def _thinned(
-    rng: np.random.Generator, network: Network, end: float, marks: Marks | None, first: Events
+    rng: Generator, network: Network, end: float, marks: Marks | None, first: Events, most: int
 ) -> Events:
     """Propose events as if nothing inhibited, and keep the share that inhibition leaves.
 
     Unlike thinning under a constant ceiling, this is exact for kernels with a pole too.
     """
     proposals = sorted(zip(*first, strict=True))
-    kept = Events(np.empty(MOST_EVENTS), np.empty(MOST_EVENTS, np.intp), np.empty(MOST_EVENTS))
+    kept = Events(np.empty(most), np.empty(most, np.intp), np.empty(most))
     count, routes = 0, network.routes
     while proposals:
         time, node, mark = heapq.heappop(proposals)
@@ -118,7 +120,7 @@ def _thinned(
         excited = network.baseline(np.array([time]))[0, node] + effects[effects > 0].sum()
         if rng.random() * excited < -effects[effects < 0].sum():
             continue
-        if count == MOST_EVENTS:
+        if count == most:
             raise TooManyEvents
         kept.times[count], kept.nodes[count], kept.marks[count] = time, node, mark
         count += 1
