@@ -14,6 +14,8 @@ from examples.audit.draw import draw_case
 from examples.audit.lags import FAMILIES, Kernel
 from examples.audit.options import OPTIONS, choose, tags
 from examples.audit.report import Report
+from examples.audit.targets import __main__ as targets
+from examples.audit.targets import changes, figures, influenza, models, processes, robust
 from examples.audit.trial import Outcome
 from hawkes_estimators import HawkesMLE
 from hawkes_estimators._confidence.wealth import DenseRun
@@ -42,7 +44,7 @@ def test_a_slice_of_the_audit_passes():
 
 def test_only_the_calls_to_the_package_import_it():
     folder = Path(simulate.__file__).parent
-    for name in "lags", "case", "options", "draw", "simulate", "brute_force":
+    for name in "lags", "case", "options", "draw", "simulate", "brute_force", "targets/processes":
         for node in ast.walk(ast.parse((folder / f"{name}.py").read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert "hawkes_estimators" not in ast.unparse(node)
@@ -83,6 +85,21 @@ def test_likelihoods_match_closed_forms():
     network, events = one_node(0.5, Kernel("bin", (0.0, 2.0)), [1.0, 1.0, 3.0], step=1.0)
     expected = stats.poisson.logpmf([0, 2, 0, 1, 0], [2, 2, 2.5, 2.5, 2.25]).sum()
     assert brute_force.log_likelihood(network, window, [events]) == pytest.approx(expected)
+
+
+def test_a_likelihood_with_a_dispersion_matches_a_closed_form():
+    # A dispersion of 1 makes the counts geometric. The first step is history; the fourth, a hole.
+    network, events = one_node(
+        0.5, Kernel("bin", (0.0, 2.0)), [0.0, 1.0, 1.0], step=1.0, dispersion=np.ones(1)
+    )
+    window = Recording(np.array([5.0]), 1.0, observed={0: np.array([[0.0, 3.0], [4.0, 5.0]])})
+    counts, means = np.array([2, 0, 0]), np.array([2.25, 2.75, 2])
+    expected = np.log(means**counts / (1 + means) ** (counts + 1)).sum()
+    assert brute_force.log_likelihood(network, window, [events]) == pytest.approx(expected)
+
+    poisson = [replace(network, dispersion=each) for each in (np.zeros(1), None)]
+    zero, none = (brute_force.log_likelihood(each, window, [events]) for each in poisson)
+    assert zero == pytest.approx(none)
 
 
 def test_a_clipped_integral_matches_quadrature():
@@ -127,6 +144,47 @@ def test_simulated_counts_on_a_grid_have_the_means_of_the_likelihood():
     counts = np.bincount(np.round(events.times / 0.25).astype(int), minlength=len(steps))
     for weights in np.ones(len(steps)), np.r_[0, counts[:-1]], np.r_[0, 0, counts[:-2]]:
         assert abs(weights @ (counts - means)) < 4 * np.sqrt(weights**2 @ means)
+
+
+def counts_by_step(rng, phi, n_steps):
+    network, _ = one_node(0.5, Kernel("bin", (0.0, 1.0)), [], step=1.0, dispersion=np.array([phi]))
+    events = simulate.simulate(rng, network, n_steps, most=10 * n_steps)
+    return np.bincount(events.times.astype(int), minlength=n_steps)
+
+
+def counts_by_week(rng, phi, n_steps):
+    weekly = processes.Weekly(np.array([2.0]), np.array([[0.5]]), np.array([phi]), n_steps)
+    return weekly.draw(rng)[:, 0]
+
+
+@pytest.mark.parametrize("phi", [0.0, 0.3])
+@pytest.mark.parametrize("draw", [counts_by_step, counts_by_week])
+def test_noisy_counts_have_their_stationary_moments(draw, phi):
+    counts, mean = draw(np.random.default_rng(0), phi, 8000), 2 / (1 - 0.5)
+    assert counts.mean() == pytest.approx(mean, rel=0.05)
+    variance = (mean + phi * mean**2) / (1 - 0.5**2 * (1 + phi))
+    assert counts.var() == pytest.approx(variance, rel=0.15)
+    assert np.corrcoef(counts[1:], counts[:-1])[0, 1] == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "kind", ["kernel=per pair & marks=uncentred", "kernel=list & pooled=yes", "baseline=periodic"]
+)
+def test_noisy_counts_follow_the_law_of_the_likelihood(kind):
+    # Kinds with a dispersion too are rare, so a case of any grid gets a new one.
+    (seed,) = find_seeds(1, kind=f"{kind} & nodes=2 & edges=strong & events=300-1000")
+    case, rng = draw_case(seed), np.random.default_rng(0)
+    step, phi = case.recording.ends[0] / 500, np.array([0.2, 1.0])
+    kernels = [each.stretched(2 * step / np.max(each.quantile(0.5))) for each in case.truth.kernels]
+    network = replace(case.truth, kernels=kernels, step=step, dispersion=phi)
+    events = simulate.simulate(rng, network, 500 * step, case.recording.marks)
+    for node in range(2):
+        steps = np.round(events.times[events.nodes == node] / step).astype(int)
+        counts = np.bincount(steps, minlength=500)
+        means = step * brute_force.drive(network, events, node, np.arange(500) * step)
+        law = stats.nbinom(1 / phi[node], 1 / (1 + phi[node] * means))
+        uniform = law.cdf(counts) - rng.random(500) * law.pmf(counts)
+        assert stats.kstest(uniform, "uniform").pvalue > 1e-3
 
 
 @pytest.mark.parametrize(
@@ -202,6 +260,20 @@ def test_the_audit_finds_bounds_that_depend_on_the_unit(monkeypatch):
     assert "change of unit" in audit(seeds).problems
 
 
+def test_the_audit_finds_a_dispersion_that_is_off_by_a_tenth(monkeypatch):
+    seeds = find_seeds(
+        2, kind="fit=given & nodes=1 & marks=none & counts=dense & dispersion=shared"
+    )
+    fit = HawkesMLE.fit
+
+    def overstated(self, *arguments, **options):
+        return fit(self.set_params(dispersion=1.1 * self.dispersion), *arguments, **options)
+
+    assert not audit(seeds).problems
+    monkeypatch.setattr(HawkesMLE, "fit", overstated)
+    assert "likelihood" in audit(seeds).problems
+
+
 def test_the_command_saves_outcomes_and_fails_on_an_exception(monkeypatch, tmp_path, capsys):
     saved = tmp_path / "audit.jsonl"
     command = ["--models", "2", "--jobs", "1", "--kind", PLAIN, "--save", str(saved)]
@@ -212,3 +284,96 @@ def test_the_command_saves_outcomes_and_fails_on_an_exception(monkeypatch, tmp_p
     assert main(["--only", str(seeds[0])]) == 1
     with pytest.raises(SystemExit):
         main(["--kind", "kernel=unknown"])
+
+
+def run_targets(capsys, *studies, n_runs=1):
+    """The exit status, and each row's verdict."""
+    status = targets.main(["--runs", str(n_runs), "--jobs", "1", "--only", *studies])
+    rows = [line.split("|") for line in capsys.readouterr().out.splitlines() if line[:2] == "| "]
+    return status, [(row[1].strip(), row[-2].strip()) for row in rows[1:]]
+
+
+def missed(rows):
+    return [what for what, verdict in rows if verdict == "**No**"]
+
+
+@pytest.fixture
+def few_cases(monkeypatch):
+    name = "each event three times at once"
+    monkeypatch.setattr(robust, "WRONG_MODELS", {name: processes.WRONG_MODELS[name]})
+    monkeypatch.setattr(robust, "LONG_RUN", 20)
+    monkeypatch.setattr(robust, "RIGHT_MODELS", {"small": (processes.SMALL, True)})
+    monkeypatch.setattr(changes, "UNCHANGED", {"small": (processes.SMALL, True, models.METHODS, 1)})
+    monkeypatch.setattr(changes, "DECAYS", {"given decay": True})
+
+
+@pytest.mark.parametrize("study", ["counts", "poisson", "robust", "cost", "shapes"])
+def test_a_target_is_missed_without_bounds(study, few_cases, monkeypatch, capsys):
+    _, rows = run_targets(capsys, study)
+    assert len(missed(rows)) < len(rows)
+    summary = HawkesMLE.summary
+
+    def undefined(self, *_, **__):
+        return np.full((*self.coef_.shape, 2), np.nan)
+
+    monkeypatch.setattr(HawkesMLE, "confidence_intervals", undefined)
+    monkeypatch.setattr(HawkesMLE, "summary", lambda *a, **k: summary(*a, **k).assign(lower=np.nan))
+    status, rows = run_targets(capsys, study)
+    assert status == 1
+    assert all(verdict == "**No**" for what, verdict in rows if "processor time" not in what)
+
+
+@pytest.mark.parametrize(("study", "shown"), [("no-change", True), ("new-edge", False)])
+def test_a_target_is_missed_by_a_fixed_answer(study, shown, few_cases, monkeypatch, capsys):
+    assert run_targets(capsys, study)[0] == 0
+    compare = changes.compare_edges
+    monkeypatch.setattr(
+        changes, "compare_edges", lambda *a, **k: compare(*a, **k).assign(significant=shown)
+    )
+    status, rows = run_targets(capsys, study)
+    assert (status, len(missed(rows))) == (1, len(models.METHODS))
+
+
+def test_the_studies_of_public_data_run(data_folder, monkeypatch, capsys):
+    monkeypatch.setenv("HAWKES_DATA", str(data_folder))
+    verdicts = dict(run_targets(capsys, "reference", "forecasts", "alarms")[1])
+    assert verdicts["Influenza: log-likelihood"] == "Yes"
+    assert sum("weeks held" in what for what in verdicts) == 2
+    assert sum("Random halves" in what for what in verdicts) == 2
+
+
+def test_studies_without_their_data_are_skipped(monkeypatch, tmp_path, capsys):
+    monkeypatch.setenv("HAWKES_DATA", str(tmp_path))
+    assert targets.main(["--only", "reference", "forecasts", "alarms"]) == 0
+    printed = capsys.readouterr().out
+    assert printed.count("HAWKES_DATA") == 3
+    assert "PASSED" not in printed
+
+
+@pytest.mark.parametrize("refitted", [False, True])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_forecast_does_not_see_its_own_week(refitted):
+    counts = processes.ONE_SERIES.poisson().draw(np.random.default_rng(0))
+    counts[200] = 500
+    model = None if refitted else influenza.fit_seasons(counts)
+    assert influenza.forecast(200, counts, model)["upper"] < 100
+
+
+def test_a_target_is_judged_before_rounding():
+    def met(target, value):
+        return figures.Figure("", target, value, 1).met
+
+    assert met(figures.share_from(0.91), 0.91) and not met(figures.share_from(0.91), 0.9099)
+    assert met(figures.rounds_to("0.0070"), 0.00704) and not met(
+        figures.rounds_to("0.0070"), 0.0071
+    )
+    assert not met(figures.ratio_up_to(3), np.nan)
+
+
+def test_wrong_models_depart_as_they_say():
+    rng, quiet = np.random.default_rng(0), processes.SMALL.with_network(coef=np.zeros((3, 3, 1)))
+    thrice = replace(quiet, repeated=1.0, repeat_lags=(0.0, 0.0)).draw(rng)
+    assert set(thrice.value_counts()) == {3}
+    patients = replace(quiet, end=50.0, n_sequences=1000, rate_spread=0.5).draw(rng)
+    totals, mean = patients.sequence.value_counts(), 50 * quiet.network.rates.sum()
+    assert totals.var() == pytest.approx(mean + (0.5 * mean) ** 2, rel=0.2)

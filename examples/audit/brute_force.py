@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .case import Events, Network, Recording
 from .lags import Floats, Kernel
@@ -14,6 +14,8 @@ Curve = Callable[[Kernel, Floats], Floats]
 CHUNK = 128  # times at once, so that a table of lags stays in the cache
 PROBES = 12  # lags after each event at which the sign of the intensity is looked at
 BISECTIONS = 24  # the error in the integral is quadratic in that of a crossing
+# A dispersion times a mean, below which SciPy's rounding exceeds the difference from Poisson.
+NEARLY_POISSON = 1e-8
 
 
 class Stretch(NamedTuple):
@@ -95,6 +97,8 @@ def expected_counts(
 def log_likelihood(
     network: Network, recording: Recording, sequences: list[Events], probes: int = PROBES
 ) -> float:
+    if network.dispersion is not None:
+        return sum(_by_step(network, each) for each in stretches(recording, sequences, network))
     total = 0.0
     for events, node, spans, times in stretches(recording, sequences, network):
         means = drive(network, events, node, times).clip(0) * (network.step or 1.0)
@@ -105,6 +109,19 @@ def log_likelihood(
         if network.step:
             total -= special.gammaln(np.unique(times, return_counts=True)[1] + 1).sum()
     return float(total)
+
+
+def _by_step(network: Network, stretch: Stretch) -> float:
+    """The negative binomial log-probability of each observed step's count, empty or not."""
+    events, node, spans, times = stretch
+    step, dispersion = network.step, np.asarray(network.dispersion)[node]
+    steps = np.concatenate([np.arange(*span) for span in np.round(spans / step).astype(int)])
+    counts = np.bincount(np.round(times / step).astype(int), minlength=steps.max(initial=0) + 1)
+    means = step * drive(network, events, node, steps * step).clip(0)
+    if dispersion * means.max(initial=0.0) < NEARLY_POISSON:
+        return float(stats.poisson.logpmf(counts[steps], means).sum())
+    law = stats.nbinom(1 / dispersion, 1 / (1 + dispersion * means))
+    return float(law.logpmf(counts[steps]).sum())
 
 
 def _integral(network: Network, events: Events, node: int, times: Floats) -> Floats:

@@ -46,6 +46,7 @@ class Network:
     pooled_coef: Floats = field(default_factory=lambda: np.zeros((1, 0)))  # by target and decay
     mark_effect: float = 0.0
     step: float = 0.0  # of the grid; 0 in continuous time
+    dispersion: Floats | None = None  # by node, of negative binomial counts on the grid
 
     @property
     def n_nodes(self) -> int:
@@ -110,6 +111,7 @@ class Fitting:
     fit_mark_effect: bool
     mask: Bools | None
     penalty: float
+    fit_dispersion: bool
 
     @property
     def searches(self) -> bool:

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from .case import CONSTANT, Case, Fitting, Marks, Network, Query, Recording, Term
 from .lags import Bools, Floats, Kernel
-from .options import Choices, choose, stream, tags
+from .options import Choices, choose, searched, stream, tags
 
 Generator = np.random.Generator
 
@@ -22,6 +22,10 @@ INHIBITIONS = {
 }
 FEWEST_BACKGROUND = 8  # events expected, so that a table is seldom empty
 FEWEST_STEPS = 40  # in a sequence on a grid, so that bins and holes keep some length
+# Steps times nodes. With a dispersion each is drawn and scored, and the package pools none of them.
+MOST_CELLS, MOST_SEARCHED_CELLS = 40_000, 2000  # a search fits many times over
+DENSE_COUNTS = 10, 60  # for each node and step
+MOST_DENSE_EVENTS = 6000  # expected; half of the simulator's limit, since totals vary widely
 
 
 def draw_case(seed: int) -> Case:
@@ -43,11 +47,22 @@ def draw_case(seed: int) -> Case:
     step = 0.0
     if chosen["grid"] == "yes":
         step = min(lag * _spread(rng("grid"), 0.03, 3), length / FEWEST_STEPS)
+    if chosen["dispersion"] != "none":
+        n_series = n_nodes * n_sequences
+        coarser, n_events = _coarser(rng("counts"), chosen, n_series, length / step, n_events)
+        step *= coarser
+        if growth == 1:  # the kernel spans as many steps as before
+            lag = min(lag * coarser, length / 10)
     ends = _snap(length * np.r_[1.0, sizes.uniform(0.7, 1, n_sequences - 1)], step)
     terms, profile = _baseline_terms(rng("baseline"), chosen, n_nodes, ends[0], step)
     weight = marks.mean_weight(mark_effect) if marks else 1.0
+    background = _background(rng("rates"), chosen, shape, n_events, growth)
+    dispersion = None
+    if chosen["dispersion"] != "none":
+        means = _step_means(shape, background[:, 0], n_events, ends.sum() / step, lag / step)
+        dispersion = _dispersion(rng("dispersion"), chosen, means)
     truth = Network(
-        rates=profile * _background(rng("rates"), chosen, shape, n_events, growth) / ends.sum(),
+        rates=profile * background / ends.sum(),
         kernels=[kernel.stretched(lag) for kernel in shape.kernels],
         coef=shape.coef / weight,
         terms=terms,
@@ -55,6 +70,7 @@ def draw_case(seed: int) -> Case:
         pooled_coef=shape.pooled_coef / weight,
         mark_effect=mark_effect,
         step=step,
+        dispersion=dispersion,
     )
     return Case(
         seed,
@@ -234,6 +250,39 @@ def _background(
     return counts[:, None] * max(n_events / family, FEWEST_BACKGROUND)
 
 
+def _coarser(
+    rng: Generator, chosen: Choices, n_series: int, n_steps: float, n_events: float
+) -> tuple[float, float]:
+    """For a model with a dispersion: the factor on the step, and the number of events."""
+    dense, count = chosen["counts"] == "dense", _spread(rng, *DENSE_COUNTS)
+    cells = MOST_SEARCHED_CELLS if searched(chosen) else MOST_CELLS
+    kept = min(
+        n_steps, max((MOST_DENSE_EVENTS / count if dense else cells) / n_series, FEWEST_STEPS)
+    )
+    return n_steps / kept, min(count * n_series * kept, MOST_DENSE_EVENTS) if dense else n_events
+
+
+def _step_means(
+    shape: Network, background: Floats, n_events: float, n_steps: float, lag_steps: float
+) -> Floats:
+    """Roughly, each node's mean count in a step just after an event of its strongest source.
+
+    Among sparse counts that is far above the average, and is where a dispersion shows.
+    """
+    offspring, totals = _excitation(shape), background * n_events / background.sum()
+    if _radius(offspring) < 1:
+        totals = np.linalg.solve(np.eye(shape.n_nodes) - offspring, background)
+    return totals / n_steps + offspring.max(axis=1) / max(lag_steps, 1)
+
+
+def _dispersion(rng: Generator, chosen: Choices, means: Floats) -> Floats:
+    excess = _spread(rng, *_range(chosen["excess"]), len(means))
+    if "shared" in chosen["dispersion"]:
+        return np.full(len(means), excess[0] / means.max())
+    poisson = np.r_[rng.random(len(means) - 1) < 0.15, False]
+    return np.where(poisson, 0.0, excess / means)
+
+
 def _baseline_terms(
     rng: Generator, chosen: Choices, n_nodes: int, length: float, step: float
 ) -> tuple[list[Term], Floats]:
@@ -306,6 +355,7 @@ def _fitting(rng: Generator, chosen: Choices, truth: Network) -> Fitting:
         fit_mark_effect="auto" in chosen["marks"],
         mask=mask if chosen["mask"] == "yes" else None,
         penalty=_spread(rng, 0.1, 30) if chosen["penalty"] == "yes" else 0.0,
+        fit_dispersion="auto" in chosen["dispersion"],
     )
 
 

@@ -78,6 +78,10 @@ OPTIONS: dict[str, dict[str, float]] = {
     "part": {"total": 65, "lags": 25, "component": 40},
     "level": {"0.95": 80, "0.8": 13, "0.99": 7},
     "change": {"none": 82, "unit by 1+1e-9": 7, "unit by 1e3": 5, "labels": 6},
+    "dispersion": {"none": 40, "shared": 13, "by node": 13, "shared auto": 14, "by node auto": 20},
+    # The dispersion times the mean: by how many Poisson variances the variance is too high.
+    "excess": {"none": 1, "0.01-0.3": 25, "0.3-3": 40, "3-30": 35},
+    "counts": {"any": 55, "dense": 45},  # "dense" is tens a step, whatever "events" says
 }
 
 # Corners in which intervals are known to be hard, and that independent choices would seldom reach.
@@ -129,7 +133,7 @@ def _costly(chosen: Choices) -> bool:
     return chosen["fit"] == "shape" or (_signed(chosen) and chosen["kernel"] != "exponential")
 
 
-def _searched(chosen: Choices) -> bool:
+def searched(chosen: Choices) -> bool:
     return chosen["fit"] != "given" or "auto" in chosen.get("marks", "")
 
 
@@ -147,10 +151,15 @@ EXCLUDED: list[tuple[str, set[str], Callable[[Choices], bool]]] = [
     ("mask", {"yes"}, lambda c: c["nodes"] == "1"),
     ("holes", {"by node"}, lambda c: c["nodes"] == "1"),
     ("sequences", {"6-30"}, lambda c: c["events"] == "20-80"),
-    ("query", {"polyhedron"}, _searched),
+    ("query", {"polyhedron"}, searched),
     ("part", {"lags", "component"}, lambda c: c["query"] in ("summary", "polyhedron")),
     ("part", {"component"}, lambda c: c["kernel"] not in ("list", "histogram")),
-    ("nodes", {"50+"}, lambda c: _searched(c) or _signed(c)),
+    ("dispersion", {*OPTIONS["dispersion"]} - {"none"}, lambda c: c["grid"] == "no"),
+    ("dispersion", {"by node", "by node auto"}, lambda c: c["nodes"] == "1"),
+    ("excess", {*OPTIONS["excess"]} - {"none"}, lambda c: c["dispersion"] == "none"),
+    ("excess", {"none"}, lambda c: c["dispersion"] != "none"),
+    ("counts", {"dense"}, lambda c: c["dispersion"] == "none"),
+    ("nodes", {"50+"}, lambda c: searched(c) or _signed(c)),
     ("nodes", {"3-4", "5-6"}, lambda c: c["fit"] == "shape"),
     ("nodes", {"5-6"}, _signed),
     ("kernel", {"per pair", "histogram", "list"}, lambda c: c["nodes"] == "50+"),
@@ -160,6 +169,7 @@ EXCLUDED: list[tuple[str, set[str], Callable[[Choices], bool]]] = [
     ("edges", {"near-critical", "growth"}, _costly),
     ("marks", {"centred auto", "uncentred auto"}, lambda c: c["nodes"] == "50+"),
     ("sequences", {"6-30"}, lambda c: c["nodes"] == "50+"),
+    ("counts", {"dense"}, lambda c: c["nodes"] == "50+" or c["sequences"] == "6-30"),
 ]
 
 

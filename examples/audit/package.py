@@ -106,6 +106,11 @@ def _arguments(case: Case, view: View) -> dict[str, Any]:
         arguments["population_decay"] = [decay / factor for decay in truth.pooled_decays]
     if truth.step:
         arguments["resolution"] = truth.step * factor
+    if fitting.fit_dispersion:
+        arguments["dispersion"] = "auto"
+    elif truth.dispersion is not None:
+        by_node = truth.dispersion[view.order]
+        arguments["dispersion"] = by_node[0] if "dispersion=shared" in case.tags else by_node
     if observed := case.recording.observed:
         by_label = {view.labels[node]: spans * factor for node, spans in observed.items()}
         shared = "holes=shared" in case.tags
@@ -168,6 +173,7 @@ def fitted_network(case: Case, sequences: list[Events], model: HawkesMLE) -> Net
         coef=model.kernel_coef_,
         pooled_coef=model.population_coef_,
         mark_effect=model.mark_effect_ or 0.0,
+        dispersion=model.dispersion_ if case.fitting.fit_dispersion else truth.dispersion,
     )
 
 

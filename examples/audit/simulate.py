@@ -40,6 +40,8 @@ def simulate(
     active: tuple[float, float] | None = None,
     most: int = MOST_EVENTS,
 ) -> Events:
+    if network.dispersion is not None:
+        return _by_step(rng, network, _step_baselines(network, end, active), marks, most)
     times, nodes = _background(rng, network, end)
     if active:
         times[nodes == 0] = _on_grid(network, rng.uniform(*active, np.sum(nodes == 0)))
@@ -128,3 +130,39 @@ def _thinned(
         for child in zip(*children, strict=True):
             heapq.heappush(proposals, child)
     return kept.where(slice(count))
+
+
+def _step_baselines(network: Network, end: float, active: tuple[float, float] | None) -> Floats:
+    """The expected background count, by step and node."""
+    edges = network.step * np.arange(round(end / network.step) + 1, dtype=np.float64)
+    means = network.baseline(edges[:-1]) * network.step
+    if active:
+        means[:, 0] = means[:, 0].sum() * np.diff(edges.clip(*active)) / (active[1] - active[0])
+    return means
+
+
+def _by_step(
+    rng: Generator, network: Network, baselines: Floats, marks: Marks | None, most: int
+) -> Events:
+    """Negative binomial counts: Poisson ones whose means are scaled by gamma noise of mean 1.
+
+    The noise is shared by all causes of a step's events, so families cannot be drawn one by one.
+    """
+    means, step, dispersion = baselines.copy(), network.step, np.asarray(network.dispersion)
+    noise, noisy = np.ones_like(means), dispersion > 0
+    noise[:, noisy] = rng.gamma(1 / dispersion[noisy], dispersion[noisy], noise[:, noisy].shape)
+    lags = np.arange(len(means))[:, None, None] * step
+    # By the number of steps in between, target and source.
+    effects = np.sum([coef * np.diff(each.mass(lags), axis=0) for each, coef in network.routes], 0)
+    effects = effects.clip(0)  # far in a tail, rounding can make a mass fall
+    found, total = [_marked(rng, marks, np.empty(0), np.empty(0, np.intp))], 0
+    for k in range(len(means)):
+        if not (counts := rng.poisson(means[k] * noise[k])).any():
+            continue
+        if (total := total + counts.sum()) > most:
+            raise TooManyEvents
+        nodes = np.repeat(np.arange(network.n_nodes), counts)
+        found.append(_marked(rng, marks, np.full(len(nodes), k * step), nodes))
+        weights = np.bincount(nodes, np.exp(network.mark_effect * found[-1].marks), len(counts))
+        means[k + 1 :] += np.tensordot(effects[: len(means) - k - 1], weights, 1)
+    return Events(*map(np.concatenate, zip(*found, strict=True)))

@@ -65,11 +65,11 @@ def _standard_error(model: HawkesMLE, counts: Ints, node: int) -> tuple[float, s
 def forecasts(runs: Runs) -> Iterator[Figure]:
     counts = _read(runs)
     for name, first, model in [
-        ("one fit to all weeks", 1, _fit(counts)),
+        ("one fit to all weeks", 1, fit_seasons(counts)),
         ("each from a fit to its past", 2 * YEAR, None),
     ]:
         weeks = stream(0, name).permutation(np.arange(first, len(counts)))[: runs.n_runs]
-        found = runs.each(weeks.tolist(), _forecast, counts, model)
+        found = runs.each(weeks.tolist(), forecast, counts, model)
         yield from _held(f"90% forecasts of influenza, {name}", found)
 
 
@@ -79,18 +79,18 @@ def _held(name: str, found: pd.DataFrame) -> Iterator[Figure]:
         (f"weeks of {EPIDEMIC} cases or more held", found[found.cases >= EPIDEMIC], 0.8),
     ]:
         if len(weeks):
-            yield Figure(f"{name}: {which}", share_from(least), weeks.held.mean(), len(weeks))
+            held = weeks.cases.between(weeks.lower, weeks.upper).mean()
+            yield Figure(f"{name}: {which}", share_from(least), held, len(weeks))
 
 
-def _fit(counts: Ints) -> HawkesMLE:
+def fit_seasons(counts: Ints) -> HawkesMLE:
     model = HawkesMLE(resolution=1, dispersion="auto", baseline=SEASONS)
     return model.fit(listed(counts), start_time=0, end_time=len(counts))
 
 
-def _forecast(week: int, counts: Ints, model: HawkesMLE | None) -> Scores:
+def forecast(week: int, counts: Ints, model: HawkesMLE | None) -> Scores:
     if model is None:
-        table = _fit(counts[:week]).forecast(1, random_state=week)
+        table = fit_seasons(counts[:week]).forecast(1, random_state=week)
     else:
         table = model.forecast(1, start_time=week, random_state=week)
-    cases, (lower, upper) = counts[week, 0], table[["5%", "95%"]].iloc[0]
-    return {"cases": cases, "held": lower <= cases <= upper}
+    return {"cases": counts[week, 0], "lower": table["5%"].iloc[0], "upper": table["95%"].iloc[0]}
