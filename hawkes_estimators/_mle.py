@@ -697,7 +697,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
             recording, chosen = fitted.recording, fitted.recording.counted
         else:
             _, recording, position = place(fitted, X, scored=True)
-            chosen = recording.counted & np.isin(np.arange(len(recording.times)), position)
+            cell, _ = recording.events.cells()  # rows that are alike all have one position
+            chosen = recording.counted & np.isin(cell, cell[position[position >= 0]])
         gaps, nodes = (
             evaluate.rescaled_gaps(fitted.network, recording)[chosen],
             recording.nodes[chosen],

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 from scipy import optimize, stats
 
-from hawkes_estimators import simulate_hawkes
+from hawkes_estimators import HawkesMLE, simulate_hawkes
+from hawkes_estimators.kernels import Histogram
 
 SCENARIOS = json.loads((Path(__file__).parents[1] / "examples" / "scenarios.json").read_text())
 SMALL = SCENARIOS["small"]
+COUNT_NETWORK = [10, 5, 3], [[0.5, 0, 0], [0.3, 0.4, 0], [0, 0.2, 0.3]]  # baselines, coefficients
 
 
 @cache
@@ -19,6 +21,35 @@ def simulated(name="small", seed=0, end_time=None):
     X = simulate_hawkes(**scenario, random_state=seed)
     X.flags.writeable = False
     return X
+
+
+def repeated(X, seed):
+    """With a Poisson number of copies just after each event."""
+    rng = np.random.default_rng(seed)
+    copies = np.repeat(X, rng.poisson(1, len(X)), axis=0)
+    copies[:, 0] += rng.exponential(0.01, len(copies))
+    return np.vstack([X, copies])
+
+
+def dispersed_counts(seed, baseline, coef, dispersion, n_steps=312):
+    """(steps, D) negative binomial counts, whose means follow the step before."""
+    rng, counts = np.random.default_rng(seed), [np.ceil(baseline)]
+    for _ in range(n_steps - 1):
+        noise = rng.gamma(1 / dispersion, dispersion, len(baseline)) if dispersion else 1.0
+        counts.append(rng.poisson((baseline + np.dot(coef, counts[-1])) * noise))
+    return np.array(counts, dtype=int)
+
+
+def count_events(counts):
+    cells = np.repeat(np.arange(counts.size), counts.ravel())
+    return np.column_stack(np.divmod(cells, counts.shape[1])).astype(float)
+
+
+def fit_counts(counts, **options):
+    """With the effect in the next step, and the first step as history."""
+    usual = {"kernel": Histogram([0, 1]), "resolution": 1, "dispersion": "auto"}
+    model = HawkesMLE(nodes=list(range(counts.shape[1])), **usual | options)
+    return model.fit(count_events(counts), start_time=1, end_time=len(counts))
 
 
 def exponential(decay):

@@ -18,6 +18,7 @@ from .constraints import invert
 # Terms of the series for `(J - J_g)^-1` after the first. They give 94% of the move of a cluster
 # that holds half of the information, and keep that of one which holds all of it finite.
 _TERMS = 3
+_UNSETTLED = 0.1  # of a move: a last term so large means that the series is far from its sum
 # A parameter at 0, with under this share of the events that it expects, stays there whichever
 # cluster is left out. Its information can be nil, so that a Newton step along it is meaningless.
 FIRMLY_ZERO = 0.5
@@ -57,9 +58,18 @@ def sandwich(
     scores = seen - costs
     scores -= own_information_times(np.tile(scores.sum(axis=0) @ inverse, (len(scores), 1)))
     moves = scores @ inverse
+    inflation = np.sum(moves * scores) / max(free.sum(), 1)
     for _ in range(_TERMS):
-        moves = (scores + own_information_times(moves)) @ inverse
-    inflation = np.sum(moves @ information * moves) / max(free.sum(), 1)
+        moves, before = (scores + own_information_times(moves)) @ inverse, moves
+    if (theta < 0).any():
+        left, whole = (
+            np.sum(each @ information * each, axis=1) for each in (moves - before, moves)
+        )
+        for cluster in np.flatnonzero(left > _UNSETTLED**2 * whole).tolist():
+            others = np.ones(len(rates), dtype=bool)
+            others[slice(*first[cluster : cluster + 2])] = False
+            scaled = row.features[others] / rates[others, None] * free
+            moves[cluster] = _up_to_silence(scaled, scores[cluster], moves[cluster])
 
     moves = moves @ wanted.T + kernel_moves
     variances = (moves**2).sum(axis=0)
@@ -70,6 +80,18 @@ def sandwich(
     return Sandwich(
         np.sqrt(variances), effective_size(exposures @ np.abs(wanted.T)) - 1, least_ratio
     )
+
+
+def _up_to_silence(scaled: Floats, score: Floats, move: Floats) -> Floats:
+    """Extend a `move` toward the full Newton step, until an event of the other clusters would have
+    no intensity. `scaled` holds their features over their intensities.
+
+    One event where a node is nearly silenced can hold almost all of the information. Without it the
+    inhibition deepens until the next such event stops it, which the series does not reach.
+    """
+    rest = invert(scaled.T @ scaled) @ score - move
+    room, falls = np.maximum(1 - scaled @ move, 0.0), scaled @ rest
+    return move + rest * (room[falls > 0] / falls[falls > 0]).min(initial=1.0)
 
 
 def effective_size(amounts: Floats) -> Floats:

@@ -42,6 +42,12 @@ class Events(NamedTuple):
         """Whether each event is the first at its time."""
         return np.r_[True, self.gaps() != 0][: len(self.times)]
 
+    def cells(self) -> tuple[Ints, Ints]:
+        """A number for each group of events at one time on one node, and each one's rank in it."""
+        opens = self.opens_tie() | (np.diff(self.nodes, prepend=-1) != 0)
+        cell = np.cumsum(opens) - 1
+        return cell, np.arange(len(cell)) - np.flatnonzero(opens)[cell]
+
     def locate(self, sequences: Ints, times: Floats, *, after: bool) -> Ints:
         """How many events come before each time; with `after`, those at the time too."""
         found = np.empty(len(times), dtype=np.int64)

@@ -13,7 +13,8 @@ from .design import Design
 from .pieces import Cutter, Pieces
 
 # Steps are taken singly up to this many, or this many for each that holds an event. Beyond that,
-# empty ones are pooled while no kernel changes by over 15%, which errs by under 0.03% of a mean.
+# empty ones are pooled while under 15% of a kernel's remaining effect passes. That moves an
+# estimate by about a thousandth of itself, or less.
 _FEW_STEPS, _STEPS_A_TIME = 200_000, 10
 
 

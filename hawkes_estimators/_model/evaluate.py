@@ -97,7 +97,7 @@ def _without_unseen(whole: Recording, seen: Bools) -> Recording:
 
 def count_terms(recording: Recording) -> Floats:
     """What turns each counted event's log intensity into its share of a Poisson log-probability."""
-    cell, _ = _cells(recording.events.take(recording.counted))
+    cell, _ = recording.events.take(recording.counted).cells()
     counts = np.bincount(cell)
     return np.log(recording.step) - (special.gammaln(counts + 1) / counts)[cell]
 
@@ -105,16 +105,9 @@ def count_terms(recording: Recording) -> Floats:
 def _dispersion_terms(dispersion: Floats, recording: Recording, rates: Floats) -> Floats:
     """What a negative binomial law adds to those, for events with these intensities."""
     events = recording.events.take(recording.counted)
-    (cell, rank), phi = _cells(events), dispersion[events.nodes]
+    (cell, rank), phi = events.cells(), dispersion[events.nodes]
     shares = np.bincount(cell, np.log1p(phi * rank)) / np.bincount(cell)
     return shares[cell] - np.log1p(phi * rates * recording.step)
-
-
-def _cells(events: Events) -> tuple[Ints, Ints]:
-    """A number for each node's step that has events, and each event's rank within it."""
-    opens = events.opens_tie() | (np.diff(events.nodes, prepend=-1) != 0)
-    cell = np.cumsum(opens) - 1
-    return cell, np.arange(len(cell)) - np.flatnonzero(opens)[cell]
 
 
 def attributions(network: Network, events: Events, table: Table) -> Floats:
@@ -194,7 +187,7 @@ def _within_steps(network: Network, recording: Recording) -> Floats:
     left = np.random.default_rng(0).random(len(means))
     if network.dispersion is None:
         return -means * left
-    (cell, rank), phi = _cells(events), network.dispersion[events.nodes]
+    (cell, rank), phi = events.cells(), network.dispersion[events.nodes]
     passed = means * (1 - left[np.lexsort((-left, cell))])
     shifts = passed * log1p_ratio(phi * passed) - means * log1p_ratio(phi * means)
     # Each event raises the intensity for the rest of its step, by this much in all.

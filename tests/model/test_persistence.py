@@ -82,6 +82,7 @@ def example_models():
         "plain": plain,
         "signed and built": signed,
         "recorded": recorded,
+        "dispersed": clone(recorded).set_params(dispersion="auto").fit(marked, end_time=70),
         "signed": HawkesMLE(kernel=kernels.PowerLaw(1, 1, 3), positive=False).fit(
             simulated("short")
         ),
