@@ -52,15 +52,15 @@ def _not_poisson(fitted: Fitted) -> Finding | None:
         problems.append("their total is overdispersed")
     if not problems:
         return None
-    remedy = 'To allow for noisy counts, fit with dispersion="auto". Or keep this fit, and use '
+    remedy = f'Fit with dispersion="auto"; or keep this fit, and use method="robust". {_FINER}'
     if is_sparse(fitted.recording.events, fitted.recording.spans, fitted.recording.step):
-        remedy = 'A fit with dispersion="auto" allows for that, but is slow on so fine a grid. Use '
+        remedy = f'Use method="robust"; dispersion="auto" is slow on so fine a grid. {_FINER}'
     if linked.any() and not own.any():
-        remedy = f"{_FINER} Failing that, use "
+        remedy = f'{_FINER} Failing that, use method="robust".'
     return Finding(
         f"The counts are not independent Poisson counts: {'; '.join(problems)}. That voids the "
         "intervals, which are too narrow." + f" {_MISSED}" * bool(linked.any()),
-        f'{remedy}method="robust" for the intervals.',
+        remedy,
         nodes=frozenset(np.flatnonzero(own | linked).tolist()),
     )
 

@@ -120,8 +120,8 @@ def warn_of_penalty(fitted: Fitted) -> None:
     if fitted.l1_penalty:
         exact = ', and fit with polyhedron="exact"' * (fitted.polyhedron != "exact")
         warn(
-            "Asymptotic, robust and Taylor intervals are built around the unpenalised maximum, so "
-            f'they are not valid with l1_penalty > 0. Use method="concentration"{exact}.'
+            "Asymptotic and Taylor intervals, and robust ones, are built around the unpenalised "
+            f'maximum, so they are not valid with l1_penalty > 0. Use method="concentration"{exact}.'
         )
 
 
