@@ -8,6 +8,7 @@ import pandas as pd
 from ._confidence.difference import OWN_SHARE, Side, concentration_difference, wald_difference
 from ._diagnostics.comparison import (
     noisier_than_modelled,
+    warn_of_other_meanings,
     warn_of_shared_events,
     warn_of_unmatched,
 )
@@ -110,6 +111,7 @@ def compare_edges(
     check_choice("correction", correction, CORRECTIONS)
     eps = min(error_rate(model._fitted, level) for model in (before, after))
     labels, rows, models = _match(before, after, targets, component, lags)
+    warn_of_other_meanings(before._fitted, after._fitted)
     warn_of_shared_events(before._fitted, after._fitted)
 
     free = models[0].free | models[1].free

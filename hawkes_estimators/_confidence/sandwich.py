@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._events.clusters import effective_size
 from .._fit.by_cluster import Parts
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
@@ -92,13 +93,6 @@ def _up_to_silence(scaled: Floats, score: Floats, move: Floats) -> Floats:
     rest = invert(scaled.T @ scaled) @ score - move
     room, falls = np.maximum(1 - scaled @ move, 0.0), scaled @ rest
     return move + rest * (room[falls > 0] / falls[falls > 0]).min(initial=1.0)
-
-
-def effective_size(amounts: Floats) -> Floats:
-    """Of clusters that hold these `amounts`, (G, ...): as many equal ones would vary as much."""
-    totals = amounts.sum(axis=0)
-    squares = ((amounts / np.where(totals > 0, totals, 1.0)) ** 2).sum(axis=0)
-    return np.divide(1, squares, out=np.full(np.shape(squares), np.inf), where=squares > 0)
 
 
 @compiled

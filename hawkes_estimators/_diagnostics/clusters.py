@@ -1,12 +1,8 @@
 """Robust intervals that rest on too few independent parts."""
 
-import numpy as np
-
-from .._events.clusters import FEWEST, Clusters
+from .._events.clusters import FEW_EFFECTIVE, FEWEST, Clusters
 from .._model.state import Fitted
 from .findings import Finding
-
-FEW_EFFECTIVE = 4.0  # clusters: with fewer, Student's t is over 1.6 times the normal quantile
 
 
 def too_few_clusters(clusters: Clusters | None) -> Finding | None:
@@ -16,8 +12,8 @@ def too_few_clusters(clusters: Clusters | None) -> Finding | None:
     if clusters.n_sequences > 1:
         problems.append(
             f"{clusters.n_sequences} sequences are too few clusters for robust intervals, which "
-            f"need {FEWEST}, so blocks of time stand in. The bounds describe these sequences, and "
-            "may not hold for others."
+            f"need {FEWEST} of similar length, so blocks of time stand in. The bounds describe "
+            "these sequences, and may not hold for others."
         )
     if clusters.n_long_blocks < FEWEST:
         problems.append(
@@ -34,7 +30,7 @@ def uneven_clusters(
 ) -> Finding | None:
     """`dof` holds the fewest degrees of freedom of each node's bounds."""
     nodes = [node for node, least in dof.items() if least + 1 < FEW_EFFECTIVE]
-    if clusters is None or not nodes or np.size(clusters.cuts.times) < FEW_EFFECTIVE:
+    if clusters is None or not nodes or clusters.size <= FEW_EFFECTIVE:
         return None
     kind = "sequences" if clusters.by_sequence else "blocks of time"
     return Finding(

@@ -7,7 +7,7 @@ import numpy as np
 from .._input import Schema
 from .._model.state import Fitted
 from .._support.typing import Floats, Ints
-from .._support.warn import warn_of_data
+from .._support.warn import warn_of_data, warn_of_model
 from .findings import Finding
 
 _FEWEST_TIMES = 10  # at which two sequences agree, since a few counts can do so by chance
@@ -25,6 +25,19 @@ def warn_of_unmatched(shared: list[tuple[Schema, Ints]]) -> None:
         warn_of_data(
             f"Some nodes are in one model alone ({'; '.join(alone)}), so their edges are left out. "
             "If they were silent in the other, name all nodes in nodes= for both fits."
+        )
+
+
+def warn_of_other_meanings(before: Fitted, after: Fitted) -> None:
+    """Options that change what a coefficient is."""
+    options = {
+        "mark_col": [each.design.mark_effect is not None for each in (before, after)],
+        "population_decay": [bool(each.design.population_decay) for each in (before, after)],
+    }
+    if alone := [name for name, (first, second) in options.items() if first != second]:
+        warn_of_model(
+            f"Only one of the models has {' and '.join(alone)}, so their coefficients mean "
+            "different things, and that shows as changes. Fit both in the same way."
         )
 
 

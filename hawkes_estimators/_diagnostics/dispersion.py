@@ -52,9 +52,9 @@ def _not_poisson(fitted: Fitted) -> Finding | None:
         problems.append("their total is overdispersed")
     if not problems:
         return None
-    remedy = f'Fit with dispersion="auto"; or keep this fit, and use method="robust". {_FINER}'
+    remedy = f'Fit with dispersion="auto", or keep this fit, and use method="robust". {_FINER}'
     if is_sparse(fitted.recording.events, fitted.recording.spans, fitted.recording.step):
-        remedy = f'Use method="robust"; dispersion="auto" is slow on so fine a grid. {_FINER}'
+        remedy = f'Use method="robust", since dispersion="auto" is slow on so fine a grid. {_FINER}'
     if linked.any() and not own.any():
         remedy = f'{_FINER} Failing that, use method="robust".'
     return Finding(

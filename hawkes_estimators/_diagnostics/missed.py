@@ -1,13 +1,23 @@
 """The nodes that suffer from sources that were not observed."""
 
 import numpy as np
+from scipy import stats
 
 from .._events.missing import unseen_time
+from .._fit.information import information
+from .._fit.negative_binomial import rows_at
+from .._fit.nodes import fit_complete_history
 from .._model.state import Fitted
 from .findings import Finding
 from .noise import clear_effects, node_counts
 
 _MEAN_LAG = 1.5  # medians, about as for an exponential, and finite even for a heavy tail
+_MATERIAL = 0.5  # standard errors, in any direction
+_FALSE_ALARM = 1e-3
+_BY_STRETCHES = (
+    "For estimates and forecasts too, make each unbroken stretch a sequence, with its start_time a "
+    "step or more in."
+)
 
 
 def short_of_history(fitted: Fitted) -> list[int]:
@@ -35,7 +45,38 @@ def short_of_input(fitted: Fitted) -> list[int]:
     for targets in design.target_groups(recording):
         missed = effects[targets] @ (rates * unseen_time(recording, targets[0], lag))
         short += targets[missed > np.sqrt(counts[targets] + 1)].tolist()
-    return sorted(short)
+    return sorted({*short, *(_swayed_by_holes(fitted) if recording.step else ())})
+
+
+def after_holes(fitted: Fitted) -> list[int]:
+    """Those with some observed time whose history is not complete."""
+    recording, design = fitted.recording, fitted.design
+    return [
+        node
+        for node in range(design.n_nodes * (recording.observed is not None))
+        if design.trusted_time(recording, node).recording.exposure
+        < recording.of(node).exposure - recording.step / 2
+    ]
+
+
+def _swayed_by_holes(fitted: Fitted) -> list[int]:
+    """Those whose estimates move once such times are left out. In dense counts the step after a
+    hole seems to have had no input at all, so a few of them can set the baseline.
+    """
+    if "swayed" not in fitted.allowances:
+        recording, design, found = fitted.recording, fitted.design, []
+        for node in () if fitted.l1_penalty else after_holes(fitted):
+            trusted, theta = fit_complete_history(recording, node, design)
+            (row,) = rows_at(design, trusted, {node: theta})
+            if not len(row.features) or not theta.any():
+                continue
+            move = fitted.theta[node, row.columns] - theta
+            left_out = 1 - trusted.exposure / recording.of(node).exposure
+            chance = left_out * stats.chi2.isf(_FALSE_ALARM / design.n_nodes, len(theta))
+            if move @ information(row, theta) @ move > _MATERIAL**2 + chance:
+                found.append(node)
+        fitted.allowances["swayed"] = found
+    return list(fitted.allowances["swayed"])
 
 
 def missing_history(fitted: Fitted) -> Finding | None:
@@ -56,5 +97,6 @@ def missing_history(fitted: Fitted) -> Finding | None:
     if not short:
         return None
     return Finding(
-        f"{biased}Their intervals use only times whose history is complete, and still hold."
+        f"{biased}Their intervals use only times whose history is complete, and still hold.",
+        _BY_STRETCHES * bool(fitted.recording.step and fitted.recording.uniform),
     )

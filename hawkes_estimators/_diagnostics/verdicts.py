@@ -121,7 +121,8 @@ def warn_of_penalty(fitted: Fitted) -> None:
         exact = ', and fit with polyhedron="exact"' * (fitted.polyhedron != "exact")
         warn(
             "Asymptotic and Taylor intervals, and robust ones, are built around the unpenalised "
-            f'maximum, so they are not valid with l1_penalty > 0. Use method="concentration"{exact}.'
+            "maximum, so they are not valid with l1_penalty > 0. "
+            f'Use method="concentration"{exact}.'
         )
 
 

@@ -9,6 +9,7 @@ from .grid import round_up
 from .recording import Events, Recording, Spans, window_marks
 
 FEWEST = 10  # clusters; fewer say too little of their own spread, and hide its skew
+FEW_EFFECTIVE = 4.0  # with fewer, Student's t is over 1.6 times the normal quantile
 _MOST_SEQUENCES = 64  # more are pooled: that saves time, and widens a bound by under 7%
 _MOST_BLOCKS = 30  # more would narrow the bounds a little, and be fooled by slower dependence
 _LEAST_BLOCKS = 4  # even where they are too short
@@ -40,12 +41,13 @@ class Clusters(NamedTuple):
 
 
 def find_clusters(recording: Recording, reach: float) -> Clusters:
-    """Sequences, if there are enough. Otherwise blocks of equal observed time, each several times
+    """Sequences, if there are enough and a few do not hold most of the time.
+    Otherwise blocks of equal observed time, each several times
     the `reach` of the kernels.
     """
     spans, sequences = recording.spans, np.unique(recording.spans.sequence)
     room = recording.exposure / (_REACHES_A_BLOCK * max(reach, recording.step))
-    if len(sequences) >= FEWEST:
+    if len(sequences) >= FEWEST and effective_size(recording.sequence_exposures()) >= FEW_EFFECTIVE:
         groups = np.array_split(sequences, min(len(sequences), _MOST_SEQUENCES))
         last = np.array([group[-1] for group in groups[:-1]], dtype=np.int32)
         return Clusters(Events(np.full(len(last), np.inf), last, last), True, len(sequences), room)
@@ -58,3 +60,10 @@ def find_clusters(recording: Recording, reach: float) -> Clusters:
     new = (np.diff(times, prepend=np.nan) != 0) | (np.diff(spans.sequence[span], prepend=-1) != 0)
     sequence = spans.sequence[span][new]
     return Clusters(Events(times[new], sequence, sequence), False, len(sequences), room)
+
+
+def effective_size(amounts: Floats) -> Floats:
+    """Of clusters that hold these `amounts`, (G, ...): as many equal ones would vary as much."""
+    totals = amounts.sum(axis=0)
+    squares = ((amounts / np.where(totals > 0, totals, 1.0)) ** 2).sum(axis=0)
+    return np.divide(1, squares, out=np.full(np.shape(squares), np.inf), where=squares > 0)

@@ -76,6 +76,15 @@ def fit_alone(
     return gather(design, fit_nodes(design, None, settings, recording, job))
 
 
+def fit_complete_history(
+    recording: Recording, node: int, design: Design
+) -> tuple[Recording, Floats]:
+    """The node's times whose history is known, and its free parameters as fitted to those alone."""
+    trusted = design.trusted_time(recording, node).recording
+    estimate = fit_alone(trusted, node, design, Settings(1e-8, 100, 0.0, searching=True))
+    return trusted, estimate.theta[0, design.free_columns(node)]
+
+
 def fit_networks(workers: Workers, designs: list[Design], settings: Settings) -> list[Estimate]:
     """Fit several designs in one fan-out, so that no worker waits between them."""
     n_nodes = workers.recording.n_nodes

@@ -15,7 +15,7 @@ from .._confidence.kernel_error import hull
 from .._diagnostics.background import uneven_background
 from .._diagnostics.clusters import too_few_clusters, uneven_clusters
 from .._diagnostics.findings import Finding
-from .._diagnostics.missed import short_of_input
+from .._diagnostics.missed import after_holes, short_of_input
 from .._diagnostics.verdicts import (
     misfits,
     singular_information,
@@ -131,7 +131,10 @@ def bound_quietly(
     if clusters is not None:
         targets = with_kernel_moves(workers, fitted, clusters, wanted, allowed, targets)
     biased = short_of_input(fitted)
-    bound_all = _concentration if method == "concentration" else partial(_wald, biased, clusters)
+    refitted = biased
+    if fitted.recording.step and (design.dispersion is not None or clusters is not None):
+        refitted = sorted({*biased, *after_holes(fitted)})  # even one such step sways the errors
+    bound_all = _concentration if method == "concentration" else partial(_wald, refitted, clusters)
     by_kernel = defaultdict(list)
     for target, row in zip(
         targets, bound_all(workers, fitted, wanted, request, targets), strict=True
@@ -183,7 +186,7 @@ def list_targets(
 
 
 def _wald(
-    biased: list[int],
+    refitted: list[int],
     clusters: Clusters | None,
     workers: Workers,
     fitted: Fitted,
@@ -196,7 +199,7 @@ def _wald(
     options = tolerated, request.for_difference, clusters, fitted.network.dispersion
     groups = [list(group) for _, group in groupby(targets, lambda target: target.design)]
     jobs = [job for group in groups for job in workers.split(group, len(groups))]
-    task = WaldRows(wanted, jointly, biased, *options)
+    task = WaldRows(wanted, jointly, refitted, *options)
     return workers.map(task, jobs, f"{request.method} intervals")
 
 

@@ -20,7 +20,7 @@ from .._events.recording import Recording
 from .._features.design import Design, Row
 from .._fit.by_cluster import Parts, parts_at
 from .._fit.negative_binomial import rows_at
-from .._fit.nodes import Settings, fit_alone
+from .._fit.nodes import fit_complete_history
 from .._fit.plausible import Rival
 from .._fit.profile import SHIFT_ERRORS
 from .._model.contrasts import Contrasts
@@ -174,7 +174,7 @@ class WaldRows:
 
     wanted: Contrasts
     jointly: bool
-    biased: list[int]  # nodes that are fitted again, on the times whose history is complete
+    refitted: list[int]  # nodes that are fitted again, on the times whose history is complete
     tolerated: float
     for_difference: bool
     clusters: Clusters | None
@@ -185,10 +185,8 @@ class WaldRows:
         rows = self._rows(design, recording, {target.node: target.theta for target in targets})
         for target, (row, parts) in zip(targets, rows, strict=True):
             node, theta = target.node, target.theta
-            if node in self.biased:
-                trusted = design.trusted_time(recording, node).recording
-                refitted = fit_alone(trusted, node, design, Settings(1e-8, 100, 0.0, True)).theta[0]
-                theta = refitted[row.columns]
+            if node in self.refitted:
+                trusted, theta = fit_complete_history(recording, node, design)
                 ((row, parts),) = self._rows(design, trusted, {node: theta})
             shifts = np.zeros((0, len(theta))) if target.shifts is None else target.shifts
             wanted, robust = self.wanted.on_free_columns(design, node), None

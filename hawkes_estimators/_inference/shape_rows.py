@@ -7,15 +7,14 @@ import numpy as np
 from scipy import special
 
 from .._confidence.asymptotic import quantile
-from .._confidence.sandwich import effective_size
-from .._events.clusters import Clusters
+from .._events.clusters import Clusters, effective_size
 from .._events.recording import Recording
 from .._features.design import Design
 from .._fit.dispersion_limits import dispersion_inflation, dispersion_interval
 from .._fit.knobs import Knob, component_of
 from .._fit.limits import find_limits
 from .._fit.negative_binomial import each_counts
-from .._fit.nodes import fit_alone, fit_network
+from .._fit.nodes import fit_alone, fit_complete_history, fit_network
 from .._fit.profile import Profile, Search
 from .._model.state import Fitted
 from .._parallel.workers import Workers
@@ -96,7 +95,7 @@ def dispersion_records(
         return []
     eps = request.eps / (design.n_nodes if request.simultaneous == "network" else 1)
     clusters = clusters_of(fitted) if request.method == "robust" else None
-    jobs = workers.split([(node, fitted.theta[node]) for node in nodes.tolist()])
+    jobs = workers.split(nodes.tolist())
     found = workers.map(partial(_dispersions, design, clusters, eps), jobs, "dispersions")
     values = np.asarray(fitted.network.dispersion)[nodes].tolist()
     return [
@@ -110,11 +109,12 @@ def _dispersions(
     clusters: Clusters | None,
     eps: float,
     recording: Recording,
-    job: list[tuple[int, Floats]],
+    job: list[int],
 ) -> list[tuple[float, float]]:
-    found, every = [], each_counts(design, recording, [node for node, _ in job])
-    for (node, full), counts in zip(job, every, strict=True):
-        theta, drop = full[design.free_columns(node)], special.ndtri(eps / 2) ** 2 / 2
+    found = []
+    for node in job:
+        trusted, theta = fit_complete_history(recording, node, design)
+        (counts,), drop = each_counts(design, trusted, [node]), special.ndtri(eps / 2) ** 2 / 2
         if clusters is not None:
             drop *= dispersion_inflation(counts, theta, clusters) * _student(
                 recording, clusters, eps

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._events.grid import round_up, snap
+from .._events.observed import Observed
 from .._events.recording import Events
 from .._features.network import Network
 from .._fit.information import score, score_blocks
@@ -17,6 +18,7 @@ from .._simulation.branching import simulate
 from .._simulation.forecast import Period, exact_mean, simulate_counts
 from .._support.checks import check_number, check_numbers
 from .._support.typing import Floats
+from .._support.warn import warn_of_model
 from .history import place, single_history
 from .state import Fitted
 
@@ -103,7 +105,25 @@ def _history(fitted: Fitted, X: Any, sequence: Any, start_time: Any) -> tuple[Ev
     start = known if start_time is None else fitted.instant(start_time, "start_time")
     # Nothing was seen after the fitted window, whereas a table is complete up to the start.
     known = min(known, start) if X is None and fitted.has_events else start
+    if X is None and fitted.recording.observed is not None:
+        known = _last_observed(fitted, fitted.recording.observed, known)
     return history.take(history.times <= start), Period(known, start, start)
+
+
+def _last_observed(fitted: Fitted, observed: Observed, known: float) -> float:
+    """A hole that lasts up to the start, as when a report is late, is simulated like any gap."""
+    ends = [each[each[:, 0] < known, 1].max(initial=-np.inf) for each in observed.intervals]
+    by_node = np.minimum(ends, known)[observed.group_of]
+    if np.isinf(last := float(by_node.max())):
+        return known
+    late = (by_node < last) & fitted.network.offspring.any(axis=0)
+    if fitted.recording.step and late.any():
+        warn_of_model(
+            f"Node(s) {fitted.schema.name_nodes(late)} were not observed in the last step before "
+            "the forecast, and count as silent there, so it may be too low. Pass X with your best "
+            "guess of those counts."
+        )
+    return last
 
 
 def _draw_networks(fitted: Fitted, count: int, rng: np.random.Generator) -> list[Network]:

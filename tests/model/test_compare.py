@@ -156,6 +156,11 @@ def test_shared_events_are_warned_of_but_shared_history_is_not():
     assert not compare_edges(early, HawkesMLE(5.0).fit(X, start_time=1e6 + 1000)).significant.any()
 
 
+def test_a_pooled_term_on_one_side_is_warned_of(pair):
+    with pytest.warns(ModelWarning, match="Only one of the models has population_decay"):
+        compare_edges(pair[0], HawkesMLE(5.0, population_decay=1.0).fit(events(BEFORE, 1)))
+
+
 def test_changes_between_unlike_sequences_are_sent_to_robust():
     rng, fits = np.random.default_rng(1), []
     for _ in range(2):

@@ -9,9 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, signal, stats
+from sklearn import clone
 
 from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes, to_events
 from hawkes_estimators._features import steps
+from hawkes_estimators.exceptions import ModelWarning
 from hawkes_estimators.kernels import Exponential, Gamma, Histogram, PowerLaw
 from tests.reference import COUNT_NETWORK, count_events, dispersed_counts, fit_counts
 
@@ -202,6 +204,40 @@ def test_intervals_hold_on_a_network_of_noisy_counts():
         ratios.append((np.diff(bounds[0]) / np.diff(bounds[1]))[coef > 0])
     assert (np.mean(held, axis=(0, 2)) >= [0.95, 0.85, 0.85]).all()  # 60 rows: chance is 3 points
     assert np.median(ratios) < 2.2
+
+
+def with_missing(counts, weeks, nodes=slice(None)):
+    table = pd.DataFrame(counts, dtype=float)
+    table.iloc[weeks, nodes] = np.nan
+    model = HawkesMLE(kernel=Histogram([0, 1]), resolution=1, dispersion="auto")
+    return model.fit(to_events(table, counts=True), start_time=1, end_time=len(counts))
+
+
+def test_intervals_leave_out_the_week_after_a_missing_one():
+    """They are those of the unbroken stretches, each with its first week as history."""
+    counts, weeks = dispersed_counts(0, [10], [[0.74]], 0.29), np.array([50, 120, 200, 260])
+    with pytest.warns(ModelWarning, match="biases their estimates.*each unbroken stretch"):
+        model = with_missing(counts, weeks)
+    X = count_events(counts)
+    X = np.c_[X, np.searchsorted(weeks, X[:, 0])][~np.isin(X[:, 0], weeks)]
+    apart = clone(model).set_params(sequence_col=2)
+    apart.fit(X, start_time=[1, *weeks + 2], end_time=[*weeks, 312])
+    assert model.coef_ < apart.coef_ - 0.03
+    found, expected = (m.summary("asymptotic", shapes=True) for m in (model, apart))
+    assert_allclose(found[["lower", "upper"]], expected[["lower", "upper"]], rtol=1e-3)
+
+
+def test_a_forecast_simulates_a_last_week_that_is_missing():
+    counts = dispersed_counts(0, [10, 10], [[0.74, 0], [0, 0.74]], 0.29)
+    model = with_missing(counts, [-1])
+    week = model.intercept_ + model.coef_ @ counts[-2]
+    mean = model.forecast(1, random_state=0)["mean"]
+    assert_allclose(mean, model.intercept_ + model.coef_ @ week, rtol=0.06)
+    late = with_missing(counts, [-1], [1])
+    with pytest.warns(ModelWarning, match=r"Node\(s\) 1 were not observed.*Pass X"):
+        late.forecast(1, random_state=0)
+    guessed = late.forecast(1, to_events(pd.DataFrame(counts), counts=True), random_state=0)["mean"]
+    assert_allclose(guessed, late.intercept_ + late.coef_ @ counts[-1], rtol=0.06)
 
 
 def test_auto_costs_poisson_counts_little_width():

@@ -150,6 +150,16 @@ def test_too_few_clusters_are_warned_of_or_refused():
         model.edges("robust")
 
 
+def test_one_long_sequence_among_short_ones_is_cut_into_blocks():
+    X = simulate_hawkes(1.0, 0.3, 5.0, end_time=2000, n_sequences=12, random_state=0)
+    ends = [2000] + [10] * 11
+    X = X[X[:, 0] < np.take(ends, X[:, 2].astype(int))]
+    model = HawkesMLE(5.0, sequence_col=2).fit(X, start_time=0, end_time=ends)
+    with pytest.warns(ModelWarning, match="of similar length"):
+        lower, upper = model.confidence_intervals("robust")[0, 0]
+    assert 0.2 < lower < 0.3 < upper < 0.4
+
+
 def test_a_source_in_one_sequence_has_no_bound():
     X = simulate_hawkes(1.0, [[0, 0], [0.4, 0]], 5.0, end_time=100, n_sequences=12, random_state=0)
     model = HawkesMLE(5.0, sequence_col=2).fit(X[(X[:, 1] == 1) | (X[:, 2] == 0)])
