@@ -17,6 +17,7 @@ from scipy.spatial.distance import pdist
 
 from hawkes_estimators import (
     HawkesMLE,
+    compare_edges,
     jitter_edges,
     plot,
     simulate_hawkes,
@@ -38,7 +39,7 @@ def model():
 
 
 @pytest.mark.parametrize(
-    "name", sorted(set(plot.__all__) - {"correlogram", "synapse", "synapse_sheet"})
+    "name", sorted(set(plot.__all__) - {"correlogram", "differences", "synapse", "synapse_sheet"})
 )
 def test_each_plot_draws_on_the_given_axes_and_keeps_labels_as_text(model, name):
     figure, ax = plt.subplots()
@@ -459,3 +460,153 @@ def test_a_silence_beyond_max_gap_is_grey():
     grey = next(each for each in drawn.ax.collections if each.get_label() == "not observed")
     (path,) = grey.get_paths()
     assert path.get_extents().intervalx == pytest.approx([450, 550], abs=4)
+
+
+@pytest.mark.parametrize("methods", ["robust", ["robust", "concentration", "asymptotic", "robust"]])
+def test_the_forest_plot_shows_the_chosen_methods_apart(model, methods):
+    drawn = plot.intervals(model, methods=methods, max_edges=1)
+    chosen = [methods] if isinstance(methods, str) else methods[:3]
+    assert texts(drawn.legend.get_texts()) == [*chosen, "estimate"]
+    lines = np.array([drawn[method].get_segments()[0] for method in chosen])
+    for method, ends in zip(chosen, lines[:, :, 0], strict=True):
+        bounds = model.confidence_intervals(method).reshape(-1, 2)
+        assert_allclose(ends, bounds[model.coef_.argmax()])
+    assert (np.diff(np.r_[-0.4, lines[:, 0, 1], 0.4]) > 0.15).all()
+
+
+@pytest.mark.parametrize("methods", [[], None, "sandwich", ["robust", "sandwich"]])
+def test_unknown_methods_are_refused(model, methods):
+    with pytest.raises(ValueError, match=r"methods must be one of .*'robust'"):
+        plot.intervals(model, methods=methods)
+
+
+def test_noisy_counts_have_a_straight_qq_plot_and_their_mean_as_intensity():
+    noisy, poisson = (
+        HawkesMLE.from_params(10.0, [[[0.6]]], kernel=Histogram([0, 1]), resolution=1, dispersion=d)
+        for d in (0.3, None)
+    )
+    X = noisy.sample(300, random_state=0)
+    for each, straight in (noisy, True), (poisson, False):
+        expected, gaps = plot.qq(each, X).curves[0].get_data()
+        assert (np.abs(gaps - expected)[expected < 5].max() < 0.5) == straight
+    drawn = plot.intensity(noisy, X, start_time=1, end_time=100)
+    times, heights = (each[1:-1] for each in drawn.curves[0].get_data())
+    within = np.abs(times - np.rint(times)) > 0.01
+    last_week = np.bincount(X[:, 0].astype(int))[times.astype(int) - 1]
+    assert_allclose(read_off_the_scale(drawn, 0, heights)[within], 10 + 0.6 * last_week[within])
+
+
+@pytest.fixture(scope="module")
+def changes():
+    """Of the three LABELS, the first acts more on the second, and the second less on the third."""
+
+    def fit(first, second, seed):
+        coef = [[0, 0, 0], [first, 0, 0], [0, second, 0]]
+        X = simulate_hawkes(1.0, coef, 5.0, end_time=1000, random_state=seed)
+        frame = pd.DataFrame({"time": X[:, 0], "node": np.array(LABELS)[X[:, 1].astype(int)]})
+        return HawkesMLE(5.0, nodes=LABELS).fit(frame)
+
+    return compare_edges(fit(0.1, 0.5, seed=0), fit(0.8, 0.2, seed=1), "asymptotic")
+
+
+def change_table(rows):
+    """Each row is the change, its bounds, and whether it is significant."""
+    table = pd.DataFrame(rows, columns=["coef", "lower", "upper", "significant"])
+    return table.assign(source=table.index, target="x", before=0.25, after=0.25 + table.coef)
+
+
+def test_differences_show_what_changed_which_way_and_from_what_to_what(changes):
+    figure, ax = plt.subplots()
+    untouched, drawn = changes.copy(), plot.differences(changes, max_edges=5, ax=ax)
+    pd.testing.assert_frame_equal(changes, untouched)
+    assert drawn.ax is ax and plt.get_fignums() == [figure.number]
+    figure.canvas.draw()  # a formula would fail to parse
+    assert texts(ax.get_yticklabels())[:2] == [" → ".join(LABELS[:2]), " → ".join(LABELS[1:])]
+    assert_allclose(drawn.estimates.get_offsets(), np.c_[drawn.shown.coef, range(5)])
+    for name, rows in {"rose": [0], "fell": [1], "not_significant": [2, 3, 4]}.items():
+        lines = np.array(drawn[name].get_segments())
+        assert_allclose(lines[:, :, 0], drawn.shown[["lower", "upper"]].iloc[rows])
+        assert_array_equal(lines[:, 0, 1], rows)
+    beside = [text.split(" → ") for text in texts(drawn.beside.get_yticklabels())]
+    assert_allclose(np.array(beside, dtype=float), drawn.shown[["before", "after"]], rtol=0.05)
+    assert texts(drawn.legend.get_texts()) == ["rose", "fell", "not significant"]
+    assert "2 of 9 (the first 5" in drawn.legend.get_title().get_text()
+
+
+def test_differences_are_marked_by_their_column_and_noise_comes_last():
+    rows = [(0, 0, 0, False), (5, -90, 99, False), (0.3, 0.1, 0.5, False), (-0.1, -0.3, 0.1, True)]
+    drawn = plot.differences(change_table(rows))
+    assert drawn.shown.index.tolist() == [3, 2, 1, 0]
+    faces = [to_hex(colour) for colour in drawn.estimates.get_facecolors()]
+    assert faces == ["#d55e00", "#ffffff", "#ffffff", "#ffffff"]
+
+
+@pytest.mark.parametrize("nullable", [False, True])
+def test_wild_differences_are_marked_and_do_not_squeeze_the_rest(nullable):
+    rows = [(0.3, 0.2, 1e9, True), (0.2, 0.1, np.inf, True), (-1e6, -np.inf, -0.1, True)]
+    table = change_table([*rows, (0.1, -1e7, 1e7, False), (0.1, np.nan, np.nan, False)])
+    ax = plot.differences(table.astype({"lower": "Float64"}) if nullable else table).ax
+    assert -2 < ax.get_xlim()[0] < -0.1 < 0.3 < ax.get_xlim()[1] < 2
+    heads = [line.get_marker() for line in ax.lines for _ in line.get_xdata()]
+    assert (heads.count("<"), heads.count(">")) == (2, 3)
+    assert texts(ax.texts).count("no interval ") == 1
+
+
+SIZES = st.sampled_from([0, 1e-9, 0.1, 3, 1e12, np.inf, np.nan])
+
+
+@settings(max_examples=20)
+@given(
+    st.lists(st.tuples(SIZES, st.sampled_from([-1, 1]), SIZES, SIZES, st.booleans()), max_size=6)
+)
+def test_any_table_of_changes_is_drawn_with_the_significant_ones_first(rows):
+    table = change_table([(s * c, s * c - a, s * c + b, found) for c, s, a, b, found in rows])
+    drawn = plot.differences(table, max_edges=4)
+    drawn.ax.figure.canvas.draw()
+    plt.close("all")
+    assert drawn.shown.significant.tolist() == sorted(table.significant, reverse=True)[:4]
+    assert -np.inf < drawn.ax.get_xlim()[0] < 0 < drawn.ax.get_xlim()[1] < np.inf
+
+
+def test_pictures_of_no_change_say_so(changes):
+    same = changes[~changes.significant]
+    assert "0 of 7" in plot.differences(same).legend.get_title().get_text()
+    assert "empty" in plot.differences(changes[:0]).legend.get_title().get_text()
+    assert plot.network(same).ax.get_title() == "no change is significant"
+
+
+def test_each_of_many_differences_has_its_own_label_in_the_figure():
+    table = signed_table(300).eval(
+        "lower = coef - 0.1\nupper = coef + 0.1\nbefore = 0\nafter = coef"
+    )
+    table["source"] = table.source.map("a department with a very long name, unit {}".format)
+    drawn = plot.differences(table, max_edges=70)
+    (figure := drawn.ax.figure).canvas.draw()
+    assert drawn.shown.significant.all() and len(set(texts(drawn.ax.get_yticklabels()))) == 70
+    for axes in drawn.ax, drawn.beside:
+        boxes = [label.get_window_extent() for label in axes.get_yticklabels()]
+        assert all(figure.bbox.contains(*p) for box in boxes for p in box.get_points())
+        assert len(boxes) == 70 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_the_network_and_the_heat_map_say_that_they_show_changes(changes):
+    drawn = plot.network(changes)
+    key = texts(drawn.legend.get_texts())
+    assert key[:2] == ["effect rose", "effect fell"] and key[-1].startswith("change ±")
+    assert [to_hex(arrow.get_edgecolor()) for arrow in drawn.arrows] == ["#0072b2", "#d55e00"]
+    assert "after minus before" in plot.heatmap(changes).colorbar.ax.get_ylabel()
+    on_a_map = plot.network(changes.assign(target=changes.source), positions=PLACES)
+    assert "effect on itself rose" in texts(on_a_map.legend.get_texts())
+
+
+def test_changes_and_edges_are_not_taken_for_each_other(model, changes):
+    for draw in plot.network, plot.heatmap:
+        with pytest.raises(ValueError, match="Pass the table alone"):
+            draw(model, changes)
+    with pytest.raises(ValueError, match=r"from compare_edges.*plot\.intervals\(model\)"):
+        plot.differences(model.edges("asymptotic"))
+    with pytest.raises(TypeError, match=r"from compare_edges.*got HawkesMLE"):
+        plot.differences(model)
+    with pytest.raises(ValueError, match="lower"):
+        plot.differences(changes.drop(columns="lower"))
+    assert not plt.get_fignums()

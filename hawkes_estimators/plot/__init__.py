@@ -5,6 +5,7 @@ Each function draws on `ax`, or on a new figure, and returns a :class:`sklearn.u
 """
 
 from ._correlogram import correlogram
+from ._differences import differences
 from ._heatmap import heatmap
 from ._intensity import intensity
 from ._intervals import intervals
@@ -16,6 +17,7 @@ from ._synapse import synapse, synapse_sheet
 
 __all__ = [
     "correlogram",
+    "differences",
     "heatmap",
     "intensity",
     "intervals",

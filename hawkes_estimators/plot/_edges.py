@@ -10,6 +10,8 @@ from .._support.typing import Floats, Ints
 from ._style import short_names
 
 _OUTLIER = 10  # times the median; an inhibition that no event follows is a million
+# Not "stronger" and "weaker": an inhibition grows stronger as its coefficient falls.
+CHANGE_VERBS = ("rose", "fell")
 
 
 class Graph(NamedTuple):
@@ -20,6 +22,7 @@ class Graph(NamedTuple):
     sources: Ints  # of the significant edges
     targets: Ints
     coef: Floats
+    changes: bool  # whether the coefficients are differences between two conditions
 
     @property
     def degrees(self) -> Ints:
@@ -36,10 +39,14 @@ def read_graph(model: HawkesMLE | pd.DataFrame, edges: pd.DataFrame | None) -> G
         edges = model
     elif edges is None:
         edges = model.edges()
-    if missing := {"source", "target", "coef", "significant"} - set(edges.columns):
-        raise ValueError(f"A table of edges needs the column(s) {sorted(missing)}.")
+    elif holds_changes(edges):
+        raise ValueError(
+            "This table holds changes between two models, which cannot be drawn over one model's "
+            "coefficients. Pass the table alone, without the model."
+        )
+    require_columns(edges, ["source", "target", "coef", "significant"])
     if isinstance(model, pd.DataFrame):
-        labels = list(dict.fromkeys([*edges["source"].tolist(), *edges["target"].tolist()]))
+        labels = node_labels(edges)
         matrix = np.full((len(labels),) * 2, np.nan)
         if not labels:
             raise ValueError("The table of edges is empty.")
@@ -52,8 +59,23 @@ def read_graph(model: HawkesMLE | pd.DataFrame, edges: pd.DataFrame | None) -> G
     found, coef = edges["significant"].to_numpy(dtype=bool), edges["coef"].to_numpy(dtype=float)
     matrix[targets, sources] = coef
     ordered = not isinstance(model, pd.DataFrame) or nodes.is_monotonic_increasing
-    names = short_names(labels)
-    return Graph(labels, names, ordered, matrix, sources[found], targets[found], coef[found])
+    names, changes = short_names(labels), holds_changes(edges)
+    significant = sources[found], targets[found], coef[found]
+    return Graph(labels, names, ordered, matrix, *significant, changes)
+
+
+def holds_changes(edges: pd.DataFrame) -> bool:
+    """Whether the table is from `compare_edges`."""
+    return {"before", "after"} <= set(edges.columns)
+
+
+def require_columns(edges: pd.DataFrame, columns: list[str]) -> None:
+    if missing := set(columns) - set(edges.columns):
+        raise ValueError(f"A table of edges needs the column(s) {sorted(missing)}.")
+
+
+def node_labels(edges: pd.DataFrame) -> list[Any]:
+    return list(dict.fromkeys([*edges["source"].tolist(), *edges["target"].tolist()]))
 
 
 def full_scale(coef: Floats) -> float:

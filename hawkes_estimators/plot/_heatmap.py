@@ -33,6 +33,7 @@ def heatmap(
     """Show the coefficients as an image, with a dot on each significant edge.
 
     The colours span the significant edges, since a rare source's noise can dwarf them all.
+    A table from :func:`.compare_edges` shows the changes in the coefficients instead.
 
     Parameters
     ----------
@@ -65,6 +66,7 @@ def heatmap(
     name_ticks(ax.yaxis, names)
     ax.set(xlabel="source", ylabel="target")
     beyond = ["neither", "max", "min", "both"][(matrix > top).any() + 2 * (matrix < -top).any()]
-    label = f"coefficient ({'dot:' if len(graph.coef) else 'none is'} significant)"
+    quantity = "change, after minus before\n" if graph.changes else "coefficient "
+    label = f"{quantity}({'dot:' if len(graph.coef) else 'none is'} significant)"
     colorbar = ax.figure.colorbar(image, ax=ax, extend=beyond, label=label)
     return Bunch(ax=ax, image=image, colorbar=colorbar, marks=marks)

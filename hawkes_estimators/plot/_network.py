@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
 from .._support.typing import Bools, Columnar, Floats
-from ._edges import Graph, full_scale, read_graph
+from ._edges import CHANGE_VERBS, Graph, full_scale, read_graph
 from ._nodes import ON_A_CIRCLE, Nodes, at_places, by_edges, loop_size, on_circle
 from ._positions import read_positions
 from ._style import GREY, PLAIN, get_axes, plain_legend, room_for_ticks, sign_colour
@@ -34,10 +34,14 @@ def network(
     unlinked ones are small, in a strip below. There, and with `positions`, a node's effect on
     itself is the colour of its rim, and a label that would cover another is hidden.
 
+    With a table from :func:`.compare_edges`, an arrow is a significant change instead: blue if the
+    coefficient rose, and orange if it fell.
+
     Parameters
     ----------
     model : HawkesMLE or DataFrame
-        A fitted model, or a table of edges alone, as from :func:`.jitter_edges`.
+        A fitted model, or a table of edges alone, as from :func:`.jitter_edges` or
+        :func:`.compare_edges`.
     edges : DataFrame, optional
         From ``model.edges(...)``; by default with its defaults.
     positions : dict, data frame or array-like of shape (D, 2), optional
@@ -84,12 +88,14 @@ def network(
     options = {"loc": where[0], "bbox_to_anchor": where[1], "fontsize": 9, "columnspacing": 1.2}
     legend, n_unlinked = None, np.count_nonzero(graph.degrees == 0)
     if positions is None and not circle and 0 < n_unlinked < n_nodes:
-        options["title"] = f"bottom rows: {n_unlinked:,} of {n_nodes:,} nodes, linked to no other"
+        apart = "with no changed link to another" if graph.changes else "linked to no other"
+        options["title"] = f"bottom rows: {n_unlinked:,} of {n_nodes:,} nodes, {apart}"
         options["title_fontsize"] = 9
     if handles := _key(graph, drawn, largest, thickest):
         legend = plain_legend(ax, handles=handles, ncols=4 if len(handles) < 5 else 3, **options)
     else:
-        ax.set_title("no edge is significant", color=GREY, fontsize=10)
+        subject = "change" if graph.changes else "edge"
+        ax.set_title(f"no {subject} is significant", color=GREY, fontsize=10)
     return Bunch(ax=ax, nodes=nodes.discs, labels=nodes.labels, arrows=arrows, legend=legend)
 
 
@@ -110,13 +116,16 @@ def _key(graph: Graph, drawn: Bools, largest: float, thickest: float) -> list[An
 
     handles = []
     rim: dict[str, Any] = {"linestyle": "", "marker": "o", "mfc": "white", "mew": 2}
-    for chosen, whom, style in (drawn, "", {}), (~drawn, " itself", rim):
+    verbs, other, itself, name = ("excites", "inhibits"), "{}", "{} itself", "coef "
+    if graph.changes:
+        verbs, other, itself, name = CHANGE_VERBS, "effect {}", "effect on itself {}", "change "
+    for chosen, phrase, style in (drawn, other, {}), (~drawn, itself, rim):
         handles += [
-            Line2D([], [], color=sign_colour(sign), label=verb + whom, **style)
-            for sign, verb in [(1, "excites"), (-1, "inhibits")]
+            Line2D([], [], color=sign_colour(sign), label=phrase.format(verb), **style)
+            for sign, verb in zip((1, -1), verbs, strict=True)
             if (np.sign(graph.coef[chosen]) == sign).any()
         ]
-    name = "coef ±" if (graph.coef[drawn] < 0).any() else "coef "
+    name += "±" if (graph.coef[drawn] < 0).any() else ""
     for size in (float(f"{largest / 5:.1g}"), float(f"{largest:.2g}")) if drawn.any() else ():
         width = _width(size, largest, thickest)
         handles.append(Line2D([], [], color=GREY, linewidth=width, label=f"{name}{size:g}"))

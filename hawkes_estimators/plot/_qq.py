@@ -34,6 +34,9 @@ def qq(
     each curve are single gaps, and stray from the diagonal by chance. The axes are on a
     square-root scale, which gives room to the short gaps, where most events are.
 
+    With a `dispersion`, large counts lie near the diagonal even if their mean is poorly predicted,
+    so look at :func:`intensity` too.
+
     Parameters
     ----------
     model : HawkesMLE

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-BLUE, LIGHT_BLUE, ORANGE, GREY = "#0072B2", "#7FB8D8", "#D55E00", "#666666"
+BLUE, LIGHT_BLUE, ORANGE, GREEN, GREY = "#0072B2", "#7FB8D8", "#D55E00", "#009E73", "#666666"
 # A label is the user's text, never a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
