@@ -40,15 +40,39 @@ def prefers_the_true_kernel(names):
     assert names["model"].goodness_of_fit().p_value.item() > 0.05
 
 
+def allows_for_noisy_counts(names):
+    finds_the_true_edges(["influenza", "pneumonia"])(names)
+    edges, poisson, truth = names["edges"], names["poisson_edges"], np.ravel(names["truth"])
+    assert any('dispersion="auto"' in str(warning.message) for warning in names["caught"])
+    assert poisson.lower[0] > truth[0]
+    assert ((edges.lower <= truth) & (truth <= edges.upper)).all()
+    assert (edges.upper - edges.lower)[0] > 3 * (poisson.upper - poisson.lower)[0]
+    assert names["held"]["Poisson"] < 0.65 and names["held"]["Dispersion and seasons"] > 0.83
+
+
+def finds_only_the_real_change(names):
+    changes, pooled, robust = (
+        names[name].set_index(["source", "target"]) for name in ("changes", "pooled", "robust")
+    )
+    for table in changes, robust:
+        assert table.index[table.significant].tolist() == [("A", "B")]
+        assert table.lower["A", "B"] < 0.2 - 0.5 < table.upper["A", "B"]
+    widening = (robust.upper - robust.lower) / (pooled.upper - pooled.lower)
+    assert widening["A", "B"] < 1.5 and widening["B", "C"] > 4
+    assert pooled.significant["B", "C"]
+    assert any('method="robust"' in str(warning.message) for warning in names["caught"])
+
+
 CLAIMS = {
     "csv_to_network": finds_the_true_edges(),
     "more_data": narrows,
     "synapses": finds_the_true_edges([f"cell {cell}" for cell in range(8)]),
     "aftershocks": recovers_the_etas_model,
-    "weekly_counts": finds_the_true_edges(["influenza", "pneumonia"]),
+    "weekly_counts": allows_for_noisy_counts,
     "daily_rhythm": finds_the_true_edges(),
     "trials": finds_the_true_edges(list("ABC")),
     "choosing_a_kernel": prefers_the_true_kernel,
+    "before_and_after": finds_only_the_real_change,
 }
 
 
