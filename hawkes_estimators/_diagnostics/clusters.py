@@ -1,6 +1,8 @@
 """Robust intervals that rest on too few independent parts."""
 
-from .._events.clusters import FEW_EFFECTIVE, FEWEST, Clusters
+import numpy as np
+
+from .._events.clusters import FEW_EFFECTIVE, FEWEST, Clusters, effective_size
 from .._model.state import Fitted
 from .findings import Finding
 
@@ -25,16 +27,18 @@ def too_few_clusters(clusters: Clusters | None) -> Finding | None:
     return Finding(" ".join(problems), remedy) if problems else None
 
 
-def uneven_clusters(
-    fitted: Fitted, clusters: Clusters | None, dof: dict[int, float]
-) -> Finding | None:
-    """`dof` holds the fewest degrees of freedom of each node's bounds."""
-    nodes = [node for node, least in dof.items() if least + 1 < FEW_EFFECTIVE]
-    if clusters is None or not nodes or clusters.size <= FEW_EFFECTIVE:
+def uneven_clusters(fitted: Fitted, clusters: Clusters | None, least_dof: float) -> Finding | None:
+    """`least_dof` is that of all the bounds."""
+    if clusters is None or least_dof + 1 >= FEW_EFFECTIVE or clusters.size <= FEW_EFFECTIVE:
         return None
+    times, nodes, sequences, _ = fitted.recording.events.take(fitted.recording.counted)
+    counts = np.zeros((clusters.size, fitted.design.n_nodes))
+    np.add.at(counts, (clusters.at(sequences, times), nodes), 1.0)
+    what = "a source, or a term of the baseline, is"
+    if (bunched := effective_size(counts) < FEW_EFFECTIVE).any():
+        what = f"source(s) {fitted.schema.name_nodes(bunched)} are"
     kind = "sequences" if clusters.by_sequence else "blocks of time"
     return Finding(
-        f"Some robust bounds of node(s) {fitted.schema.name_nodes(nodes)} are very wide or "
-        f"infinite: their source, or their bin of the baseline, lies in too few of the {kind} to "
-        "show how much those differ."
+        f"Some robust bounds are very wide or infinite: {what} active in too few of the {kind} to "
+        "show how much those differ. The other bounds are not affected."
     )

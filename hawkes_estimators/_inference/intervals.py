@@ -94,7 +94,7 @@ def warn_of_bounds(
         warn_of_penalty(fitted)
     rows = bounds.rows.items()
     unshared, unidentified = kernel_findings(fitted, bounds.allowed, wanted.remake is not None)
-    dof = {node: row.wald.dof.min() for node, row in rows if row.wald}
+    dof = min((row.wald.dof.min() for _, row in rows if row.wald), default=np.inf)
     states = [
         too_few_clusters(bounds.clusters),
         steep_tangents(fitted, [node for node, row in rows if row.steep]),

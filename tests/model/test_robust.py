@@ -163,7 +163,7 @@ def test_one_long_sequence_among_short_ones_is_cut_into_blocks():
 def test_a_source_in_one_sequence_has_no_bound():
     X = simulate_hawkes(1.0, [[0, 0], [0.4, 0]], 5.0, end_time=100, n_sequences=12, random_state=0)
     model = HawkesMLE(5.0, sequence_col=2).fit(X[(X[:, 1] == 1) | (X[:, 2] == 0)])
-    with pytest.warns(ModelWarning, match="very wide or infinite"):
+    with pytest.warns(ModelWarning, match=r"very wide or infinite: source\(s\) 0 are"):
         edges = model.edges("robust")
     assert edges.loc[2, ["lower", "upper", "p_value"]].tolist() == [0, np.inf, 1]
     assert np.isfinite(edges.upper[3])
