@@ -103,12 +103,12 @@ def warn_of_bounds(
         singular_information(fitted, [node for node, row in rows if row.singular]),
         uneven_clusters(fitted, bounds.clusters, dof),
     ]
-    if unshared and not false_edges:  # nodes disagree on a kernel that has to follow the rates
-        false_edges = uneven_background(fitted)
     if bounds.clusters is not None:  # these are of the nearest model, whether or not it is right
         unshared = None
         if "robust" in fitted.misfit_cause or not false_edges:
             fitted = replace(fitted, misfit_cause="")
+    if unshared and not false_edges:  # nodes disagree on a kernel that has to follow the rates
+        false_edges = uneven_background(fitted)
     warn_of_intervals(fitted, [false_edges, unshared], states, whose)
 
 
