@@ -31,15 +31,15 @@ def standard_errors(
     theta: Floats,
     wanted: Floats,
     boundary: Floats | None = None,
-    observed: Floats | None = None,
+    matrix: Floats | None = None,
 ) -> Floats:
     """(Q,): `sqrt(c' J^-1 c)` for each row `c` of `wanted`, (Q, P).
 
-    `J` is the `observed` information plus `diag(boundary ** 2)`. The error is infinite where `c`
+    `J` is the information `matrix` plus `diag(boundary ** 2)`. The error is infinite where `c`
     has a part in the null space of `J`.
     """
     boundary = np.zeros(len(theta)) if boundary is None else boundary
-    matrix = (information(row, theta) if observed is None else observed) + np.diag(boundary**2)
+    matrix = (information(row, theta) if matrix is None else matrix) + np.diag(boundary**2)
     informed = matrix.diagonal() > 0
     scale = np.sqrt(matrix.diagonal()[informed])
     values, vectors = np.linalg.eigh(matrix[informed][:, informed] / scale / scale[:, None])
@@ -84,19 +84,20 @@ def wald_bounds(
     """
     n_tails = 2 * (max(len(wanted), 1) if jointly else 1)
     observed = information(row, theta)
+    matrix = observed if row.expected_information is None else row.expected_information
     z, singular, firm = -special.ndtri(eps / n_tails), False, np.zeros(len(theta))
     to_curvature = z / -np.log(eps / n_tails)
     if robust is not None or for_difference:
         # Few events follow such a source, so its information says far less than its slope does.
         slopes = _boundary_slopes(row, theta, nonnegative)
         firm = slopes * (slopes > (1 - FIRMLY_ZERO) * row.integrals) * to_curvature
-    estimates, errors = wanted @ theta, standard_errors(row, theta, wanted, firm, observed)
+    estimates, errors = wanted @ theta, standard_errors(row, theta, wanted, firm, matrix)
     if len(row.features) and np.isinf(errors[np.abs(wanted) @ row.integrals > 0]).any():
         n_times = np.diff(row.features, axis=0).any(axis=1).sum() + 1
         few = n_times < _TIMES_A_PARAMETER * len(theta)
         boundary = _boundary_slopes(row, theta, nonnegative) * to_curvature
         boundary = np.maximum(firm, boundary * (few | ~row.features.any(axis=0)))
-        with_boundary = standard_errors(row, theta, wanted, boundary, observed)
+        with_boundary = standard_errors(row, theta, wanted, boundary, matrix)
         singular = bool(few and (np.isinf(errors) & np.isfinite(with_boundary)).any())
         errors = np.where(np.isinf(errors), with_boundary, errors)
     below, above = (

@@ -46,7 +46,7 @@ class Odds:
         # The mixture bet is not played, so its share pays for a truth outside the range.
         drop = -np.log(eps * MIXTURE_SHARE / max(len(theta), 1))
         self._rises = _rises(counts, theta, phi, drop, live)
-        self._used = theta > 0
+        self._used = counts.in_use(theta)
         self._covariance = 2 * drop * invert(counts.information(theta, phi, self._used))
 
     def accumulate(
@@ -143,7 +143,7 @@ def _rises(counts: Counts, theta: Floats, phi: float, drop: float, live: Bools) 
             there = counts.log_likelihood(filled + rise * at_counts, means + rise * feature, phi)
             miss = np.log(drop / max(top - there, 1e-3))
             # Near the peak the fall is quadratic, so half the miss; far out it is logarithmic.
-            flat = phi * rise * feature.max() > 1 + phi * means[np.argmax(feature)]
+            flat = phi * rise * feature.max() > 1 + phi * (feature**2 @ means) / (feature @ feature)
             rise = min(rise * np.exp(np.clip(miss * (2 if flat else 0.6), -2, 2)), most)
             if abs(miss) < _NEAR_ENOUGH or rise == most:
                 break

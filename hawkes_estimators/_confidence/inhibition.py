@@ -141,7 +141,7 @@ class Clipping:
         (pieces, P). Regions only shrink, so a piece that cannot be clipped is dropped for good.
         """
         A, log_wealth, remaining = linear.A.copy(), linear.log_wealth.copy(), []
-        (_, _, offset, columns, _), theta, readers = self._row, self._bet.best.theta, {}
+        (_, _, offset, columns, *_), theta, readers = self._row, self._bet.best.theta, {}
         upper_bets = len(linear.contrasts) + np.arange(len(theta))
         for played in self._maybe_clipped:
             self._check()

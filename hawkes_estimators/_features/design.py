@@ -38,6 +38,7 @@ class Row(NamedTuple):
     columns: Ints  # which columns of the design these P are
     # For negative binomial counts: an intensity `x` has the variance `x (1 + dispersion x)`.
     dispersion: float = 0.0
+    expected_information: Floats | None = None  # of such counts, at the estimate
 
 
 class Term(NamedTuple):

@@ -11,6 +11,7 @@ from .._features.clipping import make_clipper
 from .._features.design import Design, Row
 from .._features.steps import log1p_ratio, read_steps
 from .._support.typing import Floats, Ints
+from .negative_binomial import with_dispersion
 
 
 class Parts(NamedTuple):
@@ -61,10 +62,7 @@ def parts_at(
             weights, edges = steps.n_steps / (1 + excess), np.searchsorted(block, range(size + 1))
             runs = map(slice, edges[:-1], edges[1:])
             costs = np.array([weights[run] @ steps.features[run] for run in runs]) * (integrals > 0)
-            row = row._replace(
-                integrals=costs.sum(axis=0)[row.columns],
-                dispersion=dispersion[node] * recording.step,
-            )
+            row = with_dispersion(row, theta, steps, recording.step, dispersion[node])
         own = recording.counted_on(node)
         ends = own.searchsorted(
             events.locate(clusters.cuts.sequences, clusters.cuts.times, after=True)

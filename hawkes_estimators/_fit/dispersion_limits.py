@@ -23,7 +23,7 @@ def highest_dispersion(counts: Counts, theta: Floats) -> float:
     """
     if counts.given is not None:
         return counts.given
-    (filled, means), used = counts.means(theta), theta > 0
+    (filled, means), used = counts.means(theta), counts.in_use(theta)
     best, at_counts = counts.best_dispersion(filled, means), counts.at_counts[:, used]
     scores = at_counts * np.sqrt(counts.counts / (1 + best * filled))[:, None] / filled[:, None]
     leverages = np.zeros(len(filled))
@@ -62,7 +62,7 @@ def dispersion_interval(counts: Counts, theta: Floats, drop: float) -> tuple[flo
 
     def profile(phi: float) -> float:
         nonlocal warm
-        warm, value, *_ = counts.with_dispersion(phi).maximise(0 * theta, live, 1e-7, 100, warm)
+        warm, value, *_ = counts.given_dispersion(phi).maximise(0 * theta, live, 1e-7, 100, warm)
         return value
 
     floor, tiny = profile(best) - drop, 1e-6 / (1 + counts.counts.max(initial=0.0))

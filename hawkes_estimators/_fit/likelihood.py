@@ -61,7 +61,7 @@ class Likelihood:
         """The maximum of the log-likelihood plus `tilt @ theta`, with what is not `free` at 0. A
         signed model can have a parameter `held` at its start.
         """
-        (features, integrals, offset, columns, _), theta = self._row, np.zeros(len(start))
+        (features, integrals, offset, columns, *_), theta = self._row, np.zeros(len(start))
         kept = slice(None) if free is None else free
         row = Row(features[:, kept], (integrals - tilt)[kept], offset, columns[kept])
         if self._design.positive:

@@ -32,6 +32,7 @@ _SMALL = 1e-4  # `phi m`, below which a series is more exact than a difference
 _CHEAP_TRIES, _STEPS_A_COUNT = 8, 10
 _MEANS_A_LOG = 200  # of many steps, those whose means agree this closely are pooled to fit `phi`
 _MANY_STEPS = 20_000
+_NO_EVENTS = 1e-3  # from one term; a warm start leaves a trace of each
 
 
 class Counts:
@@ -66,10 +67,14 @@ class Counts:
         """The score is the sum of `x / (m (1 + phi m))` over the events, less these."""
         return (self.steps.n_steps / (1 + dispersion * means)) @ self.features
 
+    def in_use(self, theta: Floats) -> Bools:
+        """The parameters that more than rounding keeps from 0."""
+        return theta * self.integrals > _NO_EVENTS
+
     def information(self, theta: Floats, dispersion: float, chosen: Bools) -> Floats:
         return self._curvature(*self.means(theta), dispersion, chosen, exact=False)
 
-    def with_dispersion(self, dispersion: float) -> "Counts":
+    def given_dispersion(self, dispersion: float) -> "Counts":
         other = copy.copy(self)
         other.given = dispersion
         return other
@@ -227,9 +232,24 @@ def rows_at(design: Design, recording: Recording, thetas: dict[int, Floats]) -> 
     for row, theta, counts in zip(
         rows, thetas.values(), each_counts(design, recording, thetas), strict=True
     ):
-        phi = counts.dispersion_at(theta)
-        costs = counts.costs(counts.means(theta)[1], phi) * (row.integrals > 0)
-        yield row._replace(integrals=costs, dispersion=phi * recording.step)
+        yield with_dispersion(row, theta, counts.steps, recording.step, counts.dispersion_at(theta))
+
+
+def with_dispersion(row: Row, theta: Floats, steps: Steps, step: float, phi: float) -> Row:
+    """A Poisson `row` as one of negative binomial counts, at `theta`.
+
+    The expected information, `sum x x' / variance` over the steps, is steadier than one weighted by
+    noisy counts. But it has no limit as a mean nears 0, so a step's own count stands in for its
+    mean by the share `1 / (1 + m)`.
+    """
+    if not phi:
+        return row
+    features = steps.features[:, row.columns] * (row.integrals > 0)
+    means, own = step * row.offset + features @ theta, step * (row.offset + row.features @ theta)
+    weights = steps.n_steps / (1 + phi * means)
+    at_events = row.features * (step / own / np.sqrt((1 + own) * (1 + phi * own)))[:, None]
+    expected = (features.T * (weights / (1 + means))) @ features + at_events.T @ at_events
+    return Row(row.features, weights @ features, row.offset, row.columns, phi * step, expected)
 
 
 def _silence_slopes(means: Floats, phi: float) -> Floats:

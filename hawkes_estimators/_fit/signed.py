@@ -77,7 +77,7 @@ class SignedProblem:
         nearly_there: bool = False,
     ) -> SignedSolution:
         """A `held` parameter stays at its `start`. A start `nearly_there` needs no floor."""
-        features, integrals, offset, columns, _ = self._row
+        features, integrals, offset, columns, *_ = self._row
         per_event = 1 / np.where(integrals > 0, integrals, np.inf)
         still = (integrals == 0) | (np.arange(len(columns)) == held)
         floored = columns < self._design.n_baseline
@@ -150,7 +150,7 @@ class SignedProblem:
 
     def compensator(self, theta: Floats) -> tuple[float, Floats, Floats]:
         """The expected count, its gradient, and the crossings."""
-        (_, integrals, offset, columns, _), full = self._row, np.zeros(self._design.n_columns)
+        (_, integrals, offset, columns, *_), full = self._row, np.zeros(self._design.n_columns)
         full[columns] = theta
         lost, lost_time, crossings = self._clip(full, offset)
         costs, masked = integrals - lost[columns], len(columns) < len(full)

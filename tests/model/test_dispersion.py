@@ -75,7 +75,7 @@ def test_influenza_matches_the_reference(data_folder):
     model = fit_counts(counts.to_numpy(), baseline=PiecewiseBaseline(13, period=52))
     bounds = model.confidence_intervals("asymptotic", simultaneous="none")
     assert model.coef_[:, 0] == pytest.approx([0.767, 0.0070], rel=0.005)
-    assert np.diff(bounds)[:, 0, 0] / 3.92 == pytest.approx([0.054, 0.0015], rel=0.1)
+    assert np.diff(bounds)[:, 0, 0] / 3.92 == pytest.approx([0.054, 0.0015], rel=0.033)
     assert model.dispersion_[0] == pytest.approx(0.308, abs=0.001)
     means = model.intensity(np.arange(1, 312))[:, 0]
     own = log_pmf(counts.influenza[1:], means, model.dispersion_[0]).sum()
