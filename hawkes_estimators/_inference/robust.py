@@ -16,9 +16,8 @@ from .._support.typing import Floats
 from .fitted_kernels import Allowance
 from .rows import Target
 
-_WITHIN_REACH = (
-    0.8  # of the effect that falls inside the recording, so a heavy tail has a reach too
-)
+# A share of the effect that falls inside the recording, so that a heavy tail has a reach too.
+_WITHIN_REACH = 0.8
 
 
 def clusters_of(fitted: Fitted) -> Clusters:
