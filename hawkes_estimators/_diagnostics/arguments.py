@@ -35,7 +35,7 @@ def end_time(fitted: Fitted, time: float) -> str:
         return f"pandas.Timedelta({text})" if isinstance(low, pd.Timedelta) else text
     roundest = (round(high - 10.0**-digits / 2, digits) for digits in range(-18, 17))
     found = next((each for each in roundest if low < each <= high), high)
-    return repr(found).removesuffix(".0")
+    return repr(found + 0).removesuffix(".0")  # adding 0 drops the sign of -0.0
 
 
 def is_one_exponential(fitted: Fitted) -> bool:

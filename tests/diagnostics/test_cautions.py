@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -35,6 +37,15 @@ def test_an_implausible_silence_warns(window):
     with pytest.warns(UserWarning, match="max_gap.*TimeSeriesSplit"):
         HawkesMLE(1.0).fit(X, **edges)
     assert HawkesMLE(1.0, max_gap=30).fit(X, **edges).spectral_radius_ < 0.6
+
+
+def test_a_silence_from_time_0_is_named_without_a_sign():
+    X = simulated()
+    X = np.column_stack([np.floor(X[:, 0]) + 200, X[:, 1]])
+    with pytest.warns(UserWarning) as caught:
+        HawkesMLE(1.0, resolution=1).fit(X, start_time=0)
+    (text,) = (str(each.message) for each in caught if "max_gap" in str(each.message))
+    assert re.search(r"from 0\b", text)
 
 
 @pytest.mark.filterwarnings("ignore:.*spectral radius")
