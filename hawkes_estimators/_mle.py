@@ -20,11 +20,13 @@ from ._inference.edges import diagnosis_table, edge_table
 from ._inference.intervals import Request, bound, error_rate
 from ._inference.lazy_polyhedra import LazyPolyhedra
 from ._input.intervals import as_pairs
-from ._model import build, evaluate, futures
+from ._model import build, evaluate, futures, scores
 from ._model.contrasts import edge_contrasts
 from ._model.criteria import information_criteria
-from ._model.history import Placed, place, single_history
+from ._model.history import place, restore_rows, single_history
 from ._model.state import Fitted
+from ._model.windows import place_in_window
+from ._next_event.tables import node_chances, wait_table
 from ._parallel.workers import Workers
 from ._simulation.known import MAX_EVENTS, make_rng
 from ._support.checks import check_count, check_flag, check_workers
@@ -186,8 +188,12 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
     """
 
     # With metadata routing on, Pipeline.score passes sample_weight=None and fails unless its
-    # last step knows that name.
-    __metadata_request__score: ClassVar = {"sample_weight": None}
+    # last step knows that name. A window that only `fit` has asked for must not be an error.
+    __metadata_request__score: ClassVar = {
+        "sample_weight": None,
+        "start_time": False,
+        "end_time": False,
+    }
 
     def __init__(
         self,
@@ -467,6 +473,47 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         """
         return self._at_rows(evaluate.intensities, X)
 
+    def predict_next(self, X: EventTable, quantiles: ArrayLike = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+        """Say after each row how long the next event will take, and where it is likeliest.
+
+        The row, those tied with it and all earlier ones are known. With a `resolution`, the next
+        event is in a later step, and waits are whole steps.
+
+        Parameters
+        ----------
+        X : array-like or data frame
+            Events, with their history as in :meth:`predict`.
+        quantiles : array-like, default=(0.05, 0.5, 0.95)
+            Of the wait.
+
+        Returns
+        -------
+        DataFrame
+            One row for each of `X`, with columns ``mean``, ``5%``, ``50%``, ``95%`` and ``node``
+            by default. Waits are in the unit of the time column, or seconds for datetimes. The
+            mean is infinite if there is a chance that no event ever comes.
+        """
+        fitted, index = self._checked(), X.index if isinstance(X, pd.DataFrame) else None
+        return wait_table(fitted, place(fitted, X), quantiles, index)
+
+    def predict_next_proba(self, X: EventTable) -> Floats:
+        """Give after each row the chance that each node has the next event, whenever that is.
+
+        With a `resolution`, the events of a step are taken to come in random order.
+
+        Parameters
+        ----------
+        X : array-like or data frame
+            Events, as in :meth:`predict_next`.
+
+        Returns
+        -------
+        ndarray of shape (n, D)
+            Each row sums to 1, less the chance that no event ever comes.
+        """
+        fitted = self._checked()
+        return node_chances(fitted, place(fitted, X))
+
     def transform(self, X: EventTable) -> Floats:
         """Give each source's excitation just before each row, which never sees the row itself.
 
@@ -505,7 +552,13 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
                 )
         return np.array(evaluate.excitation_names(self._fitted), dtype=object)
 
-    def score_samples(self, X: EventTable) -> Floats:
+    def score_samples(
+        self,
+        X: EventTable,
+        *,
+        start_time: WindowEdge | None = None,
+        end_time: WindowEdge | None = None,
+    ) -> Floats:
         """Give each row's share of the log-likelihood.
 
         That is its log intensity, less the expected count on all nodes since the event before.
@@ -516,35 +569,55 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         ----------
         X : array-like or data frame
             Events, with their history as in :meth:`predict`.
+        start_time, end_time : time, or one a sequence or a row, optional
+            As in :meth:`score`. The last row of each sequence, even one that is history, is also
+            charged for the silence after it.
 
         Returns
         -------
         ndarray of shape (n,)
             Always finite.
         """
-        placed = place(self._checked(), X, scored=True, unseen=True)
-        scores, _ = evaluate.row_scores(self._fitted, placed)
-        return _restore_rows(placed, scores, 0.0)
+        fitted = self._checked()
+        if start_time is None and end_time is None:
+            placed = place(fitted, X, scored=True, unseen=True)
+            return restore_rows(placed, scores.row_scores(fitted, placed)[0], 0.0)
+        placed = place_in_window(fitted, X, start_time, end_time)
+        return restore_rows(placed, scores.window_scores(fitted, placed)[0], 0.0)
 
-    def score(self, X: EventTable, y: object = None) -> float:
-        """Give the log-likelihood per event, over the span of the rows. Higher is better.
+    def score(
+        self,
+        X: EventTable,
+        y: object = None,
+        *,
+        start_time: WindowEdge | None = None,
+        end_time: WindowEdge | None = None,
+    ) -> float:
+        """Give the log-likelihood: per event, or the total over a window. Higher is better.
 
         Parameters
         ----------
         X : array-like or data frame
-            Events, with their history as in :meth:`predict`.
+            Events, with their history as in :meth:`predict`. With a whole window it may be empty.
         y : ignored
             Present for pipelines.
+        start_time, end_time : time, or one a sequence or a row, optional
+            As in :meth:`fit`: earlier rows are history, and the silence at both ends is charged.
+            An event exactly at `end_time` is left to the next window, unless it closed the fitted
+            one. So the scores of consecutive windows add up.
 
         Returns
         -------
         float
-            The mean of :meth:`score_samples` over the rows that are scored, which leaves out
-            those that open a window or are history only; 0 if there are none.
+            With either end of a window, the total. Otherwise the mean of :meth:`score_samples`
+            over the rows that are scored, which leaves out those that open a window or are history
+            only; 0 if there are none.
         """
-        placed = place(self._checked(), X, scored=True, unseen=True)
-        scores, scored = evaluate.row_scores(self._fitted, placed)
-        return float(scores[scored].mean()) if scored.any() else 0.0
+        fitted = self._checked()
+        if start_time is None and end_time is None:
+            by_row, scored = scores.row_scores(fitted, place(fitted, X, scored=True, unseen=True))
+            return float(by_row[scored].mean()) if scored.any() else 0.0
+        return scores.window_scores(fitted, place_in_window(fitted, X, start_time, end_time))[1]
 
     def intensity(
         self, times: Times, X: EventTable | None = None, *, sequence: Hashable | None = None
@@ -674,7 +747,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         """
         placed = place(self._checked(), X)
         shares = evaluate.attributions(self._fitted.network, placed.recording.events, placed.table)
-        return _restore_rows(placed, shares, np.nan)
+        return restore_rows(placed, shares, np.nan)
 
     def residuals(self, X: EventTable | None = None) -> dict[Any, Floats]:
         """Rescale time by each node's intensity, and give the gaps between its events.
@@ -734,7 +807,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         placed = place(self._checked(), X)
         table, events = placed.table, placed.recording.events
         values = values_at(self._fitted.network, events, table.sequences, table.times)
-        return _restore_rows(placed, values, np.nan)
+        return restore_rows(placed, values, np.nan)
 
     def _publish(self, fitted: Fitted) -> None:
         network, schema = fitted.network, fitted.schema
@@ -792,13 +865,3 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         restore_requests(self, state.get("requests", {}))
         if state["fitted"] is not None:
             self._publish(Fitted.from_state(state["fitted"], dict(vars(self))))
-
-
-def _restore_rows(placed: Placed, values: Floats, filler: float) -> Floats:
-    """Put back the empty rows that were dropped on reading, so outputs line up with inputs."""
-    kept = placed.table.kept
-    if kept is None:
-        return values
-    out = np.full((len(kept), *values.shape[1:]), filler)
-    out[kept] = values
-    return out

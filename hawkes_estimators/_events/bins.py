@@ -52,6 +52,13 @@ class Bins:
         ends = np.where(rank == counts[parent] - 1, end[parent], np.roll(starts, -1))
         return parent[ends > starts], starts[ends > starts], ends[ends > starts]
 
+    def next_break(self, times: Floats) -> Floats:
+        """The first after each time, or infinity."""
+        if self.period is None:
+            return np.r_[self.breaks, np.inf][self._running_index(times, "right")]
+        cycle, bins = np.divmod(self._running_index(times, "right") + 1, len(self))
+        return np.r_[0.0, self.breaks][bins] + cycle * self.period - self.phase
+
     def _running_index(self, times: Floats, side: Any) -> Ints:
         """The bin, counted on through the periods."""
         if self.period is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support.typing import Floats, Ints
 from .grid import round_up
-from .recording import Events, Recording, Spans, window_marks
+from .recording import Events, Recording, Spans
 
 FEWEST = 10  # clusters; fewer say too little of their own spread, and hide its skew
 FEW_EFFECTIVE = 4.0  # with fewer, Student's t is over 1.6 times the normal quantile
@@ -34,9 +34,7 @@ class Clusters(NamedTuple):
     def split(self, spans: Spans) -> tuple[Spans, Ints]:
         """The spans cut where clusters end, and the cluster of each."""
         if not self.by_sequence:
-            span, marks = window_marks(self.cuts, *spans)
-            opens = np.flatnonzero((np.diff(span) == 0) & (np.diff(marks) > 0))
-            spans = Spans(spans.sequence[span[opens]], marks[opens], marks[opens + 1])
+            spans = spans.cut_at(self.cuts)
         return spans, self.at(spans.sequence, (spans.start + spans.end) / 2)
 
 

@@ -80,6 +80,11 @@ class Spans(NamedTuple):
         parent, start, end = cut_to(self.start, self.end, intervals)
         return Spans(self.sequence[parent], start, end)
 
+    def cut_at(self, cuts: Events) -> "Spans":
+        span, marks = window_marks(cuts, *self)
+        opens = np.flatnonzero((np.diff(span) == 0) & (np.diff(marks) > 0))
+        return Spans(self.sequence[span[opens]], marks[opens], marks[opens + 1])
+
     def find(self, sequences: Ints, times: Floats) -> Ints:
         """How many spans end before each time: the span that holds it, if any does."""
         return Events(self.end, self.sequence, self.sequence).locate(sequences, times, after=False)

@@ -336,6 +336,10 @@ class Reader:
         """(len(ahead), m, P): the effect of past events that is left at `times + ahead`."""
         return self._read(self._survivals, sequences, times, ahead, inclusive)
 
+    def peek(self, sequences: Ints, times: Floats, ahead: Floats) -> Floats:
+        """As `to_come`, with events at `times`, but without moving on."""
+        return self._read([each.fork() for each in self._survivals], sequences, times, ahead, True)
+
     def masses(self, sequences: Ints, starts: Floats, *lengths: Floats) -> Floats:
         """(len(lengths), m, P): integrals from each start, had no further event come.
 

@@ -1,5 +1,6 @@
 """Sum a curve over past events, in one pass through time."""
 
+import copy
 import math
 from typing import Any
 
@@ -42,6 +43,13 @@ class Filter:
     def rewind(self) -> None:
         self._cursor = np.array([-1, 0, 0])  # sequence, events handed over, events seen
         self._clock = np.zeros(1)
+
+    def fork(self) -> "Filter":
+        """One that goes on from here, and leaves this one where it is."""
+        other = copy.copy(self)
+        other._state, other._tally = self._state.copy(), self._tally.copy()
+        other._cursor, other._clock = self._cursor.copy(), self._clock.copy()
+        return other
 
     def read(
         self, sequences: Ints, times: Floats, ahead: Floats, inclusive: bool, out: Floats

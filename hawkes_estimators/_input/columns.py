@@ -123,8 +123,12 @@ def from_polars(series: Any) -> Any:
     return series.to_numpy()
 
 
-def open_table(X: Any) -> Source:
+def open_table(X: Any, *, allow_empty: bool = False) -> Source:
+    if allow_empty and isinstance(X, list | tuple | np.ndarray) and not len(X):
+        X = np.zeros((0, 0))
     source = _open(X)
+    if allow_empty and not source.n_rows:
+        return source
     shape = (source.n_rows, source.n_columns)
     for count, what in zip(shape, ("sample", "feature"), strict=True):
         if count == 0:

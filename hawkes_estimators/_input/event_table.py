@@ -79,9 +79,11 @@ def _read(
     return Table(times, codes, sequences, sequence_labels, source.kept, marks, unused), schema
 
 
-def read_table(X: Any, schema: Schema) -> Table:
-    source, roles = open_table(X), schema.roles
-    mark = schema.mark
+def read_table(X: Any, schema: Schema, *, allow_empty: bool = False) -> Table:
+    source, roles, mark = open_table(X, allow_empty=allow_empty), schema.roles, schema.mark
+    if not source.n_rows:
+        none, marks = np.zeros(0, dtype=np.int32), None if mark is None else np.zeros(0)
+        return Table(np.zeros(0), none, none, None, None, marks)
     if roles is None:
         mark = None if mark is None else locate(source, "mark_col", mark)
         roles, guessed = find_roles(source, schema.requested, mark)

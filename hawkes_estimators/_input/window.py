@@ -20,9 +20,12 @@ class _Bound(NamedTuple):
 
 
 def read_window(
-    table: Table, schema: Schema, start_time: Any, end_time: Any
+    table: Table, schema: Schema, start_time: Any, end_time: Any, *, later: bool = False
 ) -> tuple[Table, Floats, Floats]:
-    """The table with any empty sequences added, and each start and end; NaN where not given."""
+    """The table with any empty sequences added, and each start and end; NaN where not given.
+
+    With `later`, events may follow the end.
+    """
     bounds = [
         _read_bound("start_time", start_time, table, schema),
         _read_bound("end_time", end_time, table, schema),
@@ -48,7 +51,7 @@ def read_window(
             f"start_time must come before end_time; got {show(starts[k])} and "
             f"{show(ends[k])}{of(k)}."
         )
-    if (last > ends).any():
+    if not later and (last > ends).any():
         late = table.times > ends[table.sequences]
         row = int(np.argmax(late))
         k = table.sequences[row]
@@ -157,7 +160,7 @@ def _per_sequence(bound: _Bound, labels: np.ndarray | None) -> Floats:
 
 def _extent(table: Table, count: int) -> tuple[Floats, Floats]:
     """The first and last event of each sequence; infinite for an empty one."""
-    if count == 1:
+    if count == 1 and len(table.times):
         return table.times.min(keepdims=True), table.times.max(keepdims=True)
     first, last = np.full(count, np.inf), np.full(count, -np.inf)
     np.minimum.at(first, table.sequences, table.times)

@@ -40,7 +40,7 @@ from .._support.labelled import by_label
 from .._support.typing import Bools, Floats
 from .._support.warn import warn
 from ..kernels import Exponential, _Kernel
-from .evaluate import count_terms
+from .scores import count_terms
 from .state import Fitted
 
 POLYHEDRA = ("exact", "taylor", "taylor-paper")

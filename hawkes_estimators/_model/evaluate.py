@@ -1,18 +1,16 @@
-"""A fitted model's values on events: intensities, features, likelihoods and residuals."""
+"""A fitted model's values on events: intensities, features, causes and residuals."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
-from .._events.recording import Events, Recording, Spans, window_marks
+from .._events.recording import Events, Recording
 from .._features.network import Network
 from .._features.pair_kernels import resolve_kernels
 from .._features.steps import log1p_ratio
 from .._input import Table
-from .._support.typing import Bools, Floats, Ints
+from .._support.typing import Floats, Ints
 from ..kernels import Exponential
-from .history import Placed
 from .state import Fitted
 
 
@@ -54,62 +52,6 @@ def excitation_names(fitted: Fitted) -> list[str]:
     return [f"excitation_{s}{t}{k}" for t in targets for s in labels for k in kernels]
 
 
-def row_scores(fitted: Fitted, placed: Placed) -> tuple[Floats, Bools]:
-    """Each row's log intensity, less the expected count since the event before it.
-
-    Also which rows are scored; the others get 0. `placed` keeps the rows on unseen nodes.
-    """
-    whole, network = placed.recording, fitted.network
-    if not whole.counted.any():
-        return np.zeros(len(placed.position)), whole.counted[placed.position]
-    seen = whole.nodes < fitted.design.n_nodes
-    recording = whole if seen.all() else _without_unseen(whole, seen)
-    expected, sequence_of = np.zeros(len(seen) + 1), np.r_[whole.sequences, -1]
-    for pieces, _, values in network.compensators(recording):
-        row = whole.events.locate(pieces.sequence, pieces.start, after=True)
-        np.add.at(expected, row, values.sum(axis=1) * (sequence_of[row] == pieces.sequence))
-    tie = np.cumsum(whole.events.opens_tie()) - 1
-    scores = -(np.bincount(tie, expected[:-1]) / np.bincount(tie))[tie]
-
-    counted, rates = whole.counted & seen, _least_intensity(fitted, whole)[whole.nodes]
-    own = own_intensities(network, recording.events, whole.events.take(counted))
-    rates[counted] = np.maximum(own, rates[counted])
-    scores += np.log(rates)
-    if whole.step:
-        scores[counted] += count_terms(recording)
-        scores[~seen] += np.log(whole.step)
-    if network.dispersion is not None:
-        scores[counted] += _dispersion_terms(network.dispersion, recording, rates[counted])
-    return np.where(whole.counted, scores, 0.0)[placed.position], whole.counted[placed.position]
-
-
-def _without_unseen(whole: Recording, seen: Bools) -> Recording:
-    """The fitted nodes alone, with the spans cut at the other rows so that each has its charge."""
-    span, marks = window_marks(whole.events.take(~seen), *whole.spans)
-    opens = np.flatnonzero((np.diff(span) == 0) & (np.diff(marks) > 0))
-    spans = Spans(whole.spans.sequence[span[opens]], marks[opens], marks[opens + 1])
-    observed = whole.observed and whole.observed._replace(
-        group_of=whole.observed.group_of[:-1], intervals=whole.observed.intervals[:-1]
-    )
-    events, counted = whole.events.take(seen), whole.counted[seen]
-    return Recording(*events, whole.n_nodes - 1, spans, counted, whole.step, observed)
-
-
-def count_terms(recording: Recording) -> Floats:
-    """What turns each counted event's log intensity into its share of a Poisson log-probability."""
-    cell, _ = recording.events.take(recording.counted).cells()
-    counts = np.bincount(cell)
-    return np.log(recording.step) - (special.gammaln(counts + 1) / counts)[cell]
-
-
-def _dispersion_terms(dispersion: Floats, recording: Recording, rates: Floats) -> Floats:
-    """What a negative binomial law adds to those, for events with these intensities."""
-    events = recording.events.take(recording.counted)
-    (cell, rank), phi = events.cells(), dispersion[events.nodes]
-    shares = np.bincount(cell, np.log1p(phi * rank)) / np.bincount(cell)
-    return shares[cell] - np.log1p(phi * rates * recording.step)
-
-
 def attributions(network: Network, events: Events, table: Table) -> Floats:
     """(n, D + 1): the shares of each row's intensity from the baseline, and from each source."""
     design, n_nodes = network.design, network.design.n_nodes
@@ -137,19 +79,6 @@ def attributions(network: Network, events: Events, table: Table) -> Floats:
             ).sum(axis=2)
     out[out.sum(axis=1) == 0, 0] = 1.0  # nothing else could have caused it
     return out / out.sum(axis=1, keepdims=True)
-
-
-def _least_intensity(fitted: Fitted, scored: Recording) -> Floats:
-    """Half an event over the fitted window: a fit cannot tell lower rates from 0.
-
-    At the optimum no fitted event has an intensity below twice this, so none is affected. The
-    last entry is for nodes unseen at fit.
-    """
-    least = np.full(fitted.design.n_nodes + 1, 0.5 / (fitted.recording.exposure or scored.exposure))
-    if fitted.design.known_baseline is not None or not fitted.recording.exposure:
-        given = np.r_[fitted.network.baseline.min(axis=1) * fitted.design.positive, 0.0]
-        return np.where(given > 0, given, least)
-    return least
 
 
 def rescaled_gaps(network: Network, recording: Recording) -> Floats:

@@ -16,7 +16,7 @@ from .._fit.negative_binomial import rows_at
 from .._optimize.quadratic import newton_step
 from .._simulation.branching import simulate
 from .._simulation.forecast import Period, exact_mean, simulate_counts
-from .._support.checks import check_number, check_numbers
+from .._support.checks import check_number, check_quantiles
 from .._support.typing import Floats
 from .._support.warn import warn_of_model
 from .history import place, single_history
@@ -72,9 +72,7 @@ def forecast(
     rng: np.random.Generator,
     limit: int,
 ) -> pd.DataFrame:
-    levels = check_numbers("quantiles", quantiles).ravel()
-    if (levels > 1).any():
-        raise ValueError(f"quantiles must lie between 0 and 1; got {quantiles!r}.")
+    levels = check_quantiles(quantiles)
     history, period = _history(fitted, X, sequence, start_time)
     length = check_number("horizon", fitted.schema.duration(horizon, "horizon"), above=0)
     period = period._replace(
@@ -93,7 +91,7 @@ def forecast(
         ]
     )
     mean = None if uncertainty else exact_mean(fitted.network, history, period)
-    columns = {f"{100 * q:g}%": np.quantile(counts, q, 0, method="inverted_cdf") for q in levels}
+    columns = {k: np.quantile(counts, q, 0, method="inverted_cdf") for k, q in levels.items()}
     return pd.DataFrame(
         {"mean": counts.mean(axis=0) if mean is None else mean, **columns},
         pd.Index(fitted.schema.nodes, name="node"),

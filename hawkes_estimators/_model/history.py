@@ -15,7 +15,7 @@ from .._events.observed import Observed
 from .._events.recording import Events, Recording, Windows, observe, sort_events
 from .._features.marks import check_exponents
 from .._input import Table, read_table
-from .._support.typing import Floats, Ints
+from .._support.typing import Bools, Floats, Ints
 from .._support.warn import warn_of_data
 from .state import Fitted
 
@@ -45,10 +45,8 @@ def place(fitted: Fitted, X: Any, *, scored: bool = False, unseen: bool = False)
     soonest = np.full(n_sequences, -np.inf)  # that a row on an unseen node may open the window
 
     if fitted.has_events:
-        past, twin = fitted.recording.events, _fitted_sequences(fitted, table)
-        is_new = _find(past, rows._replace(sequences=twin[rows.sequences])) < 0
-        if rows.marks is not None and past.marks is not None:  # a changed mark makes a new event
-            is_new |= ~np.isin(rows.times + 1j * rows.marks, past.times + 1j * past.marks)
+        past, twin = fitted.recording.events, fitted_sequences(fitted, table)
+        is_new = ~among_fitted(fitted, rows._replace(sequences=twin[rows.sequences]))
         is_fitted = (twin >= 0) & (np.bincount(rows.sequences, is_new, n_sequences) == 0)
         if not seen.all():  # rows of unseen nodes alone can only follow the fit, or stand apart
             is_fitted &= np.isfinite(first)
@@ -68,7 +66,7 @@ def place(fitted: Fitted, X: Any, *, scored: bool = False, unseen: bool = False)
     design, n_nodes = fitted.design, fitted.design.n_nodes
     if rows.marks is not None:
         check_exponents(rows.marks, design.mark_effect or 0.0)
-    observed = _observed(fitted, X, table, bool(is_fitted.all())) if scored else None
+    observed = observed_times(fitted, X, table, bool(is_fitted.all())) if scored else None
     parts.append(rows.take(~is_fitted[rows.sequences]))
     if unseen and not seen.all():
         rows = Events(
@@ -84,9 +82,35 @@ def place(fitted: Fitted, X: Any, *, scored: bool = False, unseen: bool = False)
         observed = observed and observed.with_another_node()
     events, _ = sort_events(*Events.join(parts))
     position = np.full(len(seen), -1)
-    position[seen] = _find(events, rows)
+    position[seen] = find_rows(events, rows)
     recording = observe(events, n_nodes, windows, fitted.max_gap, design.timeline, observed)
     return Placed(table, recording, position)
+
+
+def restore_rows(placed: Placed, values: Floats, filler: float) -> Floats:
+    """Put back the empty rows that were dropped on reading, so outputs line up with inputs."""
+    kept = placed.table.kept
+    if kept is None:
+        return values
+    out = np.full((len(kept), *values.shape[1:]), filler)
+    out[kept] = values
+    return out
+
+
+def among_fitted(fitted: Fitted, rows: Events) -> Bools:
+    """Which rows are fitted events. Their sequences are numbered as at fit."""
+    past = fitted.recording.events
+    place = find_rows(past, rows)
+    found = place >= 0
+    if rows.marks is not None and past.marks is not None:  # a changed mark makes a new event
+        found &= np.isin(rows.times + 1j * rows.marks, past.times + 1j * past.marks)
+    if fitted.recording.step and found.any():
+        # Any two series of large counts have events in the same steps, so compare the counts.
+        cell, _ = past.cells()
+        fitted_counts = np.bincount(cell)
+        surplus = np.bincount(cell[place[found]], minlength=len(fitted_counts)) > fitted_counts
+        found &= ~surplus[cell[place]]
+    return found
 
 
 def _given_starts(fitted: Fitted) -> Floats:
@@ -97,7 +121,7 @@ def _given_starts(fitted: Fitted) -> Floats:
     return np.where(~windows.closed & (through > before), -np.inf, windows.start)
 
 
-def _observed(fitted: Fitted, X: Any, table: Table, is_fitted: bool) -> Observed | None:
+def observed_times(fitted: Fitted, X: Any, table: Table, is_fitted: bool) -> Observed | None:
     observed, step = fitted.recording.observed, fitted.recording.step
     if is_fitted:
         return observed
@@ -136,14 +160,14 @@ def _sequence_code(labels: np.ndarray | None, sequence: Any) -> int:
     return labels.tolist().index(sequence)
 
 
-def _fitted_sequences(fitted: Fitted, table: Table) -> Ints:
+def fitted_sequences(fitted: Fitted, table: Table) -> Ints:
     """Each of the table's sequences as numbered at fit; -1 for a new one."""
     if fitted.sequence_labels is None:
         return np.zeros(1, dtype=np.int64)
     return pd.Index(fitted.sequence_labels).get_indexer(pd.Index(table.sequence_labels))
 
 
-def _find(events: Events, rows: Events) -> Ints:
+def find_rows(events: Events, rows: Events) -> Ints:
     """The place of an event equal to each row, or -1."""
     if not len(events.times):
         return np.full(len(rows.times), -1)

@@ -72,6 +72,14 @@ def check_number(name: str, value: Any, *, above: float | None = None) -> float:
     return float(number)
 
 
+def check_quantiles(quantiles: Any) -> dict[str, float]:
+    """By the name of each one's column."""
+    levels = check_numbers("quantiles", quantiles).ravel()
+    if (levels > 1).any():
+        raise ValueError(f"quantiles must lie between 0 and 1; got {quantiles!r}.")
+    return {f"{100 * level:g}%": level for level in levels.tolist()}
+
+
 def check_per_node(name: str, value: Any, n_nodes: int) -> Floats:
     numbers = check_numbers(name, value)
     if numbers.shape not in ((), (n_nodes,)):
