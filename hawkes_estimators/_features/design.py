@@ -15,6 +15,7 @@ from .._events.bins import Entries, Timeline
 from .._events.grid import snap
 from .._events.missing import Trusted, trusted_time
 from .._events.recording import Events, Recording, Spans
+from .._lags.curves import LONGEST_LAG, TAIL_MASS
 from .._lags.profiles import ExponentialProfile, Profile
 from .._optimize.newton import SparseRows
 from .._support.compile import compiled
@@ -140,6 +141,14 @@ class Design:
             for kernel in self.kernels
             for index in ([0] if kernel.shared else np.unique(kernel.index).tolist())
         ]
+
+    @cached_property
+    def reach(self) -> float:
+        """The lag by which every effect has ended, as far as the kernels are followed."""
+        return max(
+            min(float(each.distribution.isf(np.array(TAIL_MASS))), 10 * LONGEST_LAG * each.median)
+            for each in self.edge_profiles + self.population_profiles
+        )
 
     def chunks(self, n_rows: int) -> list[slice]:
         size = self.chunk_rows

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._events.from_table import on_grid
 from .._events.grid import round_up
+from .._events.observed import Observed
 from .._events.recording import (
     Events,
     Recording,
@@ -41,8 +42,16 @@ class Framed(NamedTuple):
     given_ends: Bools
 
 
-def frame(fitted: Fitted, X: Any, start_time: Any, end_time: Any, *, later: bool = False) -> Framed:
-    """With `later`, rows may follow the window."""
+def frame(
+    fitted: Fitted,
+    X: Any,
+    start_time: Any,
+    end_time: Any,
+    *,
+    later: bool = False,
+    apart: bool = False,
+) -> Framed:
+    """With `later`, rows may follow the window. With `apart`, no sequence carries on."""
     schema, step = fitted.schema, fitted.recording.step
     table = read_table(X, schema, allow_empty=True)
     if not len(table.times):
@@ -55,16 +64,16 @@ def frame(fitted: Fitted, X: Any, start_time: Any, end_time: Any, *, later: bool
     windows = fill_windows(rows, starts, ends)
     windows = windows._replace(closed=windows.closed & (not step))
     twin = np.full(len(starts), -1)
-    if fitted.has_events:
+    if fitted.has_events and not apart:
         twin, rows = _carry_on(fitted, table, rows, windows)
     return Framed(table, rows, windows, twin, ~np.isnan(ends))
 
 
 def place_in_window(fitted: Fitted, X: Any, start_time: Any, end_time: Any) -> Placed:
     """For scores that add up: nothing about a stretch of time may depend on where windows end."""
-    table, events, windows, twin, given_ends = frame(fitted, X, start_time, end_time)
+    table, events, windows, twin, given_ends = framed = frame(fitted, X, start_time, end_time)
     design, unseen = fitted.design, bool((table.nodes < 0).any())
-    observed = observed_times(fitted, X, table, _within_fit(fitted, twin, windows))
+    observed = observed_in(fitted, X, framed)
     observed = observed.with_another_node() if observed and unseen else observed
     recording = observe(events, design.n_nodes + unseen, windows, None, design.timeline, observed)
     if not recording.step:
@@ -80,6 +89,23 @@ def place_in_window(fitted: Fitted, X: Any, start_time: Any, end_time: Any) -> P
         recording = _without_holes(recording, _fitted_holes(fitted, twin))
         _warn_of_long_silences(fitted, recording)
     return Placed(table, recording, find_rows(events, _rows(fitted, table)))
+
+
+def read_apart(
+    fitted: Fitted, X: Any, start_time: Any, end_time: Any
+) -> tuple[np.ndarray, Recording]:
+    """The labels of the sequences, and their events as a fit would read them."""
+    table, events, windows, *_ = framed = frame(fitted, X, start_time, end_time, apart=True)
+    design, observed = fitted.design, observed_in(fitted, X, framed)
+    events = events.take(events.nodes < design.n_nodes)
+    recording = observe(events, design.n_nodes, windows, fitted.max_gap, design.timeline, observed)
+    return np.asarray(table.sequence_labels), recording
+
+
+def observed_in(fitted: Fitted, X: Any, framed: Framed) -> Observed | None:
+    twin, ends = framed.twin, framed.windows.end
+    within_fit = (twin >= 0).all() and (ends <= fitted.windows.end[twin]).all()
+    return observed_times(fitted, X, framed.table, bool(within_fit))
 
 
 def _rows(fitted: Fitted, table: Table) -> Events:
@@ -134,10 +160,6 @@ def _renumbered(fitted: Fitted, twin: Ints) -> Ints:
     numbers = np.full(len(fitted.windows.start), -1)
     numbers[twin[twin >= 0]] = np.flatnonzero(twin >= 0)
     return numbers
-
-
-def _within_fit(fitted: Fitted, twin: Ints, windows: Windows) -> bool:
-    return bool((twin >= 0).all() and (windows.end <= fitted.windows.end[twin]).all())
 
 
 def _closes_fit(fitted: Fitted, twin: Ints, events: Events) -> Bools:

@@ -5,7 +5,6 @@ import numpy as np
 from .._events.grid import NEAR, round_up
 from .._events.recording import Events
 from .._features.network import Network
-from .._lags.curves import LONGEST_LAG, TAIL_MASS
 from .._support.typing import Floats, Ints
 
 _ROUNDING = 16 * np.finfo(float).eps  # of a time: a jump this near has been reached
@@ -17,8 +16,7 @@ class Breaks:
     def __init__(self, network: Network, events: Events) -> None:
         design, timeline = network.design, network.design.timeline
         self._events, self._step = events, timeline.step
-        self._profiles = design.edge_profiles + design.population_profiles
-        self._lags = np.unique(np.concatenate([each.jump_lags for each in self._profiles]))
+        self._lags = np.unique(np.concatenate([each.jump_lags for each in design.edge_profiles]))
         edges = np.cumsum([term.n_columns for term in timeline.terms])[:-1]
         by_term = zip(timeline.terms, np.split(network.baseline, edges, axis=1), strict=True)
         active = [(term, rates) for term, rates in by_term if rates.any()]
@@ -28,13 +26,6 @@ class Breaks:
             final = rates[:, -1] if term.values is None else rates @ term.values[-1]
             lasts = term.period is not None or final.any()
             self.last = np.inf if lasts else max(self.last, term.breaks.max(initial=-np.inf))
-
-    def reach(self) -> float:
-        """The lag by which every effect has ended, as far as the kernels are followed."""
-        return max(
-            min(float(each.distribution.isf(np.array(TAIL_MASS))), 10 * LONGEST_LAG * each.median)
-            for each in self._profiles
-        )
 
     def after(self, sequences: Ints, times: Floats, waited: Floats) -> Floats:
         """The time from `times + waited` to the next jump. Events up to `times` count."""

@@ -87,7 +87,7 @@ class _March:
         self._holders[..., 0] = np.inf
         self._endless = np.full(size, np.inf)
         if breaks.last < np.inf:
-            self._endless = np.maximum(breaks.last - times, breaks.reach()) + self._step
+            self._endless = np.maximum(breaks.last - times, design.reach) + self._step
 
     def run(self) -> Law:
         rows = np.arange(len(self._times))

@@ -4,6 +4,7 @@ Each function draws on `ax`, or on a new figure, and returns a :class:`sklearn.u
 `ax` and the artists it made. `synapse_sheet` has many axes, and always makes its own figure.
 """
 
+from ._anomalies import anomalies
 from ._correlogram import correlogram
 from ._differences import differences
 from ._heatmap import heatmap
@@ -16,6 +17,7 @@ from ._qq import qq
 from ._synapse import synapse, synapse_sheet
 
 __all__ = [
+    "anomalies",
     "correlogram",
     "differences",
     "heatmap",

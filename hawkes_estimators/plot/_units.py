@@ -44,14 +44,17 @@ def on_axis(clock: Clock, times: Floats) -> Any:
     return restored / np.timedelta64(1, "s") if clock.kind == "timedelta" else restored
 
 
+def label_dates(ax: Any, zone: Any) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    ax.xaxis.set_major_locator(locator := AutoDateLocator(tz=zone))
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))
+    ax.set_xlabel("time" if zone is None else f"time ({zone})", **PLAIN)
+
+
 def label_time(ax: Any, clock: Clock, length: float) -> None:
     if clock.kind in ("naive", "aware"):
-        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-        zone = getattr(clock.restore(np.zeros(1)), "tz", None)
-        ax.xaxis.set_major_locator(locator := AutoDateLocator(tz=zone))
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=zone))
-        ax.set_xlabel("time" if zone is None else f"time ({zone})", **PLAIN)
+        label_dates(ax, getattr(clock.restore(np.zeros(1)), "tz", None))
     else:
         unit = Unit.for_length(clock, length)
         unit.mark_times(ax.xaxis)

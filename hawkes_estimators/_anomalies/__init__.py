@@ -1,0 +1,1 @@
+"""Periods whose counts a forecast from their start rules out."""

@@ -1,0 +1,82 @@
+"""Allow for the error of a fit, so that it does not pass for an anomaly."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._events.recording import Events
+from .._features.network import Network
+from .._fit.information import information
+from .._fit.negative_binomial import rows_at
+from .._model.state import Fitted
+from .._support.typing import Floats, Ints
+from .._support.warn import warn_of_model
+from .periods import Stretches
+
+
+class Allowance:
+    """`network` is the fitted one, with no estimated baseline below half an event in its time."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        design, theta = fitted.design, fitted.theta.copy()
+        self._typical = np.zeros(theta.shape)  # each feature's mean over the fitted time
+        self._errors: dict[int, tuple[Ints, Floats]] = {}  # columns, and their covariance
+        thetas = {node: row[design.free_columns(node)] for node, row in enumerate(fitted.theta)}
+        rows = rows_at(design, fitted.recording, thetas) if fitted.has_events else []
+        unseen = False
+        for node, row in enumerate(rows):
+            exposure, used = fitted.recording.of(node).exposure, thetas[node] != 0
+            self._typical[node, row.columns] = row.integrals / (exposure or np.inf)
+            times = row.integrals[: design.n_baseline]
+            unseen |= not times.all()
+            least = 0.5 / np.where(times > 0, times, fitted.recording.exposure)
+            theta[node, : len(times)] = np.maximum(theta[node, : len(times)], least)
+            matrix = information(row, thetas[node])[np.ix_(used, used)]
+            scale = np.sqrt(np.outer(*[matrix.diagonal().clip(min=1e-300)] * 2))
+            covariance = np.linalg.pinv(matrix / scale, 1e-10, hermitian=True) / scale
+            self._errors[node] = row.columns[used], covariance
+        if unseen:
+            warn_of_model(
+                "Some nodes or terms of the baseline were never observed at fit. Their rate is "
+                "taken to be near 0, so any events there may be flagged. Fit a longer recording."
+            )
+        self.network: Network = replace(fitted.network, theta=theta)
+
+    def leverage(self, events: Events, stretches: Stretches, nodes: Ints) -> Floats:
+        """(periods, nodes): the variance that the fit adds to a count, as a share of its own.
+
+        For steady rates that is the length of the period over that of the fitted window.
+        """
+        design, spans, period = self.network.design, stretches.spans, stretches.period
+        leverage = np.zeros((period[-1] + 1, len(nodes)))
+        if not self._errors:
+            return leverage
+        parent, starts, ends = design.timeline.split(spans.start, spans.end)
+        columns, values = design.timeline.during(starts, ends)
+        baseline = np.zeros((len(period), len(design.timeline)))
+        np.add.at(baseline, (parent[:, None], columns), values * (ends - starts)[:, None])
+        firsts, ahead = np.flatnonzero(np.diff(period, prepend=-1)), np.outer([0, 1], spans.lengths)
+        for place, node in enumerate(nodes):
+            if not (place and design.shared):
+                reader = design.reader(events, node)
+                left = reader.to_come(spans.sequence, stretches.known, ahead, inclusive=True)
+            # The integrals of the features: the usual ones, unless the history brings more.
+            amounts = np.maximum(left[0] - left[1], np.outer(spans.lengths, self._typical[node]))
+            amounts[:, : design.n_baseline] = baseline[:, : design.n_baseline]
+            variance = amounts @ np.abs(self.network.theta[node]) + design.offset(node) * ahead[1]
+            if (dispersion := self.network.dispersion) is not None:
+                variance *= 1 + dispersion[node] * variance * design.timeline.step / ahead[1]
+            used, covariance = self._errors[node]
+            amounts = np.add.reduceat(amounts[:, used], firsts)
+            error = ((amounts @ covariance) * amounts).sum(axis=1)
+            leverage[:, place] = error / np.add.reduceat(variance, firsts).clip(min=1e-300)
+        return leverage
+
+
+def moderated(counts: Ints, means: Floats, leverage: Floats) -> Ints:
+    """The counts that would be as surprising if the parameters were known.
+
+    Square roots of counts have about the same spread on both sides of their mean.
+    """
+    roots = np.sqrt(means) + (np.sqrt(counts) - np.sqrt(means)) / np.sqrt(1 + leverage)
+    return np.rint(roots**2).astype(np.int64)

@@ -1,0 +1,145 @@
+"""The public function."""
+
+import numpy as np
+import pandas as pd
+
+from .._features.outlook import Outlook
+from .._input.times import Clock
+from .._mle import HawkesMLE
+from .._simulation.known import make_rng
+from .._support.checks import check_level
+from .._support.typing import Duration, EventTable, Floats, Seed, WindowEdge
+from .allowance import Allowance, moderated
+from .cascades import N_CELLS
+from .computed import Forecasts
+from .periods import Periods, read_periods
+from .simulated import judge_period
+
+_LEAST_TAIL = 1e-11  # smaller ones are lost to rounding
+_BATCH_CELLS = 2**22  # periods at a time, times their cells and the features
+
+
+def find_anomalies(
+    model: HawkesMLE,
+    X: EventTable,
+    every: Duration,
+    *,
+    level: float = 0.95,
+    start_time: WindowEdge | None = None,
+    end_time: WindowEdge | None = None,
+    random_state: Seed = None,
+) -> pd.DataFrame:
+    """Find the periods in which a node had far more events, or far fewer, than it should.
+
+    Each period is judged by a forecast from its start, so a storm cannot explain itself. The
+    forecast allows for the network's own bursts, and for the error of the fit.
+
+    Parameters
+    ----------
+    model : HawkesMLE
+        Fitted to normal times, or from :meth:`HawkesMLE.from_params`.
+    X : array-like or data frame
+        All events of the window, and any history. With a whole window it may be empty.
+    every : float or timedelta
+        The length of a period. Each includes its start and not its end. The last one stops with
+        the window, and includes the end of that.
+    level : float, default=0.95
+        The chance that nothing is flagged, over all periods and nodes, if the model is right.
+    start_time, end_time : time, or one a sequence or a row, optional
+        The window, as in :meth:`HawkesMLE.fit`; later rows are not used. By default it runs from
+        the first row to the last, so give it if all nodes may have fallen silent.
+    random_state : int, Generator or RandomState, optional
+        Only for inhibition, and for a dispersion over periods of several steps. Their forecasts
+        are simulated, and their far tails are approximate.
+
+    Returns
+    -------
+    DataFrame
+        One row for each period and node, with columns ``start, node, count, expected, p_value,
+        significant``, and then ``sequence`` if `X` has them. P-values are two-sided, and adjusted
+        for the number of rows. They are NaN where a node was not observed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> model = HawkesMLE.from_params([1.0, 1.0], [[0.2, 0], [0, 0.2]], decay=5.0)
+    >>> X = model.sample(500, random_state=0)
+    >>> X = X[(X[:, 1] == 0) | (X[:, 0] < 450)]  # node 1 falls silent
+    >>> table = find_anomalies(model, X, 50, start_time=0, end_time=500)
+    >>> table.loc[table.significant, ["start", "node", "count"]].to_numpy()
+    array([[450.,   1.,   0.]])
+    """
+    if not isinstance(model, HawkesMLE):
+        raise TypeError(
+            f"model must be a HawkesMLE, not a {type(model).__name__}. Of a search pass "
+            "best_estimator_, and of a pipeline its last step with the transformed events."
+        )
+    fitted, eps, rng = model._checked(), 1 - check_level("level", level), make_rng(random_state)
+    periods = read_periods(fitted, X, every, start_time, end_time)
+    n_tails = 2 * sum(len(nodes) * len(np.unique(each.period)) for nodes, each in periods.groups)
+    if eps / n_tails < _LEAST_TAIL:
+        raise ValueError(
+            f"level={level!r} over {n_tails // 2:,} rows needs tails below {_LEAST_TAIL:g}, which "
+            "are lost to rounding. Lower level, or lengthen every."
+        )
+    expected, tails = _judge(Allowance(fitted), periods, eps / n_tails, rng)
+    p_values = np.minimum(n_tails * np.maximum(tails, _LEAST_TAIL), 1.0).ravel()
+    n_periods, n_nodes = periods.counts.shape
+    table = pd.DataFrame(
+        {
+            "start": _restore(fitted.schema.clock, periods.start).repeat(n_nodes),
+            "node": np.tile(fitted.schema.nodes, n_periods),
+            "count": periods.counts.ravel(),
+            "expected": expected.ravel(),
+            "p_value": p_values,
+            "significant": p_values <= eps,
+        }
+    )
+    if periods.sequence_labels is not None:
+        table["sequence"] = periods.sequence_labels[periods.sequence].repeat(n_nodes)
+    return table
+
+
+def _judge(
+    allowance: Allowance, periods: Periods, bar: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """(periods, D): the expected counts, and the smaller tail of each count."""
+    network, events, step = (
+        allowance.network,
+        periods.events,
+        allowance.network.design.timeline.step,
+    )
+    expected, tails = np.zeros(periods.counts.shape), np.full(periods.counts.shape, np.nan)
+    inhibits = bool((network.theta < 0).any())
+    dispersed = network.dispersion is not None and bool(network.dispersion.any())
+    for nodes, stretches in periods.groups:
+        outlook = Outlook(network, events)
+        for rows, batch in stretches.batches(_BATCH_CELLS // N_CELLS // network.design.n_columns):
+            cells, leverage = np.ix_(rows, nodes), allowance.leverage(events, batch, nodes)
+            counts, (means, smaller) = periods.counts[cells], np.zeros((2, *leverage.shape))
+            if not inhibits:
+                forecasts = Forecasts(network, outlook, batch)
+                means = forecasts.expected[:, nodes]
+                for place, own in enumerate(moderated(counts, means, leverage).T):
+                    smaller[:, place] = np.minimum(*forecasts.tails(nodes[place], own))
+            long = np.bincount(batch.period, batch.spans.lengths) > 1.5 * step
+            for k in np.flatnonzero(inhibits | (dispersed & long)):
+                parts = batch.take(slice(*batch.period.searchsorted([k, k + 1])))
+                drawn, smaller[k] = judge_period(
+                    network, events, parts, nodes, counts[k], leverage[k], bar, rng
+                )
+                means[k] = drawn if inhibits else means[k]
+            expected[cells], tails[cells] = means, smaller
+    return expected, tails
+
+
+def _restore(clock: Clock, starts: Floats) -> pd.Index:
+    """The user's times, without the noise that the way back from the origin leaves."""
+    times, farthest = pd.Index(clock.restore(starts)), np.abs(starts).max()
+    if times.dtype.kind == "f":
+        size = max(farthest, abs(clock.origin), np.abs(times).max(), 1e-280)
+        return pd.Index(np.round(times.to_numpy(), 14 - int(np.ceil(np.log10(size)))))
+    if times.dtype.kind in "Mm" and np.spacing(farthest) > 1e-10:
+        zone = getattr(times, "tz", None)
+        return times.tz_convert("UTC").round("us").tz_convert(zone) if zone else times.round("us")
+    return times
