@@ -6,8 +6,8 @@ what a cascade adds to the count before the stretch ends. For an event on node `
 
     G_j = (z if j is counted, else 1) * E exp(w * sum over its children's means of (G - 1)).
 
-`G` depends only on the time that is left. That is cut into cells, numbered back from the end, within
-which events are taken to be spread evenly.
+`G` depends only on the time that is left. That is cut into cells, numbered back from the end,
+within which events are taken to be spread evenly.
 """
 
 import numpy as np
@@ -52,7 +52,7 @@ class Cascades:
         else:
             matrices = np.zeros((self.n_cells, n_nodes, n_nodes))
             by_cell = masses[links.profile_of].T * links.weights
-            np.add.at(matrices, (slice(None), links.targets, links.sources), by_cell)
+            np.add.at(matrices.transpose(1, 2, 0), (links.targets, links.sources), by_cell.T)
             masses = np.eye(self.n_cells)
         self._by_route, self._matrices = masses, matrices
         self._at_once = np.tensordot(masses[:, 0], matrices, 1)

@@ -75,7 +75,8 @@ def read_periods(fitted: Fitted, X: Any, every: Any, start_time: Any, end_time: 
     start = round_up(windows.start[sequence] + rank * length, step)
     cuts = Events(start, sequence, sequence).take(start < windows.end[sequence])
 
-    counts, groups = np.zeros((len(cuts.times), n_nodes), dtype=np.int64), []
+    counts = np.zeros((len(cuts.times), n_nodes), dtype=np.int64)
+    groups: list[tuple[Ints, Stretches]] = []
     group_of = np.array([recording.group_of(node) for node in range(n_nodes)])
     for nodes in (np.flatnonzero(group_of == group) for group in np.unique(group_of)):
         if len((stretches := _stretches(recording.of(nodes[0]), cuts)).period):

@@ -12,6 +12,9 @@ from .._model.scores import least_intensity
 from .._model.state import Fitted
 from .._support.typing import Floats
 
+# Inhibition takes the intensity to 0, and one event there would outweigh all others.
+_LEAST_UNINHIBITED = 0.2
+
 
 class Scales(NamedTuple):
     """Of each parameter's score in the fitted events. Exposure is the integral of its feature."""
@@ -72,11 +75,13 @@ def _scores(fitted: Fitted, recording: Recording, size: int) -> Iterator[_Scores
     sequences = Clusters(Events(np.full(len(last), np.inf), last, last), True, size, 0.0)
     thetas = {node: row[design.free_columns(node)] for node, row in enumerate(fitted.theta)}
     parts = parts_at(design, recording, sequences, thetas, fitted.network.dispersion)
-    for node, (row, first, exposures, costs, _) in enumerate(parts):
+    for node, (row, first, _, exposures, _) in enumerate(parts):
         rates = np.maximum(row.offset + row.features @ thetas[node], least[node])
+        uninhibited = row.offset + row.features @ thetas[node].clip(min=0)
+        rates = np.maximum(rates, _LEAST_UNINHIBITED * uninhibited)
         spread = np.sqrt(1 + row.dispersion * rates)[:, None]
         jumps = row.features / rates[:, None] / spread
-        totals, filled = -costs, np.flatnonzero(np.diff(first))
+        totals, filled = -exposures, np.flatnonzero(np.diff(first))
         totals[filled] += np.add.reduceat(jumps / spread, first[filled])
         yield _Scores(totals, exposures, jumps)
 

@@ -81,8 +81,8 @@ def split_sequences(
             raise ValueError(f"{name} has no entry for sequence(s) {missing}.")
         for table, place in zip(tables, places, strict=True):
             table.attrs[name] = times[place]
-    name = None if source.names is None else source.names[position]
-    return pd.Series(tables, pd.Index(everyone, name=name, tupleize_cols=False), dtype=object)
+    title = None if source.names is None else source.names[position]
+    return pd.Series(tables, pd.Index(everyone, name=title, tupleize_cols=False), dtype=object)
 
 
 def join(X: Any, sequence_col: Any, start_time: Any, end_time: Any) -> Joined:

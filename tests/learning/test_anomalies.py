@@ -107,7 +107,9 @@ def test_single_dispersed_steps_are_negative_binomial():
 def test_a_storm_does_not_explain_itself_and_silence_is_seen():
     X = simulate_hawkes([0.4, 0.2], COEF, 2.0, end_time=6000, random_state=0)
     model = HawkesMLE(2.0).fit(X[X[:, 0] < 3000], start_time=0, end_time=3000)
-    storm = simulate_hawkes([1.6, 0], COEF, 2.0, end_time=50, random_state=1) + np.array([4000, 0])
+    storm = simulate_hawkes([1.6, 0.8], COEF, 2.0, end_time=50, random_state=1) + np.array(
+        [4000, 0]
+    )
     later = np.vstack([X[(X[:, 0] >= 3000) & ((X[:, 1] == 0) | (X[:, 0] < 5950))], storm])
     before = later.copy()
     table = find_anomalies(model, later, 50, start_time=3000, end_time=6000)

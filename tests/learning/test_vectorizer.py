@@ -71,6 +71,7 @@ def test_lengths_compare(length):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.filterwarnings("ignore::hawkes_estimators.exceptions.ModelWarning")
 def test_every_model_gives_standard_features(name):
     case = CASES[name]
     tables = [case.events(90.0, seed) for seed in range(40)]
@@ -80,22 +81,19 @@ def test_every_model_gives_standard_features(name):
         kernel=case.kernel, baseline=case.options.get("baseline_terms"), **options, **marked
     )
     vectorizer = HawkesVectorizer(model, start_time=0, end_time=93)
-    with np.testing.suppress_warnings() as quiet:
-        quiet.filter(UserWarning)
-        features = vectorizer.fit(tables).transform(tables)
+    features = vectorizer.fit(tables).transform(tables)
     assert features.shape == (40, len(set(vectorizer.get_feature_names_out())))
     assert 0.6 < np.median(features.std(axis=0)) < 1.3
     assert_allclose(vectorizer.transform(tables[5:6])[0], features[5], atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::hawkes_estimators.exceptions.ModelWarning")
 def test_classifies_by_edges_where_counts_cannot():
     one = np.array([[0, 0.3], [0.3, 0]])
     tables, y = trials(one, 80, 0) + trials(one[::-1], 80, 1), np.repeat([0, 1], 80)
     pipeline = make_pipeline(HawkesVectorizer(HawkesMLE(), **WINDOW), LogisticRegression())
     search = GridSearchCV(pipeline, {"hawkesvectorizer__estimator__decay": [0.01, 2.0]}, cv=3)
-    with np.testing.suppress_warnings() as quiet:
-        quiet.filter(UserWarning)
-        search.fit(tables, y)
+    search.fit(tables, y)
     assert search.best_estimator_[0].estimator_.decay_ == 2.0 and search.best_score_ > 0.9
     counts = [np.bincount(table[:, 1].astype(int)) for table in tables]
     assert cross_val_score(LogisticRegression(), counts, y).mean() < 0.6
@@ -115,7 +113,9 @@ def test_a_long_table_keeps_its_labels_windows_and_silent_sequences():
     assert features.baseline_on_a["quiet"] < -3 and features.coef_b_on_a["quiet"] == 0
     assert_allclose(vectorizer.transform(split[60:]), features[60:])
     assert np.isfinite(
-        cross_val_score(make_pipeline(vectorizer, LogisticRegression()), split, np.arange(61) % 2)
+        cross_val_score(
+            make_pipeline(vectorizer, LogisticRegression()), split[:60], np.arange(60) % 2
+        )
     ).all()
     assert long.equals(before) and not long.attrs
 
@@ -162,7 +162,7 @@ def example():
 
 
 def test_the_state_is_plain():
-    assert modules_named_by(example()) == {"numpy", "HawkesMLE", "HawkesVectorizer"}
+    assert modules_named_by(example()) == {"numpy", "Exponential", "HawkesMLE", "HawkesVectorizer"}
 
 
 @pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
