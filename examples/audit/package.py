@@ -96,7 +96,7 @@ def _arguments(case: Case, view: View) -> dict[str, Any]:
     if fitting.known_baseline:
         arguments["baseline"] = truth.rates[view.order, 0] / factor
     elif truth.terms[-1] is not CONSTANT:
-        arguments["baseline"] = [_term(term, factor) for term in truth.terms]
+        arguments["baseline"] = [as_term(term, factor) for term in truth.terms]
     if fitting.mask is not None:
         arguments["mask"] = view.pairs(fitting.mask)
     if case.recording.marks:
@@ -132,19 +132,21 @@ def _kernel_arguments(case: Case, view: View) -> dict[str, Any]:
         breaks = [each.values[0] for each in plain] + [sum(plain[-1].values)]
         return {"kernel": kernels.Histogram(breaks)}
     if len(plain) > 1:
-        return {"kernel": [_kernel(each) for each in plain]}
+        return {"kernel": [as_kernel(each) for each in plain]}
     return (
-        {"decay": first.values[0]} if first.family == "exponential" else {"kernel": _kernel(first)}
+        {"decay": first.values[0]}
+        if first.family == "exponential"
+        else {"kernel": as_kernel(first)}
     )
 
 
-def _kernel(kernel: Kernel) -> Any:
+def as_kernel(kernel: Kernel) -> Any:
     if kernel.family in OWN_CLASSES:
         return OWN_CLASSES[kernel.family](*kernel.values)
     return kernels.Distribution(DISTRIBUTIONS[kernel.family](*kernel.values))
 
 
-def _term(term: Term, factor: float) -> PiecewiseBaseline | CovariateBaseline:
+def as_term(term: Term, factor: float) -> PiecewiseBaseline | CovariateBaseline:
     if term is CONSTANT:
         return PiecewiseBaseline(1)
     if term.measured:

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import changes, counts, influenza, robust, shapes
+from . import anomalies, changes, counts, influenza, next_event, robust, sequences, shapes
 from .figures import HEADER, Figure
 from .runs import NoData, Runs
 
@@ -23,6 +23,9 @@ STUDIES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
     "alarms": changes.alarms,
     "new-edge": changes.new_edge,
     "shapes": shapes.coverage,
+    "next-event": next_event.ranges,
+    "classes": sequences.classes,
+    "anomalies": anomalies.flags,
 }
 DEFAULT_DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from ..case import Network
+from ..case import Marks, Network, Term
 from ..lags import Floats, Ints, Kernel
 from ..simulate import simulate
 
@@ -110,4 +110,73 @@ WRONG_MODELS = {
     "each event three times at once": replace(SMALL, repeated=1.0, repeat_lags=(0.0, 0.0)),
     "50 patients whose rates vary by 50%": replace(PATIENTS, rate_spread=0.5),
     "50 patients whose rates vary by 100%": PATIENTS,
+}
+
+
+@dataclass(frozen=True)
+class Known:
+    """A network that the model describes exactly."""
+
+    network: Network
+    marks: Marks | None = None
+
+    def draw(self, rng: Generator, end: float) -> Floats:
+        """Rows of time, node and any mark."""
+        events = simulate(rng, self.network, end, self.marks, most=_MOST_EVENTS)
+        return np.column_stack(events if self.marks else events[:2])
+
+
+def _small(marks: Marks | None = None, **changes: Any) -> Known:
+    return Known(replace(SMALL.network, **changes), marks)
+
+
+_DAY_AND_NIGHT = Term(np.array([0.0, 40.0]), np.eye(2), period=70.0)
+KNOWN = {
+    "one exponential": _small(),
+    "a fast and a slow exponential": Known(
+        WRONG_MODELS["strong edges with a fast and a slow part"].network
+    ),
+    "a gamma kernel": _small(kernels=[Kernel("gamma", (4.0, 4.0))]),
+    "a narrow Gaussian": _small(kernels=[Kernel("gaussian", (1.0, 0.05))]),
+    "a histogram": _small(kernels=[Kernel("bin", (0.0, 2.0))]),
+    "a log-normal kernel": _small(kernels=[Kernel("lognormal", (1.0, 0.5))]),
+    "a power law with marks": _small(
+        Marks(-1.0, 0.5), kernels=[Kernel("power law", (1.5, 0.05))], mark_effect=0.8
+    ),
+    "a periodic baseline": _small(terms=[_DAY_AND_NIGHT], rates=SMALL.network.rates * [1.6, 0.2]),
+    "inhibition": _small(coef=SMALL.network.coef - 0.5 * (SMALL.network.coef == 0)),
+}
+NOISY_STEPS = _small(step=1.0, dispersion=np.array([0.3, 1.0, 0.1]))
+
+
+def with_unit_rates(n_nodes: int, edges: dict[tuple[int, int], float]) -> Network:
+    """Edges are by source and target. The baselines make up each node's rate to 1."""
+    coef = np.zeros((n_nodes, n_nodes, 1))
+    for (source, target), strength in edges.items():
+        coef[target, source] = strength
+    return Network(1 - coef.sum(axis=1), [Kernel("exponential", (5.0,))], coef)
+
+
+def _ring(n_nodes: int, turn: int, strength: float) -> dict[tuple[int, int], float]:
+    return {(node, (node + turn) % n_nodes): strength for node in range(n_nodes)}
+
+
+# The two networks, and the range of the sequences' lengths. Each is short enough to leave doubt.
+CLASSES = {
+    "an edge turned round, 2 nodes": (
+        [with_unit_rates(2, {pair: 0.3}) for pair in ((0, 1), (1, 0))],
+        (20.0, 20.0),
+    ),
+    "a ring turned round, 5 nodes": (
+        [with_unit_rates(5, _ring(5, turn, 0.1)) for turn in (1, -1)],
+        (20.0, 20.0),
+    ),
+    "one edge moved, 5 nodes, lengths 10 to 200": (
+        [with_unit_rates(5, _ring(5, 1, 0.3) | {(0, target): 0.2}) for target in (2, 3)],
+        (10.0, 200.0),
+    ),
+    "one edge moved, 10 nodes": (
+        [with_unit_rates(10, _ring(10, 1, 0.3) | {(0, target): 0.2}) for target in (3, 6)],
+        (100.0, 100.0),
+    ),
 }
