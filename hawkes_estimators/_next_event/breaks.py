@@ -11,7 +11,7 @@ _ROUNDING = 16 * np.finfo(float).eps  # of a time: a jump this near has been rea
 
 
 class Breaks:
-    """`last` is when the baseline ends for good, or infinity if it never does."""
+    """`last` is when the baseline ends for good, and `period` when it repeats; infinity if never."""
 
     def __init__(self, network: Network, events: Events) -> None:
         design, timeline = network.design, network.design.timeline
@@ -21,6 +21,11 @@ class Breaks:
         by_term = zip(timeline.terms, np.split(network.baseline, edges, axis=1), strict=True)
         active = [(term, rates) for term, rates in by_term if rates.any()]
         self._terms = [term for term, _ in active if len(term) > 1]
+        self.period, periods = np.inf, [term.period or np.inf for term in self._terms]
+        if (longest := max(periods, default=np.inf)) < np.inf:
+            parts = longest / np.array([*periods, self._step or longest])
+            if np.allclose(parts, parts.round(), rtol=_ROUNDING, atol=0):
+                self.period = longest
         self.last = -np.inf
         for term, rates in active:
             final = rates[:, -1] if term.values is None else rates @ term.values[-1]

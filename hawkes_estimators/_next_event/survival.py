@@ -85,6 +85,8 @@ class _March:
         # For each quantile, the cell that holds it: its start, length, delta and hazard.
         self._holders = np.zeros((size, len(hazards), 3 + ORDER + 1))
         self._holders[..., 0] = np.inf
+        # The end of the period that is being measured; the hazard, mean and chances at its start.
+        self._lap_end, self._at_lap = np.full(size, np.inf), np.zeros((size, 2 + design.n_nodes))
         self._endless = np.full(size, np.inf)
         if breaks.last < np.inf:
             self._endless = np.maximum(breaks.last - times, design.reach) + self._step
@@ -104,6 +106,7 @@ class _March:
         """Take each row one cell on, or shorten its cell. Return which rows are unfinished."""
         sequences, times, waited = self._sequences[rows], self._times[rows], self._waited[rows]
         room = self._breaks.after(sequences, times, waited)
+        room = np.minimum(room, snap(self._lap_end[rows] - waited, self._step))
         kind, length = self._fit_in(np.minimum(self._length[rows], room))
         covered = np.minimum(length, room)
         lags = np.minimum(self._rules.points[kind] * length[:, None], covered[:, None])
@@ -137,11 +140,36 @@ class _March:
         self._chances[done] += (alive[:, None] * cells.chances)[taken]
         self._hazard[done] = after[taken]
         self._waited[done] = snap(waited + covered, self._step)[taken]
+        if self._breaks.period < np.inf:
+            self._skip_periods(done, np.abs(left[taken, -1]).sum(axis=1) < _NEGLIGIBLE)
 
         hazard, so_far = self._hazard[rows], baseline.sum(axis=1) * self._mean[rows]
         settled = np.exp(-hazard) < _NEGLIGIBLE * np.minimum(so_far, 1.0)
         settled &= hazard >= self._wanted.max(initial=0.0)
         return ~settled & (hazard < _NONE_LEFT) & (self._waited[rows] < self._endless[rows])
+
+    def _skip_periods(self, rows: Ints, faded: np.ndarray) -> None:
+        """Once the history has faded all periods are alike, so their sum is a geometric series."""
+        period, measuring = self._breaks.period, self._lap_end[rows] < np.inf
+        closes = self._waited[rows] >= (1 - _SHORTEST) * self._lap_end[rows]
+        ended, hazard = rows[closes], self._hazard[rows[closes]]
+        gains = self._totals(ended) - self._at_lap[ended]
+        each = np.maximum(gains[:, 0], _NOISE)
+        # Stop short of the period that holds the next quantile.
+        ahead = np.where(self._wanted > hazard[:, None], self._wanted, np.inf)
+        goal = np.minimum(ahead.min(axis=1, initial=np.inf), _NONE_LEFT + 2 * each)
+        laps = np.maximum(np.ceil((goal - hazard) / each) - 1, 0)
+        series = np.exp(-each) * np.expm1(-laps * each) / np.expm1(-each)
+        self._hazard[ended] += laps * each
+        self._mean[ended] += series * gains[:, 1]
+        self._chances[ended] += series[:, None] * gains[:, 2:]
+        self._waited[ended] = snap(self._waited[ended] + laps * period, self._step)
+        opened = rows[closes | (faded & ~measuring)]
+        self._lap_end[opened] = self._waited[opened] + period
+        self._at_lap[opened] = self._totals(opened)
+
+    def _totals(self, rows: Ints) -> Floats:
+        return np.column_stack([self._hazard[rows], self._mean[rows], self._chances[rows]])
 
     def _fit_in(self, room: Floats) -> tuple[Ints, Floats]:
         """The kind and the length of the longest cell that fits, or of the shortest of all."""

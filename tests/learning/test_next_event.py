@@ -181,3 +181,26 @@ def test_other_counts_in_the_same_steps_are_not_the_fitted_ones():
     model = HawkesMLE(**options).fit(count_events(counts), start_time=1, end_time=200)
     rates = model.predict(count_events(np.array([[90], [1]])))
     assert_allclose(rates[-1], model.intercept_ + 90 * model.coef_[0])
+
+
+@pytest.mark.parametrize("rate", [1.0, 1e-2, 1e-4, 1e-7])
+@pytest.mark.parametrize("resolution", [None, 0.25])
+def test_a_wait_of_many_periods_matches_its_geometric_series(rate, resolution):
+    """The first half of each period has all the events, in a ratio of 1 to 3."""
+    model = HawkesMLE.from_params(
+        rate * np.array([[0.25, 0], [0.75, 0]]),
+        [[0, 0.5], [0, 0]],
+        1e3,
+        baseline_terms=PiecewiseBaseline(2, period=2.0),
+        resolution=resolution,
+    )
+    step, levels = resolution or 0.0, np.array([0.5, 0.6, 0.999])
+    mean = 1 + (step / np.expm1(rate * step) if step else 1 / rate) + 1 / np.expm1(rate)
+    assert model.predict_next([[1.0, 0]])["mean"].item() == pytest.approx(mean, rel=1e-6)
+
+    X, childless = [[1.0, 1]], np.exp(-0.5)
+    laps, rest = np.divmod(-np.log1p(-levels) - 0.5, rate)
+    waits = 1 + 2 * laps + (step * (rest / rate // step) if step else rest / rate)
+    assert_allclose(model.predict_next(X, levels).iloc[0, 1:4].astype(float), waits, rtol=1e-5)
+    chances = [[1 - 0.75 * childless, 0.75 * childless]]
+    assert_allclose(model.predict_next_proba(X), chances, atol=1e-6)
