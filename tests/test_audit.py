@@ -15,7 +15,7 @@ from examples.audit.lags import FAMILIES, Kernel
 from examples.audit.options import OPTIONS, choose, tags
 from examples.audit.report import Report
 from examples.audit.targets import __main__ as targets
-from examples.audit.targets import changes, figures, influenza, models, processes, robust
+from examples.audit.targets import anomalies, next_event, sequences, changes, figures, influenza, models, processes, robust
 from examples.audit.trial import Outcome
 from hawkes_estimators import HawkesMLE
 from hawkes_estimators._confidence.wealth import DenseRun
@@ -332,6 +332,38 @@ def test_a_target_is_missed_by_a_fixed_answer(study, shown, few_cases, monkeypat
     )
     status, rows = run_targets(capsys, study)
     assert (status, len(missed(rows))) == (1, len(models.METHODS))
+
+
+def test_waits_that_are_too_short_miss_their_target(monkeypatch, capsys):
+    monkeypatch.setattr(next_event, "KNOWN", {"small": processes.KNOWN["one exponential"]})
+    assert run_targets(capsys, "next-event", n_runs=3)[0] == 0
+    predict = HawkesMLE.predict_next
+
+    def hasty(self, X):
+        return (table := predict(self, X)).assign(**{"95%": 0.7 * table["95%"]})
+
+    monkeypatch.setattr(HawkesMLE, "predict_next", hasty)
+    assert run_targets(capsys, "next-event", n_runs=3)[0] == 1
+
+
+def test_features_that_say_nothing_miss_their_target(monkeypatch, capsys):
+    monkeypatch.setattr(sequences, "CLASSES", dict([next(iter(processes.CLASSES.items()))]))
+    monkeypatch.setattr(sequences, "N_TRAINING", 200)
+    monkeypatch.setattr(sequences, "N_TEST", 200)
+    assert run_targets(capsys, "classes")[1][0][1] == "Yes"
+    monkeypatch.setattr(sequences.HawkesVectorizer, "transform", lambda _, X: np.ones((len(X), 1)))
+    assert run_targets(capsys, "classes")[1][0][1] == "**No**"
+
+
+@pytest.mark.parametrize(("flagged", "n_missed"), [(True, 1), (False, 2)])
+def test_fixed_flags_miss_their_targets(flagged, n_missed, monkeypatch, capsys):
+    monkeypatch.setattr(anomalies, "CASES", {"`small`": anomalies.CASES["`small`"]})
+    assert run_targets(capsys, "anomalies")[0] == 0
+    find = anomalies.find_anomalies
+    monkeypatch.setattr(
+        anomalies, "find_anomalies", lambda *a, **k: find(*a, **k).assign(significant=flagged)
+    )
+    assert len(missed(run_targets(capsys, "anomalies")[1])) == n_missed
 
 
 def test_the_studies_of_public_data_run(data_folder, monkeypatch, capsys):

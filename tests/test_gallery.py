@@ -63,6 +63,25 @@ def finds_only_the_real_change(names):
     assert any('method="robust"' in str(warning.message) for warning in names["caught"])
 
 
+def beats_the_simple_rules(names):
+    accuracy, error = names["accuracy"], names["error"]
+    assert 0.88 < names["inside"].mean() < 0.92
+    assert accuracy["Hawkes"] > accuracy.drop("Hawkes").max() + 0.1
+    assert 0.8 < error["Hawkes"] / error.drop("Hawkes").min() < 1
+
+
+def tells_the_conditions_by_their_edges(names):
+    assert names["accuracy"]["Hawkes features"] > 0.85 and names["accuracy"]["counts"] < 0.6
+    assert names["weights"].index[[0, -1]].tolist() == ["coef_A_on_B", "coef_A_on_C"]
+
+
+def finds_the_storm_and_the_silence(names):
+    assert names["scores"]["storm"] > names["scores"]["calm"]
+    flagged = names["table"].query("significant")
+    found = list(zip(flagged.start - names["today"], flagged.node, strict=True))
+    assert found == [(54, "link"), *((hour, "power") for hour in (120, 126, 132, 138))]
+
+
 CLAIMS = {
     "csv_to_network": finds_the_true_edges(),
     "more_data": narrows,
@@ -73,6 +92,9 @@ CLAIMS = {
     "trials": finds_the_true_edges(list("ABC")),
     "choosing_a_kernel": prefers_the_true_kernel,
     "before_and_after": finds_only_the_real_change,
+    "next_event": beats_the_simple_rules,
+    "classifying_trials": tells_the_conditions_by_their_edges,
+    "finding_a_storm": finds_the_storm_and_the_silence,
 }
 
 

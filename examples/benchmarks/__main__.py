@@ -3,6 +3,6 @@
 import subprocess
 import sys
 
-for name in ("release", "spikes", "allowances", "decay", "costs", "reading", "run", "scale"):
+for name in "release spikes allowances decay costs reading next_event run scale".split():
     print(f"\n## {name}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"examples.benchmarks.{name}"], check=True)

@@ -11,7 +11,7 @@ _ROUNDING = 16 * np.finfo(float).eps  # of a time: a jump this near has been rea
 
 
 class Breaks:
-    """`last` is when the baseline ends for good, and `period` when it repeats; infinity if never."""
+    """The baseline ends for good at `last`, and repeats after `period`; infinity if never."""
 
     def __init__(self, network: Network, events: Events) -> None:
         design, timeline = network.design, network.design.timeline

@@ -1,0 +1,47 @@
+"""What the next event costs for all rows, as a ratio to `predict`, and how that grows.
+
+python -m examples.benchmarks.next_event
+"""
+
+from functools import partial
+from typing import Any
+
+from examples.benchmarks.timing import SCENARIOS, medians
+from hawkes_estimators import HawkesMLE, PiecewiseBaseline
+from hawkes_estimators.kernels import Gamma, PowerLaw
+
+METHODS = ("predict", "predict_next", "predict_next_proba")
+OTHER_MODELS: dict[str, dict[str, Any]] = {
+    "a gamma kernel": {"kernel": Gamma(2.0, 10.0)},
+    "a power law": {"kernel": PowerLaw(1.5, 0.1)},
+    "ten periodic bins": {"decay": 5.0, "baseline": PiecewiseBaseline(10, period=50.0)},
+    "inhibition": {"decay": 5.0, "positive": False},
+}
+
+
+def report(title: str, name: str, options: dict[str, Any], repeats: int) -> None:
+    """On a scenario, and on its first tenth."""
+    scenario = SCENARIOS[name]
+    truth = HawkesMLE.from_params(scenario["baseline"], scenario["coef"], scenario["decay"])
+    model = HawkesMLE(**options).fit(truth.sample(scenario["end_time"], random_state=0))
+    X = truth.sample(scenario["end_time"], random_state=1)
+    runs = {method: partial(getattr(model, method), X) for method in METHODS}
+    runs["tenth"] = partial(model.predict_next, X[: len(X) // 10])
+    medians(runs, 1)  # compiles
+    times = medians(runs, repeats)
+    waits, chances = (times[method] / times["predict"] for method in METHODS[1:])
+    growth = times["predict_next"] / times["tenth"]
+    print(f"| {title} | {len(X):,} | {waits:.1f} | {chances:.1f} | {growth:.1f} |", flush=True)
+
+
+def main() -> None:
+    print("| Model | Rows | `predict_next` | `predict_next_proba` | All rows / a tenth |")
+    print("|---|---|---|---|---|")
+    for name in ("medium", "neural", "wide", "long"):
+        report(f"`{name}`, one exponential", name, {"decay": SCENARIOS[name]["decay"]}, 5)
+    for title, options in OTHER_MODELS.items():
+        report(f"`medium`, {title}", "medium", options, 3)
+
+
+if __name__ == "__main__":
+    main()
