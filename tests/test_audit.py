@@ -15,7 +15,17 @@ from examples.audit.lags import FAMILIES, Kernel
 from examples.audit.options import OPTIONS, choose, tags
 from examples.audit.report import Report
 from examples.audit.targets import __main__ as targets
-from examples.audit.targets import anomalies, next_event, sequences, changes, figures, influenza, models, processes, robust
+from examples.audit.targets import (
+    anomalies,
+    changes,
+    figures,
+    influenza,
+    models,
+    next_event,
+    processes,
+    robust,
+    sequences,
+)
 from examples.audit.trial import Outcome
 from hawkes_estimators import HawkesMLE
 from hawkes_estimators._confidence.wealth import DenseRun

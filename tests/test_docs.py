@@ -9,8 +9,8 @@ import hawkes_estimators
 from examples.sorter_folder import write_phy_folder
 from hawkes_estimators import HawkesMLE, _baseline, _compare, _mle, _vectorizer, simulate_hawkes
 from hawkes_estimators._anomalies import table as anomaly_module
-from hawkes_estimators._sequences import tables as sequence_module
 from hawkes_estimators._jitter import table as jitter_module
+from hawkes_estimators._sequences import tables as sequence_module
 from hawkes_estimators._simulation import known as known_module
 from hawkes_estimators._synapses import table as synapse_module
 
@@ -55,7 +55,18 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "module", [_baseline, _compare, _mle, _vectorizer, anomaly_module, jitter_module, known_module, sequence_module, synapse_module]
+    "module",
+    [
+        _baseline,
+        _compare,
+        _mle,
+        _vectorizer,
+        anomaly_module,
+        jitter_module,
+        known_module,
+        sequence_module,
+        synapse_module,
+    ],
 )
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)

@@ -3,6 +3,16 @@
 import subprocess
 import sys
 
-for name in "release spikes allowances decay costs reading next_event run scale".split():
+for name in [
+    "release",
+    "spikes",
+    "allowances",
+    "decay",
+    "costs",
+    "reading",
+    "next_event",
+    "run",
+    "scale",
+]:
     print(f"\n## {name}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"examples.benchmarks.{name}"], check=True)
