@@ -3,16 +3,8 @@
 import subprocess
 import sys
 
-for name in [
-    "release",
-    "spikes",
-    "allowances",
-    "decay",
-    "costs",
-    "reading",
-    "next_event",
-    "run",
-    "scale",
-]:
+NAMES = "release spikes allowances decay costs reading next_event run scale"
+
+for name in NAMES.split():
     print(f"\n## {name}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"examples.benchmarks.{name}"], check=True)

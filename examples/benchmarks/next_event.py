@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from examples.benchmarks.timing import SCENARIOS, medians
-from hawkes_estimators import HawkesMLE, PiecewiseBaseline
+from hawkes_estimators import HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators.kernels import Gamma, PowerLaw
 
 METHODS = ("predict", "predict_next", "predict_next_proba")
@@ -21,11 +21,9 @@ OTHER_MODELS: dict[str, dict[str, Any]] = {
 
 def report(title: str, name: str, options: dict[str, Any], repeats: int) -> None:
     """On a scenario, and on its first tenth."""
-    scenario = SCENARIOS[name]
-    truth = HawkesMLE.from_params(scenario["baseline"], scenario["coef"], scenario["decay"])
-    model = HawkesMLE(**options).fit(truth.sample(scenario["end_time"], random_state=0))
-    X = truth.sample(scenario["end_time"], random_state=1)
-    runs = {method: partial(getattr(model, method), X) for method in METHODS}
+    past, X = (simulate_hawkes(**SCENARIOS[name], random_state=seed) for seed in (0, 1))
+    model = HawkesMLE(**options).fit(past)
+    runs: dict[str, Any] = {method: partial(getattr(model, method), X) for method in METHODS}
     runs["tenth"] = partial(model.predict_next, X[: len(X) // 10])
     medians(runs, 1)  # compiles
     times = medians(runs, repeats)

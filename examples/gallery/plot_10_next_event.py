@@ -19,7 +19,7 @@ import pandas as pd
 
 from hawkes_estimators import HawkesMLE, simulate_hawkes
 
-truth = [[0, 0, 0], [0.9, 0, 0], [0, 0.9, 0.1]]  # a column acts on a row
+truth = np.array([[0, 0, 0], [0.9, 0, 0], [0, 0.9, 0.1]])  # a column acts on a row
 times, nodes = simulate_hawkes([0.03, 0.005, 0.005], truth, 1.0, end_time=60000, random_state=0).T
 labels = np.array(["power", "link", "service"])
 events = pd.DataFrame({"time": times, "node": labels[nodes.astype(int)]})

@@ -20,7 +20,7 @@ import pandas as pd
 from hawkes_estimators import HawkesMLE, find_anomalies, plot, simulate_hawkes
 
 rng = np.random.default_rng(0)
-truth = [[0, 0, 0], [0.6, 0, 0], [0, 0.4, 0.5]]  # a column acts on a row
+truth = np.array([[0, 0, 0], [0.6, 0, 0], [0, 0.4, 0.5]])  # a column acts on a row
 times, nodes = simulate_hawkes([6, 1, 1], truth, 20.0, end_time=37 * 24, random_state=rng).T
 labels = np.array(["power", "link", "service"])
 events = pd.DataFrame({"time": times, "node": labels[nodes.astype(int)]})
