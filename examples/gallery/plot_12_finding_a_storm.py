@@ -37,7 +37,7 @@ model = HawkesMLE().fit(month, start_time=0, end_time=today)
 # The score does not show them
 # ----------------------------
 # It is tempting to look for a low log-likelihood. But an event in a busy time has a high intensity,
-# so per event the storm scores better than the same hours without it.
+# so per event the storm scores no worse than the same hours without it.
 
 scores = {
     name: model.score(table[table.time.between(today + 54, today + 60)])
