@@ -59,4 +59,4 @@ plot.anomalies(table)
 # %%
 # The storm and the four silent periods stand out. Other counts stray from their forecasts too, most
 # of all those of the bursty service alarms, but no further than the model allows. Real alarms are
-# seldom so well described; :doc:`../learning` says what happens on them.
+# seldom so well described; :doc:`../anomalies` says what happens on them.
