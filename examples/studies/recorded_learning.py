@@ -22,10 +22,12 @@ from sklearn.preprocessing import StandardScaler
 from hawkes_estimators import HawkesMLE, HawkesVectorizer, find_anomalies, split_sequences
 
 FITTED_SHARE = 0.7
+NOISY_HOURS = {"resolution": 3600, "dispersion": "auto"}
 # The file, the estimator's arguments, and the length of a period in seconds.
 STREAMS: dict[str, tuple[str, dict[str, Any], int]] = {
     "Wireless alarms": ("alarms/events.csv", {"resolution": 1}, 3600),
     "Microwave alarms": ("alarms-24v/events.csv.gz", {"resolution": 1}, 3600),
+    "The same, as hourly counts": ("alarms-24v/events.csv.gz", NOISY_HOURS, 3600),
     "Hippocampus": ("hippocampus/events.csv", {}, 20),
     "One retinal pair": ("retina/events.csv.gz", {}, 10),
 }
@@ -37,6 +39,8 @@ def stream(folder: Path, file: str, options: dict[str, Any], every: int) -> dict
     if "pair" in events:
         events = events[events.pair == events.pair.min()]
     events = events[["time", "node"]]
+    if step := options.get("resolution"):
+        events = events.assign(time=events.time // step * step)
     is_past = events.time <= events.time.quantile(FITTED_SHARE)
     past = events[is_past]
     future = events[~is_past & events.node.isin(past.node)]
