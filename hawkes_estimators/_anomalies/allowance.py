@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from .._events.recording import Events
 from .._features.network import Network
@@ -11,11 +12,17 @@ from .._fit.negative_binomial import rows_at
 from .._model.state import Fitted
 from .._support.typing import Floats, Ints
 from .._support.warn import warn_of_model
+from .burstier import burstier_networks, burstier_rows
 from .periods import Stretches
+
+_NO_LEVERAGE = 1e-5  # any less is lost to rounding, and moves no count that matters
 
 
 class Allowance:
-    """`network` is the fitted one, with no estimated baseline below half an event in its time."""
+    """`network` is the fitted one, with no estimated baseline below half an event in its time.
+
+    `burstier` has a network for each of `DISTANCES`, or none if the parameters were given.
+    """
 
     def __init__(self, fitted: Fitted) -> None:
         design, theta = fitted.design, fitted.theta.copy()
@@ -23,24 +30,31 @@ class Allowance:
         self._errors: dict[int, tuple[Ints, Floats]] = {}  # columns, and their covariance
         thetas = {node: row[design.free_columns(node)] for node, row in enumerate(fitted.theta)}
         rows = rows_at(design, fitted.recording, thetas) if fitted.has_events else []
-        unseen = False
+        self.network: Network = replace(fitted.network, theta=theta)
+        unseen, burstier = False, []
         for node, row in enumerate(rows):
             exposure, used = fitted.recording.of(node).exposure, thetas[node] != 0
             self._typical[node, row.columns] = row.integrals / (exposure or np.inf)
             times = row.integrals[: design.n_baseline]
             unseen |= not times.all()
-            least = 0.5 / np.where(times > 0, times, fitted.recording.exposure)
-            theta[node, : len(times)] = np.maximum(theta[node, : len(times)], least)
-            matrix = information(row, thetas[node])[np.ix_(used, used)]
+            times = np.where(times > 0, times, fitted.recording.exposure)
+            theta[node, : len(times)] = np.maximum(theta[node, : len(times)], 0.5 / times)
+            matrix = information(row, thetas[node])
+            # A baseline of 0 has an error too: that of the half event which it was given.
+            raised = np.flatnonzero(~used[: len(times)])
+            matrix[raised], matrix[:, raised] = 0.0, 0.0
+            matrix[raised, raised], used[raised] = 2 * times[raised] ** 2, True
+            matrix = matrix[np.ix_(used, used)]
             scale = np.sqrt(np.outer(*[matrix.diagonal().clip(min=1e-300)] * 2))
             covariance = np.linalg.pinv(matrix / scale, 1e-10, hermitian=True) / scale
             self._errors[node] = row.columns[used], covariance
+            burstier.append(burstier_rows(self.network, node, row, thetas[node]))
+        self.burstier = burstier_networks(fitted, np.stack(burstier, axis=1)) if burstier else []
         if unseen:
             warn_of_model(
                 "Some nodes or terms of the baseline were never observed at fit. Their rate is "
                 "taken to be near 0, so any events there may be flagged. Fit a longer recording."
             )
-        self.network: Network = replace(fitted.network, theta=theta)
 
     def leverage(self, events: Events, stretches: Stretches, nodes: Ints) -> Floats:
         """(periods, nodes): the variance that the fit adds to a count, as a share of its own.
@@ -76,7 +90,17 @@ class Allowance:
 def moderated(counts: Ints, means: Floats, leverage: Floats) -> Ints:
     """The counts that would be as surprising if the parameters were known.
 
-    Square roots of counts have about the same spread on both sides of their mean.
+    Each has the same deviance from its mean as the real count has from the fit, whose evidence is
+    that of a count of `means / leverage`.
     """
-    roots = np.sqrt(means) + (np.sqrt(counts) - np.sqrt(means)) / np.sqrt(1 + leverage)
-    return np.rint(roots**2).astype(np.int64)
+    moved = (leverage > _NO_LEVERAGE) & (means > 0)
+    ratio, share = counts[moved] / means[moved], leverage[moved]
+    pooled = (1 + share * ratio) / (1 + share)
+    half_deviance = special.xlogy(ratio, ratio / pooled) - np.log(pooled) / share
+    # The root of `x log x - x + 1` on the count's side of 1; its two branches meet at -1 / e.
+    argument = np.maximum((half_deviance - 1) / np.e, np.nextafter(-1 / np.e, 0))
+    roots = np.exp(1 + special.lambertw(argument, np.where(ratio < 1, -1, 0)).real)
+    moderate = counts.copy()
+    roots = np.clip(roots, np.minimum(ratio, 1), np.maximum(ratio, 1))
+    moderate[moved] = np.rint(means[moved] * roots)
+    return moderate

@@ -32,19 +32,21 @@ class Forecasts:
             self._parts.append((cascades, seeds))
             self.expected += seeds @ cascades.means.reshape(-1, n_nodes)
 
-    def tails(self, node: int, counts: Ints) -> tuple[Floats, Floats]:
+    def tails(self, node: int, periods: Ints, counts: Ints) -> tuple[Floats, Floats]:
         """The chance of at most, and at least, each count. With a dispersion, of single steps."""
-        means, dispersion = self.expected[:, node], self._network.dispersion
+        means, dispersion = self.expected[periods, node], self._network.dispersion
         if dispersion is None or not dispersion.any():
-            return inversion.tails(partial(self._log_transform, node), counts, means)
+            return inversion.tails(partial(self._log_transform, node, periods), counts, means)
         phi = dispersion[node]
         law = stats.nbinom(1 / phi, 1 / (1 + phi * means)) if phi else stats.poisson(means)
         return law.cdf(counts), law.sf(counts - 1)
 
-    def _log_transform(self, node: int, rows: Ints, less_one: Complexes) -> Complexes:
+    def _log_transform(
+        self, node: int, periods: Ints, rows: Ints, less_one: Complexes
+    ) -> Complexes:
         total = np.zeros((len(rows), len(less_one)), dtype=complex)
         for cascades, seeds in self._parts:
-            if (own := seeds[rows]).any():
+            if (own := seeds[periods[rows]]).any():
                 values = cascades.transform(node, less_one).reshape(-1, len(less_one))
                 total += (own @ values.view(float)).view(complex)
         return total

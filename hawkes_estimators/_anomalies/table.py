@@ -3,20 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from .._features.outlook import Outlook
 from .._input.times import Clock
 from .._mle import HawkesMLE
+from .._model.state import Fitted
 from .._simulation.known import make_rng
 from .._support.checks import check_level
-from .._support.typing import Duration, EventTable, Floats, Seed, WindowEdge
-from .allowance import Allowance, moderated
-from .cascades import N_CELLS
-from .computed import Forecasts
-from .periods import Periods, read_periods
-from .simulated import judge_period
-
-_LEAST_TAIL = 1e-11  # smaller ones are lost to rounding
-_BATCH_CELLS = 2**22  # periods at a time, times their cells and the features
+from .._support.typing import Bools, Duration, EventTable, Floats, Seed, WindowEdge
+from .._support.warn import warn_of_data
+from .allowance import Allowance
+from .judge import LEAST_TAIL, judge
+from .periods import read_periods
 
 
 def find_anomalies(
@@ -57,7 +53,8 @@ def find_anomalies(
     DataFrame
         One row for each period and node, with columns ``start, node, count, expected, p_value,
         significant``, and then ``sequence`` if `X` has them. P-values are two-sided, and adjusted
-        for the number of rows. They are NaN where a node was not observed.
+        for the number of rows. They are NaN where a node was not observed, or just after a hole
+        that leaves its forecast in doubt.
 
     Examples
     --------
@@ -76,14 +73,14 @@ def find_anomalies(
         )
     fitted, eps, rng = model._checked(), 1 - check_level("level", level), make_rng(random_state)
     periods = read_periods(fitted, X, every, start_time, end_time)
-    n_tails = 2 * sum(len(nodes) * len(np.unique(each.period)) for nodes, each in periods.groups)
-    if eps / n_tails < _LEAST_TAIL:
+    n_tails = periods.n_tails
+    if eps / n_tails < LEAST_TAIL:
         raise ValueError(
-            f"level={level!r} over {n_tails // 2:,} rows needs tails below {_LEAST_TAIL:g}, which "
+            f"level={level!r} over {n_tails // 2:,} rows needs tails below {LEAST_TAIL:g}, which "
             "are lost to rounding. Lower level, or lengthen every."
         )
-    expected, tails = _judge(Allowance(fitted), periods, eps / n_tails, rng)
-    p_values = np.minimum(n_tails * np.maximum(tails, _LEAST_TAIL), 1.0).ravel()
+    expected, tails, lacking = judge(Allowance(fitted), periods, eps, rng)
+    p_values = np.minimum(n_tails * tails, 1.0).ravel()
     n_periods, n_nodes = periods.counts.shape
     table = pd.DataFrame(
         {
@@ -97,40 +94,19 @@ def find_anomalies(
     )
     if periods.sequence_labels is not None:
         table["sequence"] = periods.sequence_labels[periods.sequence].repeat(n_nodes)
+    table.attrs["every"] = periods.length
+    _warn_of_lacking(fitted, table, lacking)
     return table
 
 
-def _judge(
-    allowance: Allowance, periods: Periods, bar: float, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """(periods, D): the expected counts, and the smaller tail of each count."""
-    network, events, step = (
-        allowance.network,
-        periods.events,
-        allowance.network.design.timeline.step,
-    )
-    expected, tails = np.zeros(periods.counts.shape), np.full(periods.counts.shape, np.nan)
-    inhibits = bool((network.theta < 0).any())
-    dispersed = network.dispersion is not None and bool(network.dispersion.any())
-    for nodes, stretches in periods.groups:
-        outlook = Outlook(network, events)
-        for rows, batch in stretches.batches(_BATCH_CELLS // N_CELLS // network.design.n_columns):
-            cells, leverage = np.ix_(rows, nodes), allowance.leverage(events, batch, nodes)
-            counts, (means, smaller) = periods.counts[cells], np.zeros((2, *leverage.shape))
-            if not inhibits:
-                forecasts = Forecasts(network, outlook, batch)
-                means = forecasts.expected[:, nodes]
-                for place, own in enumerate(moderated(counts, means, leverage).T):
-                    smaller[:, place] = np.minimum(*forecasts.tails(nodes[place], own))
-            long = np.bincount(batch.period, batch.spans.lengths) > 1.5 * step
-            for k in np.flatnonzero(inhibits | (dispersed & long)):
-                parts = batch.take(slice(*batch.period.searchsorted([k, k + 1])))
-                drawn, smaller[k] = judge_period(
-                    network, events, parts, nodes, counts[k], leverage[k], bar, rng
-                )
-                means[k] = drawn if inhibits else means[k]
-            expected[cells], tails[cells] = means, smaller
-    return expected, tails
+def _warn_of_lacking(fitted: Fitted, table: pd.DataFrame, lacking: Bools) -> None:
+    if lacking.any():
+        warn_of_data(
+            f"{lacking.sum():,} row(s), from {table.start[lacking.ravel()].min()}, are not judged "
+            f"and have no p-value: node(s) {fitted.schema.name_nodes(lacking.any(axis=0))} depend "
+            "there on events that were not recorded, in a hole or since the fit. Pass any earlier "
+            "rows that you have; a longer period also depends less on its history."
+        )
 
 
 def _restore(clock: Clock, starts: Floats) -> pd.Index:
