@@ -1,6 +1,6 @@
 """The transformer of whole sequences."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any, Self
 
 import numpy as np
@@ -30,7 +30,7 @@ class HawkesVectorizer(Stored, TransformerMixin, BaseEstimator):
     start_time, end_time : time, optional
         The window of every sequence, as in :meth:`HawkesMLE.fit`. A data frame may carry its own,
         in ``attrs["start_time"]`` and ``attrs["end_time"]``, as those of :func:`split_sequences`
-        do. By default a sequence runs from its first event to its last.
+        do, and that comes first. By default a sequence runs from its first event to its last.
 
     Attributes
     ----------
@@ -60,7 +60,7 @@ class HawkesVectorizer(Stored, TransformerMixin, BaseEstimator):
         self.start_time = start_time
         self.end_time = end_time
 
-    def fit(self, X: Iterable[EventTable], y: object = None) -> Self:
+    def fit(self, X: Collection[EventTable], y: object = None) -> Self:
         """Fit one network to all sequences. If this fails, the transformer stays as it was.
 
         Parameters
@@ -89,7 +89,7 @@ class HawkesVectorizer(Stored, TransformerMixin, BaseEstimator):
         self.estimator_, self._scales, self._sequence_col = model, scales._asdict(), reading[0]
         return self
 
-    def transform(self, X: Iterable[EventTable]) -> Floats:
+    def transform(self, X: Collection[EventTable]) -> Floats:
         """Describe each sequence by how it departs from the fitted network.
 
         Parameters

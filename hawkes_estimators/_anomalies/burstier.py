@@ -37,7 +37,7 @@ def burstier_rows(network: Network, node: int, row: Row, theta: Floats) -> Float
     if not len(gains):  # as for its baseline, a silent node is given half an event
         gains, weights = np.array([-1.0]), np.array([0.5])
     # The likelihood has a slope at a bound of 0. That of a clipped intensity is left out.
-    slope = max(row.integrals @ change - weights @ gains, 0.0) if design.positive else 0.0
+    slope = max(float(row.integrals @ change - weights @ gains), 0.0) if design.positive else 0.0
 
     def excess(share: float, distance: float) -> float:
         steps = share * gains

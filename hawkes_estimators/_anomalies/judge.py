@@ -69,7 +69,7 @@ class _Counts:
         lengths = np.bincount(stretches.period, stretches.spans.lengths)
         drawn = inhibits | (dispersed & (lengths > 1.5 * network.design.timeline.step))
         if not inhibits:
-            periods, chosen = stretches.take(wanted.any(axis=1)[stretches.period]).renumbered()
+            periods, chosen = stretches.take(wanted[stretches.period].any(axis=1)).renumbered()
             forecasts = Forecasts(network, Outlook(network, events), chosen)
             means[periods] = forecasts.expected[:, nodes]
             own, computed = moderated(counts, means, leverage), wanted & ~drawn[:, None]

@@ -66,6 +66,8 @@ def frame(
     twin = np.full(len(starts), -1)
     if fitted.has_events and not apart:
         twin, rows = _carry_on(fitted, table, rows, windows)
+        if not any(isinstance(each, Mapping | pd.Series) for each in (start_time, end_time)):
+            _warn_of_absent(fitted, table, twin, windows)
     return Framed(table, rows, windows, twin, ~np.isnan(ends))
 
 
@@ -209,6 +211,19 @@ def _warn_of_long_silences(fitted: Fitted, recording: Recording) -> None:
             f"The window holds a silence of {fitted.schema.clock.show_duration(longest)}, which is "
             "longer than max_gap. It is charged, since a window is taken to have been watched. If "
             "it was not, score the stretches on either side, and add them."
+        )
+
+
+def _warn_of_absent(fitted: Fitted, table: Table, twin: Ints, windows: Windows) -> None:
+    """A device that has fallen silent has no rows, and so would go unnoticed."""
+    labels, goes_on = fitted.sequence_labels, (twin >= 0) & (windows.end > fitted.windows.end[twin])
+    if labels is None or not goes_on.any():
+        return
+    if len(absent := np.setdiff1d(np.arange(len(labels)), fitted_sequences(fitted, table))):
+        warn_of_data(
+            f"The fitted sequence(s) {some(labels[absent].tolist())} have no rows, so they are left "
+            "out, and a silence there goes unnoticed. Give end_time as a dict that names every "
+            "sequence that was watched."
         )
 
 

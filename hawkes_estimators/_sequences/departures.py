@@ -14,6 +14,8 @@ from .._support.typing import Floats
 
 # Inhibition takes the intensity to 0, and one event there would outweigh all others.
 _LEAST_UNINHIBITED = 0.2
+# The most that one event adds to a feature. In sparse data, training may never have seen its like.
+_MOST_FROM_ONE = 2.0
 
 
 class Scales(NamedTuple):
@@ -29,12 +31,13 @@ class _Scores(NamedTuple):
 
     totals: Floats  # (sequences, P)
     exposures: Floats  # (sequences, P)
+    largest: Floats  # (sequences, P): the most that one event adds to the total
     jumps: Floats  # (events, P), over the square root of each event's dispersion
 
 
 def fitted_scales(fitted: Fitted) -> Scales:
     by_node = []
-    for totals, exposures, jumps in _scores(fitted, fitted.recording, len(fitted.windows.start)):
+    for totals, exposures, _, jumps in _scores(fitted, fitted.recording, len(fitted.windows.start)):
         exposure, squares = exposures.sum(axis=0), (jumps**2).sum(axis=0)
         # Where the target never follows the source no event shows the variance, but it has a bound.
         variance = np.maximum(squares, exposure**2 / max(len(jumps), 0.5))
@@ -47,9 +50,10 @@ def departures(fitted: Fitted, recording: Recording, size: int, scales: Scales) 
     """(size, parameters), in standard errors. Where little was due, one event counts about 1."""
     if not recording.exposure:
         return np.zeros((size, len(scales.mean)))
-    by_node = [each[:2] for each in _scores(fitted, recording, size)]
-    totals, exposures = map(np.hstack, zip(*by_node, strict=True))
+    by_node = [each[:3] for each in _scores(fitted, recording, size)]
+    totals, exposures, largest = map(np.hstack, zip(*by_node, strict=True))
     errors = np.maximum(np.sqrt(scales.variance * exposures), scales.jump)
+    errors = np.maximum(errors, largest / _MOST_FROM_ONE)
     return _ratio(totals - scales.mean * exposures, errors)
 
 
@@ -82,8 +86,10 @@ def _scores(fitted: Fitted, recording: Recording, size: int) -> Iterator[_Scores
         spread = np.sqrt(1 + row.dispersion * rates)[:, None]
         jumps = row.features / rates[:, None] / spread
         totals, filled = -exposures, np.flatnonzero(np.diff(first))
-        totals[filled] += np.add.reduceat(jumps / spread, first[filled])
-        yield _Scores(totals, exposures, jumps)
+        added, largest = jumps / spread, np.zeros(totals.shape)
+        totals[filled] += np.add.reduceat(added, first[filled])
+        largest[filled] = np.maximum.reduceat(added, first[filled])
+        yield _Scores(totals, exposures, largest, jumps)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

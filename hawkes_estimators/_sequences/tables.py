@@ -1,6 +1,6 @@
 """Between one long table with a sequence column, and a table for each sequence."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,7 +111,7 @@ def join(X: Any, sequence_col: Any, start_time: Any, end_time: Any) -> Joined:
 
 def _as_list(X: Any) -> list[Any]:
     long = hasattr(X, "columns") or (isinstance(X, np.ndarray) and X.ndim == 2)
-    if long or isinstance(X, Mapping | str) or not isinstance(X, Iterable):
+    if long or isinstance(X, Mapping | str) or not isinstance(X, Collection):
         raise ValueError(
             f"X must be a list of event tables, one a sequence; got a {type(X).__name__}. {_SPLIT}"
         )
@@ -204,6 +204,11 @@ def _edge(tables: list[Any], name: str, common: Any) -> dict[int, Any] | None:
             f'its own as table.attrs["{name}"], or with split_sequences.'
         )
     own = [each.attrs.get(name) if isinstance(each, pd.DataFrame) else None for each in tables]
+    if common is not None and all(time is not None for time in own) and set(own) != {common}:
+        warn_of_data(
+            f'{name}={common!r} is not used, since every table has its own in attrs["{name}"]. '
+            "Give it in one place: to split_sequences, or to the vectorizer."
+        )
     edges = {place: common if time is None else time for place, time in enumerate(own)}
     missing = [place for place, time in edges.items() if time is None]
     if 0 < len(missing) < len(edges):

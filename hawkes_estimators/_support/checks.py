@@ -77,7 +77,10 @@ def check_quantiles(quantiles: Any) -> dict[str, float]:
     levels = check_numbers("quantiles", quantiles).ravel()
     if (levels > 1).any():
         raise ValueError(f"quantiles must lie between 0 and 1; got {quantiles!r}.")
-    return {f"{100 * level:g}%": level for level in levels.tolist()}
+    named = {f"{100 * level:g}%": level for level in levels.tolist()}
+    if len(named) < len(np.unique(levels)):  # six digits do not tell them apart
+        return {f"{100 * level:.15g}%": level for level in levels.tolist()}
+    return named
 
 
 def check_per_node(name: str, value: Any, n_nodes: int) -> Floats:

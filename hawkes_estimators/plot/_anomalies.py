@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("start", "node", "count", "expected", "p_value", "significant")
 _DOUBLINGS = 3  # of the expected count, at which the colours are full
+_ADJACENT = 1.8  # periods, between starts; a grid or a calendar makes some longer than others
 
 
 def anomalies(
@@ -22,7 +23,8 @@ def anomalies(
 ) -> Bunch:
     """Show each node's counts against their forecasts over time, with a mark on each anomaly.
 
-    Colours give ``(count + 1) / (expected + 1)``. Time that was not observed is grey.
+    Colours give ``(count + 1) / (expected + 1)``. What was not judged, or is not in the table, is
+    grey.
 
     Parameters
     ----------
@@ -45,8 +47,8 @@ def anomalies(
     ax = get_axes(ax, (7 + room_for_ticks(names), np.clip(1.6 + 0.2 * len(names), 2.6, 8)))
     from matplotlib.colors import LinearSegmentedColormap
 
-    edges = _edges(ax, starts)
-    ratios = np.full((len(names), len(starts)), np.nan)
+    edges, columns = _edges(ax, starts, table.attrs.get("every"))
+    ratios, period = np.full((len(names), len(edges) - 1), np.nan), columns[period]
     doublings = np.log2((table["count"] + 1) / (table["expected"] + 1))
     ratios[node, period] = doublings.where(table["p_value"].notna())
     shades = LinearSegmentedColormap.from_list("surplus", [BLUE, "white", ORANGE])
@@ -91,17 +93,22 @@ def _one_sequence(table: Any, sequence: Hashable | None) -> pd.DataFrame:
     return table[table["sequence"].isin([sequence])]
 
 
-def _edges(ax: Any, starts: Any) -> np.ndarray:
-    """Of the periods, as the axis counts time. The last is drawn as long as the one before it."""
+def _edges(ax: Any, starts: Any, every: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """Of the periods and the gaps between them, as the axis counts time; and each period's place."""
+    unit = 1.0
     if isinstance(starts, pd.DatetimeIndex):
-        from matplotlib.dates import date2num
+        from matplotlib.dates import SEC_PER_DAY, date2num
 
         label_dates(ax, starts.tz)
         starts = date2num((starts if starts.tz is None else starts.tz_convert(None)).to_numpy())
+        unit = SEC_PER_DAY
     elif isinstance(starts, pd.TimedeltaIndex):
         ax.set_xlabel("time (seconds)")
         starts = starts.total_seconds()
     else:
         ax.set_xlabel("time")
     starts = np.asarray(starts, dtype=float)
-    return np.r_[starts, starts[-1] + (starts[-1] - starts[-2] if len(starts) > 1 else 1.0)]
+    gaps = np.diff(starts, append=np.inf)
+    length = every / unit if every else gaps.min() if len(starts) > 1 else 1.0
+    edges = np.sort(np.r_[starts, starts[gaps > _ADJACENT * length] + length])
+    return edges, edges.searchsorted(starts)

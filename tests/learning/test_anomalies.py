@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from hawkes_estimators import HawkesMLE, find_anomalies, plot, simulate_hawkes
+from hawkes_estimators._anomalies.allowance import moderated
+from hawkes_estimators._anomalies.periods import read_periods
 from hawkes_estimators.exceptions import DataWarning
 from hawkes_estimators.kernels import Histogram
 from tests.learning.models import CASES, COEF
@@ -128,6 +130,9 @@ def test_a_storm_does_not_explain_itself_and_silence_is_seen():
     picture = plot.anomalies(table)
     assert picture.high.get_offsets().tolist() == [[4025, 0], [4025, 1]]
     assert picture.low.get_offsets().tolist() == [[5975, 1]]
+    picture = plot.anomalies(table[table.significant])
+    assert picture.mesh.get_coordinates()[0, :, 0].tolist() == [4000, 4050, 5950, 6000]
+    assert picture.low.get_offsets().tolist() == [[5975, 1]]
     assert find_anomalies(model, [], 100, start_time=3000, end_time=3200).significant.all()
 
 
@@ -143,9 +148,110 @@ def test_the_error_of_a_short_fit_is_no_anomaly():
 def test_a_node_that_was_silent_at_fit_may_have_an_event():
     X = simulate_hawkes(1.0, [[0.3]], 2.0, end_time=400, random_state=0)
     model = HawkesMLE(2.0, nodes=[0, 1]).fit(X[X[:, 0] < 200], start_time=0, end_time=200)
-    later = np.vstack([X, [[210, 1]], [[310 + k, 1] for k in range(9)]])
+    later = np.vstack([X, [[210, 1]], [[300 + k / 5, 1] for k in range(90)]])
     table = find_anomalies(model, later, 20, start_time=200, end_time=400)
     assert table[table.significant][["start", "node"]].to_numpy().tolist() == [[300, 1]]
+
+
+@pytest.mark.parametrize(
+    ("baseline", "coef", "fitted", "every"),
+    [
+        ([1, 0.004, 0.004, 0.004], np.eye(4) / 2, 1000, 100),  # 8 bursty events a node
+        ([0.2], [[0.8]], 100, 25),
+        ([1, 0.002, 0.002], np.zeros((3, 3)), 500, 2000),  # often no event at all
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_bursts_that_a_short_fit_underrates_are_no_anomaly(baseline, coef, fitted, every):
+    flagged, end = 0, fitted + 20 * every
+    for seed in range(25):
+        X = simulate_hawkes(baseline, coef, 5.0, end_time=end, random_state=seed)
+        model = HawkesMLE(5.0, nodes=range(len(coef)))
+        model.fit(X[X[:, 0] < fitted], start_time=0, end_time=fitted)
+        table = find_anomalies(model, X, every, start_time=fitted, end_time=end)
+        flagged += table.significant.any()
+    assert flagged <= 3  # 5% of runs gives more in 3% of tries
+
+
+@given(
+    mean=st.floats(-2, 5).map(lambda x: 10**x),
+    ratio=st.floats(0, 20),
+    leverage=st.floats(-4, 2).map(lambda x: 10**x),
+)
+def test_a_moderated_count_keeps_the_deviance_of_two_samples(mean, ratio, leverage):
+    counts = np.array([round(ratio * mean), mean / leverage])
+    pooled = counts.sum() * np.array([leverage, 1]) / (1 + leverage)
+    (found,) = moderated(counts[:1].astype(int), np.array([mean]), np.array([leverage]))
+    assert min(counts[0], mean) - 0.5 <= found <= max(counts[0], mean) + 0.5
+    ends = max(found - 0.51, 0), found + 0.51
+    deviances = special.kl_div([*ends, np.clip(mean, *ends)], mean)
+    assert deviances.min() <= special.kl_div(counts, pooled).sum() + 1e-9 <= deviances.max() + 2e-9
+
+
+def test_a_fitted_dispersion_is_allowed_its_error():
+    counts = np.random.default_rng(0).negative_binomial(4, 4 / 54, (30, 1))
+    X, options = count_events(np.r_[counts, [[250]]]), {"resolution": 1, "mask": [[False]]}
+    window, past = {"start_time": 0, "end_time": 30}, count_events(counts)
+    fitted = HawkesMLE(1.0, dispersion="auto", **options).fit(past, **window)
+    given = HawkesMLE(1.0, dispersion=fitted.dispersion_, **options).fit(past, **window)
+    unsure, sure = (
+        find_anomalies(model, X, 1, start_time=30, end_time=31).p_value.item()
+        for model in (fitted, given)
+    )
+    assert 3 * sure < unsure < 0.05
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e4])
+@pytest.mark.parametrize("resolution", [None, 5])
+def test_a_forecast_that_lacks_its_history_judges_nothing(unit, resolution):
+    def judged(decay, **options):
+        step = resolution and resolution * unit
+        model = HawkesMLE.from_params(1 / unit, [[0.8]], decay / unit, resolution=step)
+        X = model.sample(2000 * unit, random_state=0)
+        past, later = X[X[:, 0] < 999.9 * unit], X[X[:, 0] >= 1500 * unit]
+        window = {"start_time": 1500 * unit, "end_time": 2000 * unit}
+        model = HawkesMLE(decay / unit, resolution=step, **options)
+        if options:
+            model.fit(X := np.vstack([past, later]), start_time=0, end_time=2000 * unit)
+        else:
+            model.fit(past, start_time=0, end_time=1000 * unit)
+        return find_anomalies(model, X if options else later, 50 * unit, **window)
+
+    for options in {}, {"observed": unit * np.array([[0, 1000], [1500, 2000]])}:
+        with pytest.warns(UserWarning) as caught:
+            table = judged(0.05, **options)
+        assert "are not judged" in str(caught[-1].message)
+        assert table.p_value.isna()[0] and table.p_value[3:].notna().all()
+        assert not table.significant.any()
+    if not resolution:
+        assert judged(5.0).p_value.notna().all()
+
+
+@given(decay=st.floats(-3, 2).map(lambda x: 10**x), hole=st.floats(-2, 1).map(lambda x: 10**x))
+def test_the_missing_input_matches_its_closed_form(decay, hole):
+    observed = {0: [(0, 20), (20 + hole, 99)]}
+    fitted = HawkesMLE.from_params([3, 0], [[0, 0], [0.5, 0]], decay, observed=observed)._fitted
+    periods = read_periods(fitted, [[0.0, 1]], 10, 20 + hole, 30 + hole)
+    found = periods.blind.missing_input(periods.groups[0][1].spans)
+    exact = 1.5 * np.expm1(-decay * hole) * np.expm1(-decay * 10) / decay
+    assert_allclose(found, [[0, exact]], rtol=0.1, atol=0.05 * 1.5 * min(hole, 1 / decay))
+
+
+def test_a_silence_that_max_gap_hides_is_named():
+    X = simulate_hawkes(1.0, [[0.3]], 5.0, end_time=800, random_state=0)
+    model = HawkesMLE(5.0, max_gap=20).fit(X[X[:, 0] < 500], start_time=0, end_time=500)
+    with pytest.warns(DataWarning, match="longer than max_gap"):
+        assert (
+            find_anomalies(model, X, 100, start_time=500, end_time=1000).p_value.isna().sum() == 2
+        )
+
+
+@given(digits=st.integers(1, 4), tenths=st.integers(1, 9), first=st.integers(0, 10**6))
+def test_an_event_on_a_decimal_edge_opens_its_period(digits, tenths, first):
+    times = np.round((first + tenths * np.arange(51)) / 10**digits, digits)
+    model, X = HawkesMLE.from_params(1.0, [[0.0]], 1.0), np.c_[times, np.zeros(51)][:-1]
+    table = find_anomalies(model, X, tenths / 10**digits, start_time=times[0], end_time=times[-1])
+    assert table["count"].tolist() == [1] * 50
 
 
 def test_only_observed_time_is_judged():

@@ -172,6 +172,12 @@ def test_tables_keep_labels_and_rows():
         model.predict_next(frame, quantiles=[5, 95])
 
 
+def test_close_quantiles_keep_their_columns():
+    model, levels = HawkesMLE.from_params(1.0, [[0.0]], 1.0), np.array([0.9999991, 0.9999992])
+    table = model.predict_next([[0.0, 0]], levels)
+    assert_allclose(table[["99.99991%", "99.99992%"]].iloc[0], -np.log1p(-levels))
+
+
 def test_other_counts_in_the_same_steps_are_not_the_fitted_ones():
     rng = np.random.default_rng(0)
     counts = np.ones((200, 1), dtype=int)

@@ -88,6 +88,26 @@ def test_every_model_gives_standard_features(name):
 
 
 @pytest.mark.filterwarnings("ignore::hawkes_estimators.exceptions.ModelWarning")
+@pytest.mark.parametrize(("rate", "decay"), [(0.2, 300), (0.02, 3), (2, 3e4)])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_coincidence_that_training_never_saw_is_no_outlier(rate, decay):
+    ring = 0.3 * np.roll(np.eye(10), 1, axis=0)
+    tables = [simulate_hawkes(rate, ring, decay, end_time=50, random_state=k) for k in range(150)]
+    vectorizer = HawkesVectorizer(HawkesMLE(decay), start_time=0, end_time=50).fit(tables[:50])
+    features = vectorizer.transform(tables[50:])
+    assert np.abs(features).max() < 7 and features.std() < 1.1
+
+
+def test_a_window_that_is_not_used_is_named():
+    X = simulate_hawkes(1.0, COEF, 2.0, end_time=50, n_sequences=4, random_state=0)
+    tables = split_sequences(X, 2, start_time=0, end_time=50)
+    HawkesVectorizer(HawkesMLE(2.0), start_time=0, end_time=50).fit(tables)
+    with pytest.warns(UserWarning, match="start_time=25 is not used"):
+        HawkesVectorizer(HawkesMLE(2.0), start_time=25).fit(tables)
+    with pytest.raises(ValueError, match="got a generator"):
+        HawkesVectorizer().fit_transform(table for table in tables)
+
+
 def test_classifies_by_edges_where_counts_cannot():
     one = np.array([[0, 0.3], [0.3, 0]])
     tables, y = trials(one, 80, 0) + trials(one[::-1], 80, 1), np.repeat([0, 1], 80)

@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from hawkes_estimators import HawkesMLE, simulate_hawkes
+from hawkes_estimators import HawkesMLE, find_anomalies, simulate_hawkes
 from hawkes_estimators.exceptions import DataWarning
 from tests.learning.models import CASES, COEF
 from tests.reference import exponential, log_likelihood, problem
@@ -172,6 +172,17 @@ def test_a_named_sequence_without_rows_is_charged():
         model.score(new[:0], start_time=0, end_time=7)
     with pytest.warns(DataWarning, match="one value a row"):
         model.score(new, start_time=0, end_time={20: 40, 3: 40})
+
+
+def test_a_fitted_sequence_that_falls_silent_is_named():
+    X, window = trials(), {"start_time": 30, "end_time": 40}
+    model = HawkesMLE(2.0).fit(X[X.time < 30], start_time=0, end_time=30)
+    alive = X[X.trial != 3]
+    for call in model.score, lambda *given, **edges: find_anomalies(model, *given, 5, **edges):
+        with pytest.warns(DataWarning, match=r"sequence\(s\) 3 have no rows"):
+            call(alive, **window)
+        call(X, **window)
+        call(alive, start_time=30, end_time=dict.fromkeys(alive.trial, 40))
 
 
 def test_windows_are_routed_through_searches_and_pipelines():
