@@ -12,7 +12,7 @@ from .._fit.negative_binomial import rows_at
 from .._model.state import Fitted
 from .._support.typing import Floats, Ints
 from .._support.warn import warn_of_model
-from .burstier import burstier_networks, burstier_rows
+from .burstier import burstier_paths, burstier_rows
 from .periods import Stretches
 
 _NO_LEVERAGE = 1e-5  # any less is lost to rounding, and moves no count that matters
@@ -21,7 +21,7 @@ _NO_LEVERAGE = 1e-5  # any less is lost to rounding, and moves no count that mat
 class Allowance:
     """`network` is the fitted one, with no estimated baseline below half an event in its time.
 
-    `burstier` has a network for each of `DISTANCES`, or none if the parameters were given.
+    `burstier` has paths of networks, one for each of `DISTANCES`; none if the parameters were given.
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -49,7 +49,7 @@ class Allowance:
             covariance = np.linalg.pinv(matrix / scale, 1e-10, hermitian=True) / scale
             self._errors[node] = row.columns[used], covariance
             burstier.append(burstier_rows(self.network, node, row, thetas[node]))
-        self.burstier = burstier_networks(fitted, np.stack(burstier, axis=1)) if burstier else []
+        self.burstier = burstier_paths(fitted, np.stack(burstier, axis=2)) if burstier else []
         if unseen:
             warn_of_model(
                 "Some nodes or terms of the baseline were never observed at fit. Their rate is "

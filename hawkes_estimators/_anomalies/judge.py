@@ -35,17 +35,11 @@ def judge(
             missing = np.add.reduceat(periods.blind.missing_input(batch.spans)[:, nodes], firsts)
             lacking[cells] = missing > _MATERIAL * np.sqrt(means + 1)
 
-            # A count and a network are as surprising together as the sum of their deviances says.
-            wanted = ~lacking[cells] & (smaller < 1 / periods.n_tails)
-            for distance, network in zip(DISTANCES, allowance.burstier, strict=False):
-                if not (wanted := wanted & (smaller < special.ndtr(-distance))).any():
-                    break
-                left = np.sqrt(max(special.ndtri(bar) ** 2 - distance**2, 0.0))
-                other = counts.tails(network, wanted, float(special.ndtr(-left)), rng)[1]
-                joint = special.ndtr(-np.hypot(distance, special.ndtri(other)))
-                wanted &= (joint > smaller) | (smaller <= LEAST_TAIL)
-                smaller = np.where(wanted, np.maximum(joint, smaller), smaller)
-            expected[cells], tails[cells] = means, smaller
+            doubts = [smaller]
+            for path in allowance.burstier:
+                wanted = ~lacking[cells] & (doubts[-1] < 1 / periods.n_tails)
+                doubts.append(counts.least_surprise(path, wanted, smaller, bar, rng))
+            expected[cells], tails[cells] = means, np.max(doubts, axis=0)
     return expected, np.where(lacking, np.nan, tails), lacking
 
 
@@ -57,6 +51,26 @@ class _Counts:
     ) -> None:
         self._events, self._stretches, self._nodes = events, stretches, nodes
         self._counts, self._leverage = counts, leverage
+
+    def least_surprise(
+        self,
+        path: list[Network],
+        wanted: Bools,
+        tails: Floats,
+        bar: float,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """The largest tail along a path: the deviances of a count and of a network add up."""
+        best = tails
+        for distance, network in zip(DISTANCES, path, strict=True):
+            if not (wanted := wanted & (best < special.ndtr(-distance))).any():
+                break
+            left = np.sqrt(max(special.ndtri(bar) ** 2 - distance**2, 0.0))
+            own = self.tails(network, wanted, float(special.ndtr(-left)), rng)[1]
+            joint = special.ndtr(-np.hypot(distance, special.ndtri(own)))
+            wanted &= (joint > best) | (own <= LEAST_TAIL)
+            best = np.where(wanted, np.maximum(joint, best), best)
+        return best
 
     def tails(
         self, network: Network, wanted: Bools, bar: float, rng: np.random.Generator

@@ -221,9 +221,9 @@ def _warn_of_absent(fitted: Fitted, table: Table, twin: Ints, windows: Windows) 
         return
     if len(absent := np.setdiff1d(np.arange(len(labels)), fitted_sequences(fitted, table))):
         warn_of_data(
-            f"The fitted sequence(s) {some(labels[absent].tolist())} have no rows, so they are left "
-            "out, and a silence there goes unnoticed. Give end_time as a dict that names every "
-            "sequence that was watched."
+            f"The fitted sequence(s) {some(labels[absent].tolist())} have no rows, so they are "
+            "left out, and a silence there goes unnoticed. Give end_time as a dict that names "
+            "every sequence that was watched."
         )
 
 

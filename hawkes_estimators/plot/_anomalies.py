@@ -94,7 +94,7 @@ def _one_sequence(table: Any, sequence: Hashable | None) -> pd.DataFrame:
 
 
 def _edges(ax: Any, starts: Any, every: float | None) -> tuple[np.ndarray, np.ndarray]:
-    """Of the periods and the gaps between them, as the axis counts time; and each period's place."""
+    """Of the periods and any gaps, as the axis counts time; and each period's place among them."""
     unit = 1.0
     if isinstance(starts, pd.DatetimeIndex):
         from matplotlib.dates import SEC_PER_DAY, date2num

@@ -87,7 +87,6 @@ def test_every_model_gives_standard_features(name):
     assert_allclose(vectorizer.transform(tables[5:6])[0], features[5], atol=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore::hawkes_estimators.exceptions.ModelWarning")
 @pytest.mark.parametrize(("rate", "decay"), [(0.2, 300), (0.02, 3), (2, 3e4)])
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_coincidence_that_training_never_saw_is_no_outlier(rate, decay):
@@ -108,6 +107,7 @@ def test_a_window_that_is_not_used_is_named():
         HawkesVectorizer().fit_transform(table for table in tables)
 
 
+@pytest.mark.filterwarnings("ignore::hawkes_estimators.exceptions.ModelWarning")
 def test_classifies_by_edges_where_counts_cannot():
     one = np.array([[0, 0.3], [0.3, 0]])
     tables, y = trials(one, 80, 0) + trials(one[::-1], 80, 1), np.repeat([0, 1], 80)
