@@ -21,7 +21,7 @@ _NO_LEVERAGE = 1e-5  # any less is lost to rounding, and moves no count that mat
 class Allowance:
     """`network` is the fitted one, with no estimated baseline below half an event in its time.
 
-    `burstier` has paths of networks, one for each of `DISTANCES`; none if the parameters were given.
+    `burstier` has paths with a network at each distance, or none if the parameters were given.
     """
 
     def __init__(self, fitted: Fitted) -> None:

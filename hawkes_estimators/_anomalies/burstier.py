@@ -24,7 +24,7 @@ _ANY_KERNEL = 0.1  # of self-excitation, spread over all kernels beside what was
 
 
 def burstier_rows(network: Network, node: int, row: Row, theta: Floats) -> Floats:
-    """(paths, distances, P): a node's parameters. `theta` is the estimate over the columns of `row`."""
+    """(paths, distances, P): of one node. `theta` is its estimate over the columns of `row`."""
     design, start = network.design, network.theta[node]
     margin, n_kernels = 1 - network.spectral_radius, len(design.kernels)
     own = design.coef_columns.start + node * n_kernels + np.arange(n_kernels)

@@ -9,10 +9,12 @@ from .._model.state import Fitted
 from .._simulation.known import make_rng
 from .._support.checks import check_level
 from .._support.typing import Bools, Duration, EventTable, Floats, Seed, WindowEdge
-from .._support.warn import warn_of_data
+from .._support.warn import warn_of_data, warn_of_model
 from .allowance import Allowance
 from .judge import LEAST_TAIL, judge
-from .periods import read_periods
+from .periods import Periods, read_periods
+
+_FEW_PERIODS = 9.5  # on 5, a search often misses a kernel that lasts a fifth of a period
 
 
 def find_anomalies(
@@ -79,6 +81,7 @@ def find_anomalies(
             f"level={level!r} over {n_tails // 2:,} rows needs tails below {LEAST_TAIL:g}, which "
             "are lost to rounding. Lower level, or lengthen every."
         )
+    _warn_of_short_fit(fitted, periods)
     expected, tails, lacking = judge(Allowance(fitted), periods, eps, rng)
     p_values = np.minimum(n_tails * tails, 1.0).ravel()
     n_periods, n_nodes = periods.counts.shape
@@ -97,6 +100,16 @@ def find_anomalies(
     table.attrs["every"] = periods.length
     _warn_of_lacking(fitted, table, lacking)
     return table
+
+
+def _warn_of_short_fit(fitted: Fitted, periods: Periods) -> None:
+    longest = max(np.bincount(each.period, each.spans.lengths).max() for _, each in periods.groups)
+    if fitted.search is not None and (n := fitted.recording.exposure / longest) < _FEW_PERIODS:
+        warn_of_model(
+            f"The kernel was fitted on as much time as {n:.2g} period(s), which may be too little "
+            "to show slow cascades, so normal periods may be flagged. Fit a longer recording, "
+            "shorten every, or give the kernel's parameters."
+        )
 
 
 def _warn_of_lacking(fitted: Fitted, table: pd.DataFrame, lacking: Bools) -> None:

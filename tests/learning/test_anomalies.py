@@ -188,6 +188,14 @@ def test_a_moderated_count_keeps_the_deviance_of_two_samples(mean, ratio, levera
     assert deviances.min() <= special.kl_div(counts, pooled).sum() + 1e-9 <= deviances.max() + 2e-9
 
 
+def test_a_kernel_that_was_fitted_on_few_periods_is_named():
+    X, window = simulate_hawkes(1.0, [[0.5]], 5.0, end_time=300, random_state=0), {"end_time": 300}
+    model = HawkesMLE().fit(X, start_time=0, **window)
+    find_anomalies(model, X, 30, start_time=0, **window)
+    with pytest.warns(UserWarning, match="as much time as 5 period"):
+        find_anomalies(model, X, 60, start_time=0, **window)
+
+
 def test_a_fitted_dispersion_is_allowed_its_error():
     counts = np.random.default_rng(0).negative_binomial(4, 4 / 54, (30, 1))
     X, options = count_events(np.r_[counts, [[250]]]), {"resolution": 1, "mask": [[False]]}

@@ -16,6 +16,12 @@ from .runs import Runs, Scores
 DUE, N_PERIODS, STORM = 30, 40, 5
 _PILOT = 5000.0  # of the recording that sets the length of a period
 _BURSTY = Known(SMALL.with_network(coef=1.8 * SMALL.network.coef).network)
+# Beside node 0, two nodes with about 8 events in 10 periods.
+_RARE = Known(
+    SMALL.with_network(
+        coef=np.eye(3)[..., None] / 2, rates=np.array([[1], [0.027], [0.027]])
+    ).network
+)
 # The process, the periods that are fitted first (none if the model is given), and whether the
 # targets of power apply: where bursts make a silence or a storm common, neither should be flagged.
 CASES = {
@@ -26,6 +32,8 @@ CASES = {
     "a periodic baseline": (KNOWN["a periodic baseline"], 0, False),
     "inhibition": (KNOWN["inhibition"], 0, True),
     "a spectral radius of 0.8": (_BURSTY, 0, False),
+    "the same, fitted to 10 periods": (_BURSTY, 10, False),
+    "rare, bursty nodes, fitted to 10 periods": (_RARE, 10, False),
     "noisy counts": (NOISY_STEPS, 0, False),
 }
 
