@@ -21,7 +21,7 @@ class HawkesVectorizer(Stored, TransformerMixin, BaseEstimator):
 
     One network is fitted to all training sequences. A sequence then has a feature for each baseline
     and each edge: how much more of it the sequence shows than the training sequences did, in
-    standard errors. So a sequence like the others has features of about 0 ± 1, whatever its length.
+    standard errors. So a sequence like the others has features of about 0 ± 1, long or short.
 
     Parameters
     ----------
