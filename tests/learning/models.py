@@ -37,6 +37,12 @@ class Case:
             self.baseline, self.coef, kernel=self.kernel, **self.options, **marked
         )
 
+    def estimator(self):
+        options = {k: v for k, v in self.options.items() if k not in ("marks", "baseline_terms")}
+        marked = {"mark_col": -1} if "marks" in self.options else {}
+        terms = self.options.get("baseline_terms")
+        return HawkesMLE(kernel=self.kernel, baseline=terms, **options, **marked)
+
     def events(self, end_time, seed=0):
         return simulate_hawkes(
             self.baseline,

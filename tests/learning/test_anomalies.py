@@ -92,6 +92,20 @@ def test_tails_match_simulated_futures(name):
         )
 
 
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_every_fitted_model_finds_a_storm(name):
+    X = CASES[name].events(480.0)
+    model = CASES[name].estimator().fit(X[X[:, 0] < 420], start_time=0, end_time=420)
+    storm = np.zeros((1500, X.shape[1]))
+    storm[:, 0] = 460 + np.arange(1500) % 20
+    table = find_anomalies(
+        model, np.vstack([X, storm]), 20, start_time=420, end_time=480, random_state=0
+    )
+    assert table.p_value.notna().all() and table.significant[4]
+    assert table.p_value[:4].min() > 1e-3
+
+
 def test_single_dispersed_steps_are_negative_binomial():
     options = {"kernel": Histogram([0, 1]), "resolution": 1, "dispersion": 0.5}
     counts = np.array([[4], [900], [0], [3]])

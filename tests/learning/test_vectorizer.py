@@ -75,12 +75,7 @@ def test_lengths_compare(length):
 def test_every_model_gives_standard_features(name):
     case = CASES[name]
     tables = [case.events(90.0, seed) for seed in range(40)]
-    options = {k: v for k, v in case.options.items() if k not in ("marks", "baseline_terms")}
-    marked = {"mark_col": -1} if "marks" in case.options else {}
-    model = HawkesMLE(
-        kernel=case.kernel, baseline=case.options.get("baseline_terms"), **options, **marked
-    )
-    vectorizer = HawkesVectorizer(model, start_time=0, end_time=93)
+    vectorizer = HawkesVectorizer(case.estimator(), start_time=0, end_time=93)
     features = vectorizer.fit(tables).transform(tables)
     assert features.shape == (40, len(set(vectorizer.get_feature_names_out())))
     assert 0.6 < np.median(features.std(axis=0)) < 1.3
