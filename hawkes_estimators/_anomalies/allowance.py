@@ -45,7 +45,7 @@ class Allowance:
             matrix[raised], matrix[:, raised] = 0.0, 0.0
             matrix[raised, raised], used[raised] = 2 * times[raised] ** 2, True
             matrix = matrix[np.ix_(used, used)]
-            scale = np.sqrt(np.outer(*[matrix.diagonal().clip(min=1e-300)] * 2))
+            scale = np.outer(*[np.sqrt(matrix.diagonal().clip(min=1e-300))] * 2)
             covariance = np.linalg.pinv(matrix / scale, 1e-10, hermitian=True) / scale
             self._errors[node] = row.columns[used], covariance
             burstier.append(burstier_rows(self.network, node, row, thetas[node]))

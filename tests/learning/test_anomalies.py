@@ -98,7 +98,7 @@ def test_every_fitted_model_finds_a_storm(name):
     X = CASES[name].events(480.0)
     model = CASES[name].estimator().fit(X[X[:, 0] < 420], start_time=0, end_time=420)
     storm = np.zeros((1500, X.shape[1]))
-    storm[:, 0] = 460 + np.arange(1500) % 20
+    storm[:, 0] = 462 + 3 * (np.arange(1500) % 6)
     table = find_anomalies(
         model, np.vstack([X, storm]), 20, start_time=420, end_time=480, random_state=0
     )
