@@ -33,13 +33,19 @@ class Allowance:
         self.network: Network = replace(fitted.network, theta=theta)
         unseen, burstier = False, []
         for node, row in enumerate(rows):
-            exposure, used = fitted.recording.of(node).exposure, thetas[node] != 0
+            exposure, used = fitted.recording.of(node).exposure, thetas[node] > 0
             self._typical[node, row.columns] = row.integrals / (exposure or np.inf)
             times = row.integrals[: design.n_baseline]
             unseen |= not times.all()
             times = np.where(times > 0, times, fitted.recording.exposure)
             theta[node, : len(times)] = np.maximum(theta[node, : len(times)], 0.5 / times)
-            matrix = information(row, thetas[node])
+            # Inhibition can be unbounded, and yet hardly move a count. So the error is that of the
+            # excitation alone, scaled down to the fitted count.
+            exciting = thetas[node].clip(min=0)
+            matrix = information(row, exciting)
+            if (thetas[node] < 0).any():
+                due = row.integrals @ exciting + row.offset * exposure
+                matrix *= max(due / max(len(row.features), 1), 1.0)
             # A baseline of 0 has an error too: that of the half event which it was given.
             raised = np.flatnonzero(~used[: len(times)])
             matrix[raised], matrix[:, raised] = 0.0, 0.0
@@ -77,7 +83,9 @@ class Allowance:
             # The integrals of the features: the usual ones, unless the history brings more.
             amounts = np.maximum(left[0] - left[1], np.outer(spans.lengths, self._typical[node]))
             amounts[:, : design.n_baseline] = baseline[:, : design.n_baseline]
-            variance = amounts @ np.abs(self.network.theta[node]) + design.offset(node) * ahead[1]
+            variance = (
+                amounts @ self.network.theta[node].clip(min=0) + design.offset(node) * ahead[1]
+            )
             if (dispersion := self.network.dispersion) is not None:
                 variance *= 1 + dispersion[node] * variance * design.timeline.step / ahead[1]
             used, covariance = self._errors[node]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from hawkes_estimators import HawkesMLE, find_anomalies, plot, simulate_hawkes
-from hawkes_estimators._anomalies.allowance import moderated
+from hawkes_estimators._anomalies.allowance import Allowance, moderated
 from hawkes_estimators._anomalies.periods import read_periods
 from hawkes_estimators.exceptions import DataWarning
 from hawkes_estimators.kernels import Histogram
@@ -200,6 +200,16 @@ def test_a_moderated_count_keeps_the_deviance_of_two_samples(mean, ratio, levera
     ends = max(found - 0.51, 0), found + 0.51
     deviances = special.kl_div([*ends, np.clip(mean, *ends)], mean)
     assert deviances.min() <= special.kl_div(counts, pooled).sum() + 1e-9 <= deviances.max() + 2e-9
+
+
+@pytest.mark.parametrize("name", ["exponential", "marks", "inhibition", "peak within inhibition"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_fit_adds_variance_by_the_period_over_its_own_length(name):
+    X = CASES[name].events(3000.0)
+    fitted = CASES[name].estimator().fit(X, start_time=0, end_time=3000)._fitted
+    periods = read_periods(fitted, X, 300, 0, 3000)
+    leverage = Allowance(fitted).leverage(periods.events, periods.groups[0][1], np.arange(2))
+    assert_allclose(leverage, 0.1, rtol=0.1)
 
 
 def test_a_kernel_that_was_fitted_on_few_periods_is_named():
