@@ -12,7 +12,7 @@ from .._fit.negative_binomial import rows_at
 from .._model.state import Fitted
 from .._support.typing import Floats, Ints
 from .._support.warn import warn_of_model
-from .burstier import burstier_paths, burstier_rows
+from .burstier import burstier_paths, burstier_shares
 from .periods import Stretches
 
 _NO_LEVERAGE = 1e-5  # any less is lost to rounding, and moves no count that matters
@@ -31,7 +31,7 @@ class Allowance:
         thetas = {node: row[design.free_columns(node)] for node, row in enumerate(fitted.theta)}
         rows = rows_at(design, fitted.recording, thetas) if fitted.has_events else []
         self.network: Network = replace(fitted.network, theta=theta)
-        unseen, burstier = False, []
+        unseen, shares = False, []
         for node, row in enumerate(rows):
             exposure, used = fitted.recording.of(node).exposure, thetas[node] > 0
             self._typical[node, row.columns] = row.integrals / (exposure or np.inf)
@@ -54,8 +54,8 @@ class Allowance:
             scale = np.outer(*[np.sqrt(matrix.diagonal().clip(min=1e-300))] * 2)
             covariance = np.linalg.pinv(matrix / scale, 1e-10, hermitian=True) / scale
             self._errors[node] = row.columns[used], covariance
-            burstier.append(burstier_rows(self.network, node, row, thetas[node]))
-        self.burstier = burstier_paths(fitted, np.stack(burstier, axis=2)) if burstier else []
+            shares.append(burstier_shares(self.network, node, row, thetas[node]))
+        self.burstier = burstier_paths(fitted, self.network, np.array(shares)) if shares else []
         if unseen:
             warn_of_model(
                 "Some nodes or terms of the baseline were never observed at fit. Their rate is "
