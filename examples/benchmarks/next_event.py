@@ -24,17 +24,18 @@ def report(title: str, name: str, options: dict[str, Any], repeats: int) -> None
     past, X = (simulate_hawkes(**SCENARIOS[name], random_state=seed) for seed in (0, 1))
     model = HawkesMLE(**options).fit(past)
     runs: dict[str, Any] = {method: partial(getattr(model, method), X) for method in METHODS}
-    runs["tenth"] = partial(model.predict_next, X[: len(X) // 10])
+    for method in METHODS[:2]:
+        runs[f"{method}, a tenth"] = partial(getattr(model, method), X[: len(X) // 10])
     medians(runs, 1)  # compiles
     times = medians(runs, repeats)
-    waits, chances = (times[method] / times["predict"] for method in METHODS[1:])
-    growth = times["predict_next"] / times["tenth"]
-    print(f"| {title} | {len(X):,} | {waits:.1f} | {chances:.1f} | {growth:.1f} |", flush=True)
+    ratios = [times[method] / times["predict"] for method in METHODS[1:]]
+    ratios += [times[method] / times[f"{method}, a tenth"] for method in METHODS[1::-1]]
+    print(f"| {title} | {len(X):,} |", *(f"{each:.1f} |" for each in ratios), flush=True)
 
 
 def main() -> None:
-    print("| Model | Rows | `predict_next` | `predict_next_proba` | All rows / a tenth |")
-    print("|---|---|---|---|---|")
+    print("| Model | Rows | `predict_next` | `predict_next_proba` | Growth | That of `predict` |")
+    print("|---|---|---|---|---|---|")
     for name in ("medium", "neural", "wide", "long"):
         report(f"`{name}`, one exponential", name, {"decay": SCENARIOS[name]["decay"]}, 5)
     for title, options in OTHER_MODELS.items():
