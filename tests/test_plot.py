@@ -18,6 +18,7 @@ from scipy.spatial.distance import pdist
 from hawkes_estimators import (
     HawkesMLE,
     compare_edges,
+    find_anomalies,
     jitter_edges,
     plot,
     simulate_hawkes,
@@ -44,7 +45,10 @@ def model():
 def test_each_plot_draws_on_the_given_axes_and_keeps_labels_as_text(model, name):
     figure, ax = plt.subplots()
     arguments = {"polyhedron": LABELS[:1], "kernel": LABELS[::2]}.get(name, [])
-    assert getattr(plot, name)(model, *arguments, ax=ax).ax is ax
+    drawn = model
+    if name == "anomalies":
+        drawn = find_anomalies(model, model.sample(50, random_state=0), 10)
+    assert getattr(plot, name)(drawn, *arguments, ax=ax).ax is ax
     assert plt.get_fignums() == [figure.number]
     with plt.rc_context({"svg.fonttype": "none"}):
         figure.savefig(svg := io.StringIO(), format="svg")  # a formula would fail to parse

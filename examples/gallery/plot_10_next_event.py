@@ -35,7 +35,7 @@ model = HawkesMLE().fit(past)
 
 predicted = model.predict_next(future)[:-1]
 waits, next_nodes = np.diff(future.time), future.node[1:].to_numpy()
-print(future[:5].join(predicted, rsuffix="_next").round(2).to_string(index=False))
+print(future[:5].join(predicted.rename(columns={"node": "next"})).round(2).to_string(index=False))
 
 # %%
 # The ranges are wide, because waits are random even if the model is known. What matters is that

@@ -239,7 +239,9 @@ def test_metadata_requests_are_stored_plain():
     assert deepcopy(vars(model)).keys() == vars(model).keys()  # the requests refer to the model
     routing = clone(pickle.loads(pickle.dumps(model))).get_metadata_routing()
     assert routing.fit.requests == {"start_time": True, "end_time": "stop"}
-    assert routing.score.requests == {"sample_weight": False}
+    assert routing.score.requests == dict.fromkeys(
+        ["sample_weight", "start_time", "end_time"], False
+    )
 
 
 @pytest.mark.parametrize("version", [1, 2])
