@@ -75,7 +75,7 @@ class Allowance:
         columns, values = design.timeline.during(starts, ends)
         baseline = np.zeros((len(period), len(design.timeline)))
         np.add.at(baseline, (parent[:, None], columns), values * (ends - starts)[:, None])
-        firsts, ahead = np.flatnonzero(np.diff(period, prepend=-1)), np.outer([0, 1], spans.lengths)
+        ahead = np.outer([0, 1], spans.lengths)
         for place, node in enumerate(nodes):
             if not (place and design.shared):
                 reader = design.reader(events, node)
@@ -89,9 +89,9 @@ class Allowance:
             if (dispersion := self.network.dispersion) is not None:
                 variance *= 1 + dispersion[node] * variance * design.timeline.step / ahead[1]
             used, covariance = self._errors[node]
-            amounts = np.add.reduceat(amounts[:, used], firsts)
+            amounts = stretches.by_period(amounts[:, used])
             error = ((amounts @ covariance) * amounts).sum(axis=1)
-            leverage[:, place] = error / np.add.reduceat(variance, firsts).clip(min=1e-300)
+            leverage[:, place] = error / stretches.by_period(variance).clip(min=1e-300)
         return leverage
 
 

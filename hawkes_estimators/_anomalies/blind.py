@@ -7,7 +7,7 @@ import numpy as np
 from .._events.bins import Timeline
 from .._events.grid import round_up
 from .._events.observed import Observed
-from .._events.recording import Events, Spans, Windows, observe, sort_events
+from .._events.recording import Events, Spans, Windows, hole_edges, observe
 from .._model.state import Fitted
 from .._model.windows import Framed
 from .._simulation.links import Links
@@ -32,10 +32,9 @@ class BlindTime:
         whole = Windows(starts, ends, np.ones(len(ends), dtype=bool))
         known = observe(events, n_nodes, whole, fitted.max_gap, Timeline(step=self._step), observed)
         skipped = _skipped(fitted, framed, events)
-        groups = np.array([known.group_of(node) for node in range(n_nodes)])
         counts = np.bincount(events.nodes[known.counted], minlength=n_nodes)
         self._rates = fitted.network.baseline.mean(axis=1)
-        for nodes in (np.flatnonzero(groups == group) for group in np.unique(groups)):
+        for nodes in known.node_groups():
             own = known.of(nodes[0])
             holes = _between(own.spans, whole)
             self._blind += [(nodes, each) for each in (holes, skipped) if len(each.start)]
@@ -75,10 +74,7 @@ def _skipped(fitted: Fitted, framed: Framed, events: Events) -> Spans:
 
 
 def _between(spans: Spans, windows: Windows) -> Spans:
-    lasting = np.flatnonzero(windows.end > windows.start)
-    times = np.r_[windows.start[lasting], spans.start, spans.end, windows.end[lasting]]
-    sequences = np.r_[lasting, spans.sequence, spans.sequence, lasting]
-    edges, _ = sort_events(times, sequences, sequences)
+    edges = hole_edges(spans, windows)
     gaps = Spans(edges.sequences[::2], edges.times[::2], edges.times[1::2])
     return gaps.take(gaps.lengths > 0)
 

@@ -25,19 +25,20 @@ def judge(
     """(periods, D): the expected counts, the smaller tail of each count, and which lack history."""
     expected, tails = np.zeros(periods.counts.shape), np.full(periods.counts.shape, np.nan)
     lacking, size = np.zeros(tails.shape, dtype=bool), allowance.network.design.n_columns
+    n_tails = periods.n_tails
+    bar = eps / n_tails
     for nodes, stretches in periods.groups:
         for rows, batch in stretches.batches(_BATCH_CELLS // N_CELLS // size):
             cells, leverage = np.ix_(rows, nodes), allowance.leverage(periods.events, batch, nodes)
             counts = _Counts(periods.events, batch, nodes, periods.counts[cells], leverage)
-            bar, wanted = eps / periods.n_tails, np.ones(leverage.shape, dtype=bool)
+            wanted = np.ones(leverage.shape, dtype=bool)
             means, smaller = counts.tails(allowance.network, wanted, bar, rng)
-            firsts = np.flatnonzero(np.diff(batch.period, prepend=-1))
-            missing = np.add.reduceat(periods.blind.missing_input(batch.spans)[:, nodes], firsts)
+            missing = batch.by_period(periods.blind.missing_input(batch.spans)[:, nodes])
             lacking[cells] = missing > _MATERIAL * np.sqrt(means + 1)
 
             doubts = [smaller]
             for path in allowance.burstier:
-                wanted = ~lacking[cells] & (doubts[-1] < 1 / periods.n_tails)
+                wanted = ~lacking[cells] & (doubts[-1] < 1 / n_tails)
                 doubts.append(counts.least_surprise(path, wanted, smaller, bar, rng))
             expected[cells], tails[cells] = means, np.max(doubts, axis=0)
     return expected, np.where(lacking, np.nan, tails), lacking
@@ -80,7 +81,7 @@ class _Counts:
         (means, tails), stretches = np.zeros((2, *counts.shape)), self._stretches
         inhibits = bool((network.theta < 0).any())
         dispersed = network.dispersion is not None and bool(network.dispersion.any())
-        lengths = np.bincount(stretches.period, stretches.spans.lengths)
+        lengths = stretches.by_period(stretches.spans.lengths)
         drawn = inhibits | (dispersed & (lengths > 1.5 * network.design.timeline.step))
         if not inhibits:
             periods, chosen = stretches.take(wanted[stretches.period].any(axis=1)).renumbered()

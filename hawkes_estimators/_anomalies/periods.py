@@ -30,6 +30,10 @@ class Stretches(NamedTuple):
     def take(self, chosen: Any) -> "Stretches":
         return Stretches(self.spans.take(chosen), self.period[chosen], self.known[chosen])
 
+    def by_period(self, values: Floats) -> Floats:
+        """The sum of the stretches' values in each period that has any."""
+        return np.add.reduceat(values, np.flatnonzero(np.diff(self.period, prepend=-1)))
+
     def renumbered(self) -> tuple[Ints, "Stretches"]:
         """The periods, and the same stretches with those numbered from 0."""
         periods, numbers = np.unique(self.period, return_inverse=True)
@@ -99,8 +103,7 @@ def read_periods(fitted: Fitted, X: Any, every: Any, start_time: Any, end_time: 
 
     counts = np.zeros((len(cuts.times), n_nodes), dtype=np.int64)
     groups: list[tuple[Ints, Stretches]] = []
-    group_of = np.array([recording.group_of(node) for node in range(n_nodes)])
-    for nodes in (np.flatnonzero(group_of == group) for group in np.unique(group_of)):
+    for nodes in recording.node_groups():
         if len((stretches := _stretches(recording.of(nodes[0]), cuts)).period):
             own = events.take(recording.counted & np.isin(events.nodes, nodes))
             opens = Events(stretches.spans.start, stretches.period, stretches.spans.sequence)

@@ -103,7 +103,7 @@ def find_anomalies(
 
 
 def _warn_of_short_fit(fitted: Fitted, periods: Periods) -> None:
-    longest = max(np.bincount(each.period, each.spans.lengths).max() for _, each in periods.groups)
+    longest = max(each.by_period(each.spans.lengths).max() for _, each in periods.groups)
     if fitted.search is not None and (n := fitted.recording.exposure / longest) < _FEW_PERIODS:
         warn_of_model(
             f"The kernel was fitted on as much time as {n:.2g} period(s), which may be too little "

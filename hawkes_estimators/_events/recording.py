@@ -133,6 +133,13 @@ class Recording:
     def group_of(self, node: int) -> int:
         return 0 if self.observed is None else int(self.observed.group_of[node])
 
+    def node_groups(self) -> list[Ints]:
+        """The nodes, grouped by when they were observed."""
+        if self.observed is None:
+            return [np.arange(self.n_nodes)]
+        groups = self.observed.group_of
+        return [np.flatnonzero(groups == group) for group in np.unique(groups)]
+
     def of(self, node: int) -> "Recording":
         """The same events, with only the spans in which this node was observed."""
         if self.uniform or self.observed is None:
@@ -235,6 +242,14 @@ def observe(
     parent, starts, ends = timeline.split(spans.start, spans.end)
     spans = Spans(spans.sequence[parent], starts, ends)
     return Recording(*events, n_nodes, spans, counted, timeline.step, observed)
+
+
+def hole_edges(spans: Spans, windows: Windows) -> Events:
+    """The start and the end of each part of the windows that the spans leave out, in turn."""
+    lasting = np.flatnonzero(windows.end > windows.start)
+    times = np.r_[windows.start[lasting], spans.start, spans.end, windows.end[lasting]]
+    sequences = np.r_[lasting, spans.sequence, spans.sequence, lasting]
+    return sort_events(times, sequences, sequences)[0]
 
 
 def window_marks(

@@ -161,8 +161,7 @@ class Design:
             return list(nodes[:, None])
         if recording is None or recording.observed is None:
             return [nodes]
-        groups = recording.observed.group_of
-        return [nodes[groups == group] for group in np.unique(groups)]
+        return recording.node_groups()
 
     def group_of(self, recording: Recording, target: int) -> int:
         """Nodes of one group have the same features and integrals."""

@@ -50,6 +50,13 @@ class Network:
         direct = self.kernel_coef.sum(axis=2) + self.population_coef.sum(axis=1)[:, None]
         return direct * self.mean_weights
 
+    @property
+    def closed_form_decay(self) -> float | None:
+        """Of one exponential in continuous time, with a constant baseline and no inhibition."""
+        design = self.design
+        steady = design.shared and design.timeline.constant and not design.timeline.step
+        return design.plain_decay(0) if steady and not (self.theta < 0).any() else None
+
     @cached_property
     def mean_weights(self) -> Floats:
         """(D,): the mean of `exp(mark_effect * mark)` over a node's events."""

@@ -19,6 +19,7 @@ from .._events.recording import (
     Recording,
     Windows,
     fill_windows,
+    hole_edges,
     observe,
     sort_events,
     window_marks,
@@ -54,8 +55,9 @@ def frame(
     """With `later`, rows may follow the window. With `apart`, no sequence carries on."""
     schema, step = fitted.schema, fitted.recording.step
     table = read_table(X, schema, allow_empty=True)
+    named = any(isinstance(each, Mapping | pd.Series) for each in (start_time, end_time))
     if not len(table.times):
-        table = replace(table, sequence_labels=_labels_of_nothing(fitted, start_time, end_time))
+        table = replace(table, sequence_labels=_labels_of_nothing(fitted, named))
     table, starts, ends = read_window(table, schema, start_time, end_time, later=later)
     table, starts, ends = on_grid(table, schema, step), round_up(starts, step), round_up(ends, step)
     if table.marks is not None:
@@ -66,7 +68,7 @@ def frame(
     twin = np.full(len(starts), -1)
     if fitted.has_events and not apart:
         twin, rows = _carry_on(fitted, table, rows, windows)
-        if not any(isinstance(each, Mapping | pd.Series) for each in (start_time, end_time)):
+        if not named:
             _warn_of_absent(fitted, table, twin, windows)
     return Framed(table, rows, windows, twin, ~np.isnan(ends))
 
@@ -115,9 +117,9 @@ def _rows(fitted: Fitted, table: Table) -> Events:
     return Events(table.times, nodes, table.sequences, table.marks)
 
 
-def _labels_of_nothing(fitted: Fitted, *bounds: Any) -> np.ndarray | None:
+def _labels_of_nothing(fitted: Fitted, named: bool) -> np.ndarray | None:
     """The sequences of an empty table, before the window has named any."""
-    labels, named = fitted.sequence_labels, any(isinstance(b, Mapping | pd.Series) for b in bounds)
+    labels = fitted.sequence_labels
     if named and (labels is not None or not fitted.has_events):
         return np.zeros(0, dtype=object)
     if labels is not None and len(labels) > 1:
@@ -143,8 +145,7 @@ def _carry_on(fitted: Fitted, table: Table, rows: Events, windows: Windows) -> t
     _warn_of_missed(table, agrees & missed & ~overlaps)
     twin = np.where(agrees & (overlaps | ~missed), twin, -1)
 
-    past = past._replace(sequences=_renumbered(fitted, twin)[past.sequences])
-    past = past.take(past.sequences >= 0)
+    past = _carried(fitted, twin, past)
     # At the fitted end, and where a row opens the window, events at the start are history too.
     through = ~windows.closed | (windows.start == ends)
 
@@ -157,11 +158,12 @@ def _carry_on(fitted: Fitted, table: Table, rows: Events, windows: Windows) -> t
     return twin, events
 
 
-def _renumbered(fitted: Fitted, twin: Ints) -> Ints:
-    """For each fitted sequence, the table's one that carries it on, or -1."""
+def _carried(fitted: Fitted, twin: Ints, events: Events) -> Events:
+    """Those in the fitted sequences that are carried on, numbered as in the table."""
     numbers = np.full(len(fitted.windows.start), -1)
     numbers[twin[twin >= 0]] = np.flatnonzero(twin >= 0)
-    return numbers
+    events = events._replace(sequences=numbers[events.sequences])
+    return events.take(events.sequences >= 0)
 
 
 def _closes_fit(fitted: Fitted, twin: Ints, events: Events) -> Bools:
@@ -176,13 +178,8 @@ def _closes_fit(fitted: Fitted, twin: Ints, events: Events) -> Bools:
 
 def _fitted_holes(fitted: Fitted, twin: Ints) -> Events:
     """The start and the end of each stretch that the fit left out, in turn."""
-    spans, numbers = fitted.recording.spans, _renumbered(fitted, twin)
-    carried = np.flatnonzero((numbers >= 0) & (fitted.windows.end > fitted.windows.start))
-    spans = spans.take(numbers[spans.sequence] >= 0)
-    starts, ends, _ = fitted.windows
-    times = np.r_[starts[carried], spans.start, spans.end, ends[carried]]
-    sequences = numbers[np.r_[carried, spans.sequence, spans.sequence, carried]]
-    return sort_events(times, sequences, sequences)[0]
+    edges = hole_edges(fitted.recording.spans, fitted.windows)
+    return sort_events(*_carried(fitted, twin, edges))[0]
 
 
 def _without_holes(recording: Recording, edges: Events) -> Recording:

@@ -18,12 +18,6 @@ _LARGE = 200.0  # of `a + A`: from here the first moments of `K` give the mean t
 _MOST_STEPS = 100
 
 
-def applies_to(network: Network) -> bool:
-    design = network.design
-    steady = design.shared and design.timeline.constant and not design.timeline.step
-    return steady and design.plain_decay(0) is not None and not (network.theta < 0).any()
-
-
 def integrate(
     network: Network, events: Events, sequences: Ints, times: Floats, hazards: Floats
 ) -> Law:

@@ -39,7 +39,7 @@ def _law(fitted: Fitted, placed: Placed, hazards: Floats) -> survival.Law:
     order = np.lexsort((table.times, table.sequences))
     sequences, times = table.sequences[order], table.times[order]
     new = (np.diff(times, prepend=np.nan) != 0) | (np.diff(sequences, prepend=-1) != 0)
-    integrate = exponential.integrate if exponential.applies_to(network) else survival.integrate
+    integrate = exponential.integrate if network.closed_form_decay else survival.integrate
     law = integrate(network, placed.recording.events, sequences[new], times[new], hazards)
     moment = np.empty(len(order), dtype=np.int64)
     moment[order] = np.cumsum(new) - 1

@@ -49,9 +49,8 @@ def exact_mean(network: Network, history: Events, period: Period) -> Floats | No
     With one exponential kernel the expected excitation `x` and count `n` obey the linear system
     `n' = mu + A x`, `x' = decay * (w n' - x)`, for mean weights `w`.
     """
-    design, decay = network.design, network.design.plain_decay(0)
-    plain = design.shared and design.timeline.constant and not design.timeline.step
-    if decay is None or not plain or (network.theta < 0).any():
+    design, decay = network.design, network.closed_form_decay
+    if decay is None:
         return None
     coef, sizes, n_nodes = network.kernel_coef[..., 0], network.mean_weights, design.n_nodes
     baseline = network.baseline[:, 0]
