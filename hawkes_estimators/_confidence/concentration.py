@@ -13,8 +13,8 @@ from .constraints import Constraints
 _OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
 # Relative slacks, as `_relative_slack` defines them.
 _LEAST_SLACK = 0.4  # a set with less is nearly empty; sets drawn from the model have 0.45 or more
-_USUAL_SLACK = 1.0  # at the estimate, with ample data
-_MAX_STRAIN_EPS = 0.05  # strain is tested at this error rate at most, so chance seldom shows it
+USUAL_SLACK = 1.0  # at the estimate, with ample data
+MAX_STRAIN_EPS = 0.05  # strain is tested at this error rate at most, so chance seldom shows it
 _NEGLIGIBLE_SLOPE = 1e-9  # of a parameter's steepest constraint; a flatter one does not bound it
 _LOG_SMALLEST = 750.0  # certificates hold down to an error rate that is 0 in floating point
 
@@ -107,7 +107,7 @@ def ensure_slack(
 
 def distances(constraints: Constraints, eps: float, contrasts: Floats) -> Floats:
     """(2, Q): from the estimate to each bound, were the set given its usual slack."""
-    bounds = ranges(ensure_slack(constraints, eps, _USUAL_SLACK), eps, contrasts)
+    bounds = ranges(ensure_slack(constraints, eps, USUAL_SLACK), eps, contrasts)
     return np.abs(bounds - contrasts @ np.asarray(constraints.estimate))
 
 
@@ -147,10 +147,10 @@ def judge(
     if (verdict is Verdict.REJECTED or slack is None) and not widen:
         return plug_in, verdict, False
     if verdict is Verdict.FITS and slack is not None:
-        strict = min(eps, fitted_eps, _MAX_STRAIN_EPS)
+        strict = min(eps, fitted_eps, MAX_STRAIN_EPS)
         if (plug_in.slack(strict) >= 0).all() and _relative_slack(plug_in, strict) >= _LEAST_SLACK:
             return ensure_slack(constraints, eps), verdict, False
-        return ensure_slack(constraints, eps, _USUAL_SLACK), Verdict.STRAINED, True
+        return ensure_slack(constraints, eps, USUAL_SLACK), Verdict.STRAINED, True
     if (relative := _relative_slack(plug_in, max(eps, fitted_eps))) >= _LEAST_SLACK:
         return plug_in, verdict, False
     # Raise the thresholds by the factor that brings the relative slack up to `_LEAST_SLACK`.
@@ -243,10 +243,13 @@ def _threshold_cuts(constraints: Constraints, wanted: Floats) -> Floats:
     for q, contrast in enumerate(wanted):
         if (own := place.get(contrast.tobytes())) is not None:
             bets = [own, own + len(constraints.contrasts)]
-            cuts[q, bets] = np.log1p(
-                _OWN_SHARE / (common_eps(1.0, False) * constraints.shares[bets])
-            )
+            cuts[q, bets] = threshold_cut(constraints.shares[bets])
     return cuts
+
+
+def threshold_cut(shares: Floats) -> Floats:
+    """Of an entry's bets on one side, which have these `shares`, when it is bounded alone."""
+    return np.log1p(_OWN_SHARE / (common_eps(1.0, False) * shares))
 
 
 def _smallest_term(wanted: Floats, sizes: Floats) -> Floats:
@@ -259,10 +262,15 @@ def _lower_bounds(
 ) -> tuple[Floats, Floats]:
     """Lower bounds and their p-values, each (Q,), from the dual solutions of the linear programs.
 
-    A bound is linear in `log(eps)`, with the sum of the bets' dual weights as its slope. So it
-    reaches 0 at the error rate `p = eps * exp(-lower / slope)`.
+    A bound is linear in `log(eps)`, with the sum of the bets' dual weights as its slope.
     """
     lower = 0.0 - below.highest(limits)
-    slope = below.weights[:, :n_bets].sum(axis=1)
+    return lower, p_values_of(lower, below.weights[:, :n_bets].sum(axis=1), eps)
+
+
+def p_values_of(lower: Floats, slope: Floats, eps: float) -> Floats:
+    """A bound at `eps` falls by its `slope` for each nat. So it reaches 0 at the error rate
+    `p = eps * exp(-lower / slope)`.
+    """
     margin = np.divide(lower, slope, out=np.where(lower > 0, np.inf, -np.inf), where=slope > 0)
-    return lower, np.exp(np.minimum(np.log(eps) - margin, 0.0))
+    return np.exp(np.minimum(np.log(eps) - margin, 0.0))

@@ -32,7 +32,7 @@ class Constraints(NamedTuple):
     constant bet ends these *plug-in* bets. Others follow only where those did badly.
     """
 
-    A: Floats  # (K, P): each row is a constraint's normal
+    A: Any  # (K, P): each row is a constraint's normal; or in a large network, its `Normals`
     log_wealth: Floats  # (K,), at `theta = 0`
     shares: Floats  # (K,), of the error rate
     contrasts: Floats  # (Q, P)

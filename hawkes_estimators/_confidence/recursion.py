@@ -19,11 +19,11 @@ from .wealth import SQUASH, Plan, WealthSums, add_log_payoffs, pack, unpack
 # The values of a step: the factor by which excitation has decayed since the step before; what its
 # event adds to the bets, and to the excitation; a unit excitation's average over the piece's reach,
 # and its integral over the piece; and the piece's length.
-_DECAY, _DAMPED_JUMP, _JUMP, _AVERAGE, _MASS, _LENGTH = range(6)
-_RESCALE = 1e-30  # a common factor this small is multiplied out, so that no jump over it overflows
+DECAY, DAMPED_JUMP, JUMP, AVERAGE, MASS, LENGTH = range(6)
+RESCALE = 1e-30  # a common factor this small is multiplied out, so that no jump over it overflows
 
 
-class _Steps(NamedTuple):
+class Steps(NamedTuple):
     """A run laid out for loops with no branch: in each step one event enters, and one piece passes.
 
     Where there is none, the event has no size, or the piece no length.
@@ -39,20 +39,20 @@ class ExponentialRun:
     """`damping` scales what each event adds to the bets, and not to the intensity."""
 
     def __init__(self, stretches: Stretches, damping: Floats | None = None) -> None:
-        self._run = stretches
+        self.stretches = stretches
         # A pooled term has one channel, whichever the source.
         pooled = np.diff(stretches.first_channel) == 1
         self._channels = stretches.first_channel[:-1] + np.outer(stretches.sources, ~pooled)
         damping = np.ones(len(stretches.sources)) if damping is None else damping
-        self._steps = _lay_out(stretches, self._channels, damping)
+        self.steps = _lay_out(stretches, self._channels, damping)
 
     def accumulate(self, plan: Plan, hits: Ints, wealth: WealthSums) -> None:
         sums = wealth.normals, wealth.integrals, wealth.log_payoffs, wealth.gram
-        _accumulate(self._run, self._channels, self._steps, plan, hits, *sums)
+        _accumulate(self.stretches, self._channels, self.steps, plan, hits, *sums)
 
 
 @compiled
-def _lay_out(run: Stretches, channels: Ints, damping: Floats) -> _Steps:
+def _lay_out(run: Stretches, channels: Ints, damping: Floats) -> Steps:
     """A step for each piece, and one more for each further event that enters with it."""
     (n_stretches, n_terms), n_steps = run.carry.shape, len(run.lengths)
     for k in range(n_stretches):
@@ -69,26 +69,26 @@ def _lay_out(run: Stretches, channels: Ints, damping: Floats) -> _Steps:
                 row = values[term, step]
                 # Steps with no event take the columns in turn, so that none waits for the last.
                 spare = spare + 1 if spare + 1 < len(run.initial) else 0
-                row[_DECAY], columns[term, step], decay = decay, spare, 1.0
+                row[DECAY], columns[term, step], decay = decay, spare, 1.0
                 if event < stop:
                     columns[term, step] = run.columns[channels[event, term]]
-                    row[_JUMP] = run.jumps[event, term]
-                    row[_DAMPED_JUMP], event = row[_JUMP] * damping[event], event + 1
+                    row[JUMP] = run.jumps[event, term]
+                    row[DAMPED_JUMP], event = row[JUMP] * damping[event], event + 1
                 if place >= opening:
-                    row[_AVERAGE], row[_MASS] = run.averages[place, term], run.masses[place, term]
-                    row[_LENGTH], of_piece[place] = run.lengths[place], step
+                    row[AVERAGE], row[MASS] = run.averages[place, term], run.masses[place, term]
+                    row[LENGTH], of_piece[place] = run.lengths[place], step
                 step += 1
             first[run.span[k] + 1] = step
     for span in range(len(run.baseline)):
         first[span + 1] = max(first[span + 1], first[span])
-    return _Steps(first, of_piece, columns, values)
+    return Steps(first, of_piece, columns, values)
 
 
 @compiled
 def _accumulate(
     run: Stretches,
     channels: Ints,
-    steps: _Steps,
+    steps: Steps,
     plan: Plan,
     hits: Ints,
     normals: Floats,
@@ -97,13 +97,11 @@ def _accumulate(
     gram: Floats,
 ) -> None:
     """One call, since threads queue for the interpreter after each."""
-    pilot, gated = _linear_predictor(run, steps, plan.pilot, plan.pilot_offset), False
+    pilot, gated = linear_predictor(run, steps, plan.pilot, plan.pilot_offset), False
     for value in plan.gate:
         gated |= value != 0
     if gated:
-        for step, clearance in enumerate(
-            _linear_predictor(run, steps, plan.gate, plan.gate_offset)
-        ):
+        for step, clearance in enumerate(linear_predictor(run, steps, plan.gate, plan.gate_offset)):
             pilot[step] = pilot[step] if clearance > 0 else np.inf
     packed, sums = new_table(len(normals)), new_table(len(normals) + 2)
     bets = new_table(len(pilot))
@@ -111,13 +109,13 @@ def _accumulate(
         pack(plan.directions, first, packed, sums)
         _place_bets(run, steps, packed, pilot, bets, sums)
         add_log_payoffs(bets, steps.of_piece, hits, sums)
-        _integrate_excitations(run, steps, bets, sums)
+        integrate_excitations(run, steps, bets, sums)
         unpack(sums, first, normals, integrals, log_payoffs)
     _gather_information(run, channels, steps, pilot, gram)
 
 
 @compiled
-def _linear_predictor(run: Stretches, steps: _Steps, theta: Floats, offset: float) -> Floats:
+def linear_predictor(run: Stretches, steps: Steps, theta: Floats, offset: float) -> Floats:
     """(steps,): `offset + theta @ x`. Adding `NEGLIGIBLE**2` keeps subnormal numbers out."""
     totals = np.empty(steps.columns.shape[1])
     for term in range(len(steps.columns)):
@@ -129,17 +127,17 @@ def _linear_predictor(run: Stretches, steps: _Steps, theta: Floats, offset: floa
             for entry in range(run.baseline.shape[1]):
                 baseline += theta[run.baseline_columns[span, entry]] * run.baseline[span, entry]
             for step in range(steps.first[span], steps.first[span + 1]):
-                jump = theta[columns[step]] * values[step, _JUMP] + NEGLIGIBLE**2
-                excited = excited * values[step, _DECAY] + jump
+                jump = theta[columns[step]] * values[step, JUMP] + NEGLIGIBLE**2
+                excited = excited * values[step, DECAY] + jump
                 totals[step] = (totals[step] if term else baseline) + excited * values[
-                    step, _AVERAGE
+                    step, AVERAGE
                 ]
     return totals
 
 
 @compiled
 def _place_bets(
-    run: Stretches, steps: _Steps, packed: Floats, pilot: Floats, bets: Floats, sums: Floats
+    run: Stretches, steps: Steps, packed: Floats, pilot: Floats, bets: Floats, sums: Floats
 ) -> None:
     """Fill `bets`, (steps, WIDTH), and add the integrals of `h` and of `h` times the baseline to
     `sums`.
@@ -160,16 +158,14 @@ def _place_bets(
                 direction = load(packed, run.baseline_columns[span, entry])
                 baseline = muladd(direction, run.baseline[span, entry], baseline)
             for step in range(steps.first[span], steps.first[span + 1]):
-                jump = muladd(
-                    load(packed, columns[step]), values[step, _DAMPED_JUMP], NEGLIGIBLE**2
-                )
-                projection = muladd(projection, values[step, _DECAY], jump)
+                jump = muladd(load(packed, columns[step]), values[step, DAMPED_JUMP], NEGLIGIBLE**2)
+                projection = muladd(projection, values[step, DECAY], jump)
                 h = muladd(
-                    projection, values[step, _AVERAGE], load(bets, step) if term else baseline
+                    projection, values[step, AVERAGE], load(bets, step) if term else baseline
                 )
                 if term + 1 == n_terms:
                     h = divide(h, muladd(smaller(h, 0.0), SQUASH, pilot[step]))
-                    integral = muladd(h, values[step, _LENGTH], integral)
+                    integral = muladd(h, values[step, LENGTH], integral)
                 store(bets, step, h)
             for entry in range(run.baseline.shape[1]):
                 column = run.baseline_columns[span, entry]
@@ -178,7 +174,7 @@ def _place_bets(
 
 
 @compiled
-def _integrate_excitations(run: Stretches, steps: _Steps, bets: Floats, sums: Floats) -> None:
+def integrate_excitations(run: Stretches, steps: Steps, bets: Floats, sums: Floats) -> None:
     """Add the integral of `h x` to `sums`, for the columns of excitation.
 
     `future = decay * future + h * mass` runs backwards. It is the integral of `h` times a unit
@@ -189,17 +185,17 @@ def _integrate_excitations(run: Stretches, steps: _Steps, bets: Floats, sums: Fl
         future, decay = muladd(0.0, 0.0, 0.0), 0.0
         for back in range(len(bets)):
             step = np.uint64(len(bets) - 1 - back)  # unsigned, so not checked for being negative
-            gathered = muladd(load(bets, step), values[step, _MASS], NEGLIGIBLE**2)
+            gathered = muladd(load(bets, step), values[step, MASS], NEGLIGIBLE**2)
             future = muladd(future, decay, gathered)
-            decay, column = values[step, _DECAY], columns[step]
-            store(sums, column, muladd(future, values[step, _JUMP], load(sums, column)))
+            decay, column = values[step, DECAY], columns[step]
+            store(sums, column, muladd(future, values[step, JUMP], load(sums, column)))
         for channel in range(run.first_channel[term], run.first_channel[term + 1]):
             column = run.columns[channel]
             store(sums, column, muladd(future, run.initial[channel], load(sums, column)))
 
 
 @compiled
-def _sum_backwards(steps: _Steps, pilot: Floats) -> tuple[Floats, Floats, Floats]:
+def sum_backwards(steps: Steps, pilot: Floats) -> tuple[Floats, Floats, Floats]:
     """Sums with the weights `length / pilot`: of 1 over each span, (spans,); and from each step on,
     of a unit excitation's averages within its span, (terms, steps), and of their products, (terms,
     terms, steps).
@@ -208,7 +204,7 @@ def _sum_backwards(steps: _Steps, pilot: Floats) -> tuple[Floats, Floats, Floats
     by_span, weights = np.zeros(len(steps.first) - 1), np.empty(n_steps)
     linear, square = np.empty((n_terms, n_steps)), np.empty((n_terms, n_terms, n_steps))
     for step in range(n_steps):
-        weights[step] = steps.values[0, step, _LENGTH] / pilot[step]
+        weights[step] = steps.values[0, step, LENGTH] / pilot[step]
     for a in range(n_terms):
         for b in range(a + 1):
             left, right, twice = steps.values[a], steps.values[b], 0.0
@@ -216,18 +212,18 @@ def _sum_backwards(steps: _Steps, pilot: Floats) -> tuple[Floats, Floats, Floats
                 once, plain, stop = 0.0, 0.0, steps.first[span + 1]
                 for back in range(np.uint64(1), np.uint64(1) + stop - steps.first[span]):
                     step = stop - back
-                    weighted = weights[step] * left[step, _AVERAGE]
-                    once, twice = once + weighted, twice + weighted * right[step, _AVERAGE]
+                    weighted = weights[step] * left[step, AVERAGE]
+                    once, twice = once + weighted, twice + weighted * right[step, AVERAGE]
                     linear[a, step], square[a, b, step], square[b, a, step] = once, twice, twice
-                    once, plain = once * left[step, _DECAY], plain + weights[step]
-                    twice *= left[step, _DECAY] * right[step, _DECAY]
+                    once, plain = once * left[step, DECAY], plain + weights[step]
+                    twice *= left[step, DECAY] * right[step, DECAY]
                 by_span[span] = plain
     return by_span, linear, square
 
 
 @compiled
 def _gather_information(
-    run: Stretches, channels: Ints, steps: _Steps, pilot: Floats, gram: Floats
+    run: Stretches, channels: Ints, steps: Steps, pilot: Floats, gram: Floats
 ) -> None:
     """Add the integral of `x x' / pilot` to `gram`, (P, P).
 
@@ -235,7 +231,7 @@ def _gather_information(
     added at the end. `cross` holds the products of the baseline's features with the excitations.
     """
     (n_stretches, n_terms), size, edges = run.carry.shape, len(run.initial), run.first_channel
-    by_span, linear, square = _sum_backwards(steps, pilot)
+    by_span, linear, square = sum_backwards(steps, pilot)
     half, x = np.zeros((size, size)), run.initial.copy()
     cross, faded = np.zeros((len(gram) - size, size)), np.ones(n_terms)
     for a in range(n_terms):
@@ -249,7 +245,7 @@ def _gather_information(
         # The excitations are `faded * x`, so that most stretches need not touch them all.
         for a in range(n_terms):
             faded[a] *= run.carry[k, a]
-            if faded[a] < _RESCALE:
+            if faded[a] < RESCALE:
                 for j in range(np.uint64(edges[a]), np.uint64(edges[a + 1])):
                     x[j] = x[j] * faded[a] if x[j] * faded[a] > NEGLIGIBLE else 0.0
                 faded[a] = 1.0

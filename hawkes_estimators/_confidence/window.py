@@ -46,6 +46,7 @@ class Window:
 
     def __init__(self, design: Design, spans: Spans) -> None:
         self._spans, self._size, self._lengths = spans, design.n_baseline, spans.lengths
+        self._timeline = design.timeline
         self._entries = design.timeline.during(spans.start, spans.end)
         self._begins = np.cumsum(self._lengths) - self._lengths
         gram = self._gram(slice(None), self._lengths)
@@ -74,6 +75,9 @@ class Window:
             Period(now, self._gram(seen, past.lengths), scale),
             Period(ahead.sum(), self._gram(near, ahead), scale),
         )
+
+    def gram_of(self, spans: Spans) -> Floats:
+        return self._timeline.during(spans.start, spans.end).gram(spans.lengths, self._size)
 
     def _gram(self, chosen: slice, lengths: Floats) -> Floats:
         if not self._size:

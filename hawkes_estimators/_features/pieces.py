@@ -57,18 +57,22 @@ class Pieces(NamedTuple):
 
 
 def split_into_blocks(
-    recording: Recording, timeline: Timeline, watched: int = -1
+    recording: Recording,
+    timeline: Timeline,
+    watched: int = -1,
+    fractions: Floats = _BLOCK_FRACTIONS,
 ) -> tuple[Spans, Ints]:
     """Return the spans, cut at the edges of blocks, and the block of each.
 
-    A burst ends a block. If a node is `watched`, those of the others do so only now and then.
+    Blocks end at these `fractions` of the observed time, and at a burst. If a node is `watched`,
+    those of the others end one only now and then.
     """
     spans, events = recording.spans, recording.events
     if not len(spans.start):
         return spans, np.zeros(0, dtype=np.int64)
     passed = np.r_[0.0, np.cumsum(spans.lengths)]
     within = [_within_passing_bins(spans, passed, term) for term in timeline.terms]
-    due = _without_slivers(np.concatenate([_BLOCK_FRACTIONS * passed[-1], *within]), passed)
+    due = _without_slivers(np.concatenate([fractions * passed[-1], *within]), passed)
     due_span = np.searchsorted(passed, due, side="right") - 1
     due_time = round_up(spans.start[due_span] + (due - passed[due_span]), timeline.step)
     due_time = np.minimum(due_time, spans.end[due_span])

@@ -60,9 +60,9 @@ def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Esti
     screened = large and design.simple and recording.observed is None and not settings.l1_penalty
     screen = screen_decays(workers, low, search.width) if screened else None
     starts = likely_positions(screen) if screen else []
-    workers.expect("fit", design.n_nodes * (5 if starts else 16))
-    position, final = search.run(partial(fit_networks, workers), starts, landmarks(recording))
-    leads = np.array([search.lead(position, final)])
+    with workers.expecting("fit", design.n_nodes * (5 if starts else 16)):
+        position, final = search.run(partial(fit_networks, workers), starts, landmarks(recording))
+        leads = np.array([search.lead(position, final)])
     final = final._replace(leads=leads, node_peaks=search.node_peaks(recording, screen, position))
     if min(position, search.width - position) >= _AT_EDGE:
         return final

@@ -28,10 +28,10 @@ def fit_shapes(
     knobs = Knobs(workers.recording, design, kernels, choose_marks)
     if not knobs.knobs:
         return fit_network(workers, knobs.design_at(np.zeros(0)), settings)
-    workers.expect("fit", design.n_nodes * (10 + 15 * len(knobs.knobs)))
     search = _Search(workers, knobs, settings)
-    position = max(map(search.climb, search.scan()), key=lambda x: round(search.value(x), 2))
-    best = fit_network(workers, knobs.design_at(position), settings, search.warm)
+    with workers.expecting("fit", design.n_nodes * (10 + 15 * len(knobs.knobs))):
+        position = max(map(search.climb, search.scan()), key=lambda x: round(search.value(x), 2))
+        best = fit_network(workers, knobs.design_at(position), settings, search.warm)
     ends = tuple(
         RangeEnd(knob.name, bool(knob.high - x < _AT_EDGE))
         for knob, x in zip(knobs.knobs, position, strict=True)

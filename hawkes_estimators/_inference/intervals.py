@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ from .._parallel.workers import Workers
 from .._support.checks import check_choice, check_level
 from .._support.typing import Floats, Ints
 from .fitted_kernels import Allowance, allowances, kernel_findings
+from .large_networks import MEMORY_BYTES, is_shared, map_shared
 from .robust import clusters_of, with_kernel_moves
 from .rows import Builder, ConcentrationRows, Target, WaldRows
 
@@ -41,7 +42,6 @@ _BATCH_BYTES = 192e6  # of features and ledgers, for the targets that share a pa
 _FEW_EVENTS = 500  # a node
 _WORTH_PROCESSES = 8000  # targets times parameters; several times the cost of starting them
 _BATCH_TARGETS = 16
-_MEMORY_BYTES = 512e6  # of settled bets that a model remembers between calls
 # A row's asymptotic bounds ignore the error of one shared decay while that would widen none of
 # them by this share. They are then those of every release.
 _TOLERATED = 0.1
@@ -141,7 +141,7 @@ def bound_quietly(
     ):
         by_kernel[target.node].append(row)
 
-    lower, upper, p_values = np.zeros((3, design.n_nodes, len(wanted.matrix)))
+    lower, upper, p_values = np.zeros((3, design.n_nodes, wanted.matrix.shape[0]))
     p_values += 1
     rows, estimates = {}, wanted.estimates(fitted.theta, np.arange(design.n_nodes))
     for node in rates:
@@ -212,12 +212,8 @@ def _concentration(
     else:
         targets = _recall(fitted, targets)
     options = request.simultaneous != "none", request.misfit == "widen", request.test / request.eps
-    results = workers.map(
-        ConcentrationRows(builder, wanted, *options, request.for_difference),
-        _batches(workers, fitted, targets),
-        "concentration intervals",
-        prefer=_kind_of_worker(fitted, targets),
-    )
+    task = ConcentrationRows(builder, wanted, *options, request.for_difference)
+    results = _map_rows(workers, fitted, task, targets, "concentration intervals")
     fitted.remembered.update(
         ((t.design, t.node), kept) for t, (_, kept) in zip(targets, results, strict=True) if kept
     )
@@ -225,8 +221,20 @@ def _concentration(
 
 
 def build(workers: Workers, fitted: Fitted, targets: list[Target]) -> list[Constraints]:
-    batches = _batches(workers, fitted, _recall(fitted, targets))
-    return workers.map(make_builder(workers, fitted), batches, "polyhedra")
+    builder = make_builder(workers, fitted)
+    return _map_rows(workers, fitted, builder, _recall(fitted, targets), "polyhedra")
+
+
+def _map_rows(
+    workers: Workers, fitted: Fitted, task: Any, targets: list[Target], label: str
+) -> list[Any]:
+    """Run `task` on batches of the targets. Those of a large network first share their bets."""
+    shared = [is_shared(fitted, target) for target in targets]
+    together = iter(map_shared(workers, fitted, task, list(compress(targets, shared)), label))
+    alone = [target for target, flag in zip(targets, shared, strict=True) if not flag]
+    batches, kind = _batches(workers, fitted, alone), _kind_of_worker(fitted, alone)
+    apart = iter(workers.map(task, batches, label, prefer=kind) if alone else [])
+    return [next(together if flag else apart) for flag in shared]
 
 
 def make_builder(workers: Workers, fitted: Fitted) -> Builder:
@@ -238,11 +246,13 @@ def _recall(fitted: Fitted, targets: list[Target]) -> list[Target]:
     design, recalled = fitted.design, []
     known = fitted.remembered | {(design, node): each for node, each in fitted.built.items()}
     size, extra = design.n_columns, design.n_nodes * (len(design.kernels) > 1)
-    room = int(_MEMORY_BYTES / (24 * size * (size + extra))) - len(fitted.remembered)
+    room = int(MEMORY_BYTES / (24 * size * (size + extra))) - len(fitted.remembered)
     for target in targets:
         built = known.get((target.design, target.node))
-        room -= built is None
-        recalled.append(target._replace(built=built, keep=built is None and room >= 0))
+        fresh = built is None and not is_shared(fitted, target)
+        room -= fresh
+        keep = fresh and room >= 0
+        recalled.append(target._replace(built=built, keep=keep))
     return recalled
 
 

@@ -12,6 +12,7 @@ from .._diagnostics.verdicts import misfits, steep_tangents, warn_of_intervals, 
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._polyhedron import Polyhedron
+from .._shared_bets import bounds as shared
 from .fitted_kernels import allowances, kernel_findings
 from .intervals import build, list_targets, make_builder
 from .rows import Judged, judged_sets
@@ -77,13 +78,21 @@ class LazyPolyhedra(Sequence[Polyhedron]):
 
     def _assemble(self, node: int, sets: list[Judged]) -> Polyhedron:
         fitted, eps, own = self._fitted, 1 - self._fitted.level, sets[0]
+        is_shared = shared.holds(own.constraints)
         if sets[1:] and own.verdict is not Verdict.REJECTED and node not in fitted.hulls:
-            fitted.hulls[node] = enclose([(each.constraints, each.verdict) for each in sets], eps)
-        A, b = fitted.hulls.get(node) or inequalities(own.constraints, eps, own.verdict.keeps_signs)
-        identity, free = np.eye(fitted.design.n_columns), fitted.design.free_columns(node)
-        masked = np.delete(identity, free, axis=0)
+            around = shared.enclose if is_shared else enclose
+            fitted.hulls[node] = around([(each.constraints, each.verdict) for each in sets], eps)
+        if node in fitted.hulls:
+            A, b = fitted.hulls[node]
+        elif is_shared:
+            A, b = shared.inequalities(own.constraints, eps, own.verdict)
+        else:
+            A, b = inequalities(own.constraints, eps, own.verdict.keeps_signs)
+        free, size = fitted.design.free_columns(node), fitted.design.n_columns
+        masked, spread = np.delete(np.eye(size), free, axis=0), np.zeros((len(A), size))
+        spread[:, free] = A
         return Polyhedron(
-            np.vstack([A @ identity[free], masked, -masked]),
+            np.vstack([spread, masked, -masked]),
             np.r_[b, np.zeros(2 * len(masked))],
             parameter_names(fitted),
         )

@@ -25,6 +25,8 @@ from .._fit.plausible import Rival
 from .._fit.profile import SHIFT_ERRORS
 from .._model.contrasts import Contrasts
 from .._parallel.workers import Signal
+from .._shared_bets import bounds as shared
+from .._shared_bets.accounts import Account
 from .._support.typing import Floats
 
 _BETTING_WORK = 0.8  # of a row's, as progress counts it
@@ -44,6 +46,7 @@ class Target(NamedTuple):
     shifts: Floats | None = None  # (S, P): moves of `theta` along a narrow peak of kernels
     alike: tuple[Rival, ...] = ()  # rivals so close that they reuse its bets, shifted
     built: Constraints | None = None  # from an earlier call
+    account: Account | None = None  # of shared bets, in place of those
     keep: bool = False  # whether to send its constraints back
     kernel_moves: Floats | float = 0.0  # as `sandwich` takes them
 
@@ -59,6 +62,10 @@ class Builder:
     contrasts: Contrasts | None = None  # for the bets to bound, in place of the edges
 
     def __call__(self, recording: Recording, targets: list[Target]) -> list[Constraints]:
+        targets = [
+            each._replace(built=each.account.constraints(each.theta)) if each.account else each
+            for each in targets
+        ]
         design, missing = targets[0].design, [each for each in targets if each.built is None]
         if missing and self.polyhedron == "exact":
             fresh = exact_constraints(
@@ -111,7 +118,8 @@ def judged_sets(
     if target.drop is not None:
         return [Judged(target.design, as_rival(built, eps, target.drop))]
     built = allow_for(built, target.shifts, fitted_eps)
-    own = Judged(target.design, *judge(built, eps, fitted_eps, widen))
+    judged = shared.judge if shared.holds(built) else judge
+    own = Judged(target.design, *judged(built, eps, fitted_eps, widen))
     if own.verdict is Verdict.REJECTED and not widen:
         return [own]
     if not moving:
@@ -154,16 +162,13 @@ class ConcentrationRows:
         rows = []
         for design, constraints, verdict, widened in sets:
             self.builder.signal.check()
-            own = self.wanted.on_free_columns(design, target.node)
-            row = bound_row(
-                constraints,
-                own,
-                eps,
-                verdict,
-                jointly=jointly,
-                test=self.test * eps,
-                with_duals=self.with_duals,
-            )
+            own = self.wanted.sparse_on_free_columns(design, target.node)
+            options = {"jointly": jointly, "with_duals": self.with_duals}
+            if shared.holds(constraints):
+                row = shared.bound_row(constraints, own, eps, verdict, **options)
+            else:
+                test = self.test * eps
+                row = bound_row(constraints, own.toarray(), eps, verdict, test=test, **options)
             rows.append(row._replace(widened=widened))
         return hull(rows)
 

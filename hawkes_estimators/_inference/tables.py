@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import sparse, stats
 
 from .._diagnostics.verdicts import warn_of_shrinkage
 from .._model.contrasts import Contrasts, edge_contrasts
@@ -40,12 +40,13 @@ def _with_records(table: pd.DataFrame, records: list[Record]) -> pd.DataFrame:
 
 def _linear_table(workers: Workers, fitted: Fitted, nodes: Ints, request: Request) -> pd.DataFrame:
     design, labels = fitted.design, fitted.schema.nodes
-    terms, wanted = _terms(fitted), np.eye(design.n_columns)
+    terms, wanted = _terms(fitted), sparse.eye_array(design.n_columns, format="csr")
     if len(design.kernels) > 1:
         terms += [("coef", label) for label in labels.tolist()]
-        wanted = np.vstack([wanted, edge_contrasts(fitted).matrix])
-    lower, upper, *_ = bound(workers, fitted, Contrasts.alike(wanted), nodes, request)
-    values = {"estimate": fitted.theta[nodes] @ wanted.T, "lower": lower, "upper": upper}
+        wanted = sparse.vstack([wanted, edge_contrasts(fitted).matrix], format="csr")
+    contrasts = Contrasts.alike(wanted)
+    lower, upper, *_ = bound(workers, fitted, contrasts, nodes, request)
+    values = {"estimate": contrasts.estimates(fitted.theta, nodes), "lower": lower, "upper": upper}
     warn_of_shrinkage(fitted, nodes, *values.values())
     if design.known_baseline is not None:
         terms.insert(0, ("baseline", None))

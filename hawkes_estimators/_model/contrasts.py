@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._events.grid import end_of_step
 from .._features.design import Design
@@ -17,43 +18,55 @@ from .state import Fitted
 class Contrasts(NamedTuple):
     """Target `i` wants `(matrix * scales[i]) @ theta`."""
 
-    matrix: Floats  # (Q, P)
+    matrix: sparse.csr_array  # (Q, P); a stored 0 is an entry that another kernel may fill
     scales: Floats  # (D, P), or one row for all
     aimed: bool = False  # whether they need bets of their own
     remake: "Callable[[Design], Contrasts] | None" = None  # if they move with a fitted kernel
 
     @classmethod
-    def alike(cls, matrix: Floats) -> "Contrasts":
+    def alike(cls, matrix: sparse.csr_array) -> "Contrasts":
         return cls(matrix, np.ones((1, matrix.shape[1])))
 
     def on_free_columns(self, design: Design, target: int) -> Floats:
+        return self.sparse_on_free_columns(design, target).toarray()
+
+    def sparse_on_free_columns(self, design: Design, target: int) -> sparse.csr_array:
         """Under this design's kernel, without those that the mask leaves nothing of."""
-        moved, columns = (
-            self if self.remake is None else self.remake(design),
-            design.free_columns(target),
-        )
-        own = moved.matrix * moved.scales[target % len(moved.scales)]
-        uses, scaled = self._pattern()
-        free = (uses * scaled[target % len(scaled)])[:, columns].any(axis=1)
-        return np.ascontiguousarray(own[free][:, columns])
+        moved = self if self.remake is None else self.remake(design)
+        matrix, columns = moved.matrix, design.free_columns(target)
+        places = np.full(design.n_columns, -1)
+        places[columns] = np.arange(len(columns))
+        kept = places[matrix.indices] >= 0
+        values = matrix.data * moved.scales[target % len(moved.scales), matrix.indices]
+        free = self._free(design, target)
+        kept &= np.repeat(free, np.diff(matrix.indptr))
+        first = np.r_[0, np.cumsum(kept)][np.r_[0, matrix.indptr[1:][free]]]
+        entries = values[kept], places[matrix.indices[kept]], first
+        return sparse.csr_array(entries, shape=(free.sum(), len(columns)))
 
     def free(self, design: Design) -> Bools:
         """(D, Q): whether each involves a parameter that the mask leaves free."""
-        allowed, (uses, scaled) = np.zeros((design.n_nodes, design.n_columns)), self._pattern()
-        for target, row in enumerate(allowed):
-            row[design.free_columns(target)] = 1.0
-        return (allowed * scaled) @ uses.T.astype(float) > 0
+        return np.array([self._free(design, target) for target in range(design.n_nodes)])
 
-    def _pattern(self) -> tuple[Bools, Bools]:
-        """Where `matrix` and `scales` count. Another kernel may have mass where this has none."""
-        uses = self.matrix != 0
+    def _free(self, design: Design, target: int) -> Bools:
+        """Another kernel may have mass where this has none."""
+        matrix, allowed = self.matrix, np.zeros(design.n_columns, dtype=bool)
+        allowed[design.free_columns(target)] = True
+        counts = allowed[matrix.indices]
         if self.remake is None:
-            return uses, self.scales != 0
-        uses[~uses.any(axis=1)] = uses.any(axis=0)
-        return uses, np.ones(self.scales.shape, dtype=bool)
+            counts &= matrix.data * self.scales[target % len(self.scales), matrix.indices] != 0
+        return np.diff(np.r_[0, np.cumsum(counts)][matrix.indptr]) > 0
 
     def estimates(self, theta: Floats, nodes: Ints) -> Floats:
-        return (theta * self.scales)[nodes] @ self.matrix.T
+        scaled = theta[nodes] * (self.scales[nodes] if len(self.scales) > 1 else self.scales)
+        return np.ascontiguousarray(scaled @ self.matrix.T)
+
+
+def _rows_of(values: Floats, columns: Ints, n_columns: int) -> sparse.csr_array:
+    """Each row has its `values` in its `columns`. The two broadcast to (Q, entries)."""
+    values, columns = np.broadcast_arrays(values, columns)
+    entries = values.flatten(), columns.flatten(), np.arange(len(values) + 1) * values.shape[1]
+    return sparse.csr_array(entries, shape=(len(values), n_columns))
 
 
 def edge_contrasts(fitted: Fitted, component: Any = None, lags: Any = None) -> Contrasts:
@@ -67,8 +80,8 @@ def edge_contrasts(fitted: Fitted, component: Any = None, lags: Any = None) -> C
                 f"got {component!r}."
             )
         weights = np.eye(len(weights))[component]
-    matrix = np.zeros((n_nodes, design.n_columns))
-    matrix[:, design.coef_columns] = np.kron(np.eye(n_nodes), weights)
+    columns = np.arange(design.n_columns)[design.coef_columns].reshape(n_nodes, -1)
+    matrix = _rows_of(weights[weights > 0], columns[:, weights > 0], design.n_columns)
     if lags is None:
         return Contrasts.alike(matrix)
     remake = partial(_at_lags, matrix, weights, fitted.schema.lag_range(lags))
@@ -79,7 +92,7 @@ def edge_contrasts(fitted: Fitted, component: Any = None, lags: Any = None) -> C
 
 
 def _at_lags(
-    matrix: Floats, weights: Floats, lags: tuple[float, float], design: Design
+    matrix: sparse.csr_array, weights: Floats, lags: tuple[float, float], design: Design
 ) -> Contrasts:
     masses = kernel_masses(design, *lags)
     scales = np.zeros((len(masses), design.n_columns))
@@ -99,12 +112,8 @@ def band_contrasts(fitted: Fitted, source: int, target: int, edges: Floats) -> C
 def _between_lags(source: int, target: int, edges: Floats, design: Design) -> Contrasts:
     laws = [each.profile(each.index[target, source]).distribution for each in design.kernels]
     masses = np.column_stack([-np.diff(law.sf(edges)) for law in laws])
-    matrix, first = (
-        np.zeros((len(masses), design.n_columns)),
-        design.n_baseline + source * len(laws),
-    )
-    matrix[:, first : first + len(laws)] = masses / np.diff(edges)[:, None]
-    return Contrasts.alike(matrix)
+    columns = design.n_baseline + source * len(laws) + np.arange(len(laws))
+    return Contrasts.alike(_rows_of(masses / np.diff(edges)[:, None], columns, design.n_columns))
 
 
 def kernel_masses(design: Design, shortest: float, longest: float) -> Floats:

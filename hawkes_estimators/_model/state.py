@@ -17,6 +17,8 @@ from .._features.network import Network
 from .._features.pair_kernels import resolve_kernels
 from .._fit.profile import Search
 from .._input import Schema
+from .._shared_bets.accounts import Account
+from .._shared_bets.normals import Normals
 from .._support.typing import Floats
 from ..kernels import Exponential
 
@@ -45,6 +47,7 @@ class Fitted:
     misfit_cause: str = ""  # what the fit warned of that would spoil the intervals, and its remedy
     # Kept between calls, and not stored.
     remembered: dict[tuple[Design, int], Constraints] = field(default_factory=dict)
+    accounts: dict[tuple[Design, int], Account] = field(default_factory=dict)
     allowances: dict[Any, Any] = field(default_factory=dict)
 
     @property
@@ -109,7 +112,7 @@ class Fitted:
             "level": self.level,
             "polyhedron": self.polyhedron,
             "l1_penalty": self.l1_penalty,
-            "built": {target: row.to_state() for target, row in self.built.items()},
+            "built": {target: _stored(row) for target, row in self.built.items()},
             "hulls": self.hulls,
         }
 
@@ -149,12 +152,23 @@ class Fitted:
             state["l1_penalty"],
             state["search"] and Search(**state["search"]),
             state["observed_given"],
-            {target: Constraints.from_state(row) for target, row in state["built"].items()},
+            {target: _restored(row) for target, row in state["built"].items()},
             dict(state["hulls"]),
             state["outdated"],
             state["shifts"],
             state.get("misfit_cause", ""),
         )
+
+
+def _stored(row: Constraints) -> dict[str, Any]:
+    return row.to_state() | ({"A": row.A.to_state()} if isinstance(row.A, Normals) else {})
+
+
+def _restored(state: dict[str, Any]) -> Constraints:
+    A = state["A"]
+    return Constraints.from_state(
+        state | {"A": Normals.from_state(A) if isinstance(A, dict) else A}
+    )
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:

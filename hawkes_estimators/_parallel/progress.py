@@ -72,6 +72,13 @@ class Progress:
                 smoothing=0.1,
             )
 
+    def add_work(self, amount: float) -> None:
+        """There is this much more to do than was expected, or less."""
+        with self._lock:
+            self._total = max(self._total + amount, self._done)
+            if self._bar is not None:
+                self._bar.total = self._total
+
     def advance(self, amount: float) -> None:
         with self._lock:
             # A search can outlast what was expected of it.

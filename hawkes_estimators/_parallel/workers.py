@@ -44,20 +44,20 @@ class Signal:
         if self.stopped:
             raise Cancelled
 
-    def report(self, n_nodes: float) -> None:
+    def report(self, work: float) -> None:
         """Part of a job is done."""
         self.check()
         if self._progress is not None:
             with self._lock:
-                self._reported += n_nodes
-            self._progress.advance(n_nodes)
+                self._reported += work
+            self._progress.advance(work)
 
-    def unreported(self, n_nodes: float) -> float:
+    def unreported(self, work: float) -> float:
         """How much of a finished job is news."""
         with self._lock:
-            known = min(self._reported, n_nodes)
+            known = min(self._reported, work)
             self._reported -= known
-        return n_nodes - known
+        return work - known
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Signal, ()
@@ -111,10 +111,15 @@ class Workers:
         groups = np.array_split(np.arange(len(items)), n_jobs)
         return [[items[k] for k in group] for group in groups if len(group)]
 
-    def expect(self, label: str, n_nodes: int) -> None:
-        """Show the calls of `map` to come as one piece of work, of about this many nodes."""
-        self._progress.start(label, n_nodes)
+    @contextmanager
+    def expecting(self, label: str, work: float) -> Iterator[Progress]:
+        """Show the calls of `map` within as one piece of about this much `work`."""
+        self._progress.start(label, work)
         self._expecting = True
+        try:
+            yield self._progress
+        finally:
+            self._expecting = False
 
     def map(
         self,
@@ -124,16 +129,21 @@ class Workers:
         *,
         counted: bool = True,
         prefer: str = "threads",
+        work: Sequence[float] | None = None,
     ) -> list[Any]:
-        """Each job is a list with an item a node, and so is its result. Returns them joined."""
+        """Each job is a list of items, and so is its result. Returns them joined.
+
+        `work` is each job's, as progress counts it; by default 1 for each item.
+        """
+        work = list(map(len, jobs)) if work is None else work
         if counted and not self._expecting:
-            self._progress.start(label, sum(map(len, jobs)))
+            self._progress.start(label, sum(work))
         results: list[Any] = []
         with single_threaded_blas():
-            for batch in self._run_all(task, jobs, prefer):
+            for batch, amount in zip(self._run_all(task, jobs, prefer), work, strict=True):
                 results += batch
                 if counted:
-                    self._progress.advance(self.signal.unreported(len(batch)))
+                    self._progress.advance(self.signal.unreported(amount))
         return results
 
     def _run_all(self, task: _Task, jobs: Sequence[list[Any]], prefer: str) -> Iterator[list[Any]]:

@@ -79,7 +79,7 @@ def test_a_second_call_reuses_the_bets_that_fit_the_budget(monkeypatch):
     monkeypatch.setattr(
         rows, "exact_constraints", lambda *a, **k: built.extend(a[2]) or original(*a, **k)
     )
-    monkeypatch.setattr(intervals, "_MEMORY_BYTES", 2 * 24 * 4 * 4)
+    monkeypatch.setattr(intervals, "MEMORY_BYTES", 2 * 24 * 4 * 4)
     model = HawkesMLE(1.0).fit(simulated())
     first = model.confidence_intervals()
     model.summary(level=0.9)
