@@ -12,7 +12,7 @@ from .constraints import Constraints
 
 _OWN_SHARE = 0.45  # of the error rate, for each of an entry's two bets when it is bounded alone
 # Relative slacks, as `_relative_slack` defines them.
-_LEAST_SLACK = 0.4  # a set with less is nearly empty; sets drawn from the model have 0.45 or more
+LEAST_SLACK = 0.4  # a set with less is nearly empty; sets drawn from the model have 0.45 or more
 USUAL_SLACK = 1.0  # at the estimate, with ample data
 MAX_STRAIN_EPS = 0.05  # strain is tested at this error rate at most, so chance seldom shows it
 _NEGLIGIBLE_SLOPE = 1e-9  # of a parameter's steepest constraint; a flatter one does not bound it
@@ -96,7 +96,7 @@ def ranges(
 
 
 def ensure_slack(
-    constraints: Constraints, eps: float, relative: float = _LEAST_SLACK
+    constraints: Constraints, eps: float, relative: Floats | float = LEAST_SLACK
 ) -> Constraints:
     """Relax each constraint whose slack at the estimate is under `2 * relative` thresholds."""
     if constraints.estimate is None:
@@ -132,12 +132,12 @@ def judge(
     """The set to report at `eps`, the plug-in bets' verdict, and whether misfit widened the set.
 
     `fitted_eps` is the error rate that the bets were staked for. A nearly empty set is falsely
-    narrow, so every set that is reported gets a relative slack of `_LEAST_SLACK` or more. A larger
+    narrow, so every set that is reported gets a relative slack of `LEAST_SLACK` or more. A larger
     set keeps the guarantee. A rejected one is enlarged only if it is to be `widen`ed.
     """
     plug_in = constraints.plug_in_bets()
     slack = None if plug_in.estimate is None else plug_in.slack(eps)
-    if slack is not None and (slack >= 2 * _LEAST_SLACK * plug_in.thresholds(eps)).all():
+    if slack is not None and (slack >= 2 * LEAST_SLACK * plug_in.thresholds(eps)).all():
         return ensure_slack(constraints, eps), Verdict.FITS, False
 
     verdict = Verdict.FITS
@@ -148,13 +148,13 @@ def judge(
         return plug_in, verdict, False
     if verdict is Verdict.FITS and slack is not None:
         strict = min(eps, fitted_eps, MAX_STRAIN_EPS)
-        if (plug_in.slack(strict) >= 0).all() and _relative_slack(plug_in, strict) >= _LEAST_SLACK:
+        if (plug_in.slack(strict) >= 0).all() and _relative_slack(plug_in, strict) >= LEAST_SLACK:
             return ensure_slack(constraints, eps), verdict, False
         return ensure_slack(constraints, eps, USUAL_SLACK), Verdict.STRAINED, True
-    if (relative := _relative_slack(plug_in, max(eps, fitted_eps))) >= _LEAST_SLACK:
+    if (relative := _relative_slack(plug_in, max(eps, fitted_eps))) >= LEAST_SLACK:
         return plug_in, verdict, False
-    # Raise the thresholds by the factor that brings the relative slack up to `_LEAST_SLACK`.
-    factor = (1 - 2 * relative) / (1 - 2 * _LEAST_SLACK)
+    # Raise the thresholds by the factor that brings the relative slack up to `LEAST_SLACK`.
+    factor = (1 - 2 * relative) / (1 - 2 * LEAST_SLACK)
     raised = plug_in.thresholds(max(eps, fitted_eps)) * (factor - 1)
     wider = plug_in._replace(log_wealth=plug_in.log_wealth - raised)
     return wider, verdict, widen

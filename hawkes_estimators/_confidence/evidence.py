@@ -34,12 +34,22 @@ _LEAST_EIGENVALUE = 1e-2  # of a correlation matrix; it stretches no axis of the
 
 class Evidence:
     def __init__(
-        self, design: Design, recording: Recording, row: Row, likelihood: Likelihood, theta: Floats
+        self,
+        design: Design,
+        recording: Recording,
+        row: Row,
+        likelihood: Likelihood,
+        theta: Floats,
+        n_edges: int | None = None,
     ) -> None:
-        """`theta` is the maximum of the `likelihood` of `row`."""
+        """`theta` is the maximum of the `likelihood` of `row`.
+
+        The prior is over `n_edges` edges, of which `row` may leave out some; those are then 0.
+        """
         self._likelihood, self._row, self._signed = likelihood, row, not design.positive
         self.best = self._at(theta)
         self._is_edge = row.columns >= design.n_baseline
+        self._n_edges = self._is_edge.sum() if n_edges is None else n_edges
         # Coefficients play no part until the first event, so their prior may use its mark.
         weights = design.weighted(recording.events.take(slice(1))).marks
         self._usual_coef = _USUAL_COEF / (1.0 if weights is None else weights[0])
@@ -86,7 +96,7 @@ class Evidence:
         """The parameters that gain more log-likelihood than their penalty."""
         theta, gain = self.best.theta, self.best.theta**2 * self.curvature.diagonal() / 2
         busy = ~self._is_edge & (theta * self._row.integrals > _FEW_EVENTS)
-        penalties = self._penalties + self._is_edge * np.log(max(self._is_edge.sum(), 1))
+        penalties = self._penalties + self._is_edge * np.log(max(self._n_edges, 1))
         return (theta != 0) & ((gain > penalties) | self.deep | busy)
 
     @cached_property
@@ -127,7 +137,7 @@ class Evidence:
 
     def _log_prior_of_pattern(self, used: Bools) -> float:
         """`k` edges have a chance in proportion to `1 / (k (k + 1))`, and any `k` are alike."""
-        n_edges, k = self._is_edge.sum(), np.sum(used & self._is_edge)
+        n_edges, k = self._n_edges, np.sum(used & self._is_edge)
         total = np.log(np.where(used[~self._is_edge], 1 - _ABSENT, _ABSENT)).sum()
         if not k:
             return float(total + np.log(_ABSENT) * bool(n_edges))

@@ -1,18 +1,21 @@
 """Rows of a large network, whose targets share their bets."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from .._confidence.bets import pass_key
 from .._events.recording import Recording
 from .._features.design import Design
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._shared_bets.accounts import Account
-from .._shared_bets.costs import Costs, bounding_cost
-from .._shared_bets.ledger import Group, Ledger, group_targets, shares_bets
+from .._shared_bets.costs import bounding_cost
+from .._shared_bets.ledger import Group, Ledger, shares_bets
+from .._support.typing import Floats
 from .rows import Target
 
 MEMORY_BYTES = 512e6  # of settled bets that a model remembers between calls
@@ -36,9 +39,10 @@ def map_shared(
     """Settle the targets' bets, and run `task` on batches of them."""
     if not targets:
         return []
-    recording, by_key, results = workers.recording, {_key(t): t for t in targets}, {}
-    groups, bounding = group_targets(recording, list(by_key)), bounding_cost(fitted.design)
-    work = sum(Costs(recording, design).settling(nodes) for design, nodes in _fresh(fitted, groups))
+    recording, by_key = workers.recording, {_key(target): target for target in targets}
+    results: dict[tuple[Design, int], Any] = {}
+    groups, bounding = _groups(recording, targets), bounding_cost(fitted.design)
+    work = sum(each.costs(recording).settling(each.nodes) for each in _fresh(fitted, groups))
     with workers.expecting(label, work + bounding * len(targets)) as progress:
         ledger = Ledger(workers, progress, 1 - fitted.level, bool(fitted.l1_penalty))
         for wave in _waves(groups, workers.count):
@@ -46,19 +50,28 @@ def map_shared(
             _remember(fitted, fresh)
             jobs = [
                 [by_key[design, node]._replace(account=known[design, node]) for node in part]
-                for design, nodes in wave
-                for part in _parts(nodes, design, workers.count)
+                for design, estimates in wave
+                for part in _parts(list(estimates), design, workers.count)
             ]
             found = workers.map(task, jobs, label, work=[bounding * len(job) for job in jobs])
             results.update(zip(map(_key, chain(*jobs)), found, strict=True))
     return [results[_key(target)] for target in targets]
 
 
+def _groups(recording: Recording, targets: list[Target]) -> list[Group]:
+    estimates: dict[Any, dict[int, Floats]] = defaultdict(dict)
+    for node, design, theta, *_ in targets:
+        estimates[design, pass_key(recording, design, node)][node] = theta
+    return [Group(design, each) for (design, _), each in estimates.items()]
+
+
 def _fresh(fitted: Fitted, groups: list[Group]) -> list[Group]:
+    """Without the targets whose accounts are remembered."""
     left = [
-        (d, [node for node in nodes if (d, node) not in fitted.accounts]) for d, nodes in groups
+        Group(design, {k: v for k, v in estimates.items() if (design, k) not in fitted.accounts})
+        for design, estimates in groups
     ]
-    return [group for group in left if group[1]]
+    return [group for group in left if group.estimates]
 
 
 def _waves(groups: list[Group], n_workers: int) -> Iterator[list[Group]]:
@@ -66,7 +79,7 @@ def _waves(groups: list[Group], n_workers: int) -> Iterator[list[Group]]:
     wave: list[Group] = []
     for group in groups:
         wave.append(group)
-        if len(wave) == n_workers or len(group[1]) > _SMALL_GROUP:
+        if len(wave) == n_workers or len(group.estimates) > _SMALL_GROUP:
             yield wave
             wave = []
     if wave:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._confidence.concentration import (
+    LEAST_SLACK,
     MAX_STRAIN_EPS,
     USUAL_SLACK,
     Duals,
@@ -21,6 +22,8 @@ from .._confidence.constraints import Constraints
 from .._support.typing import Floats
 from .knapsack import Proofs, prove
 from .normals import Normals
+
+_JUST_INSIDE = 0.01  # a relative slack
 
 
 def holds(constraints: Constraints) -> bool:
@@ -37,18 +40,23 @@ def judge(
     level. A set that is reported holds its estimate, with room to spare.
     """
     strict = min(eps, min(fitted_eps, MAX_STRAIN_EPS) / len(constraints.A.integrals))
-    if (constraints.slack(strict) >= 0).all():
-        return ensure_slack(constraints, eps), Verdict.FITS, False
+    # Noise on many edges adds up, at the cost of the baseline, whose estimate is so too low. The
+    # bets that bound it from below may rightly rule that out, and only just make room for it.
+    biased = constraints.A.under_baseline
+    least, usual = (np.where(biased, _JUST_INSIDE, each) for each in (LEAST_SLACK, USUAL_SLACK))
+    if (constraints.slack(strict)[~biased] >= 0).all():
+        return ensure_slack(constraints, eps, least), Verdict.FITS, False
     lower, upper = _prove(constraints, strict).ends
     if _is_empty(constraints, strict, lower, upper):
-        wider = ensure_slack(constraints, eps, USUAL_SLACK) if widen else constraints
+        wider = ensure_slack(constraints, eps, usual) if widen else constraints
         return wider, Verdict.REJECTED, widen
     if not (negative := upper < 0).any():
-        return ensure_slack(constraints, eps, USUAL_SLACK), Verdict.STRAINED, True
+        return ensure_slack(constraints, eps, usual), Verdict.STRAINED, True
     estimate = np.array(constraints.estimate)
     estimate[negative] = np.where(np.isfinite(lower), lower, upper)[negative] + upper[negative]
     estimate[negative] /= 2
-    return ensure_slack(constraints._replace(estimate=estimate), eps), Verdict.NEGATIVE, widen
+    moved = constraints._replace(estimate=estimate)
+    return ensure_slack(moved, eps, least), Verdict.NEGATIVE, widen
 
 
 def bound_row(
@@ -82,8 +90,10 @@ def bound_row(
         return row
     # A side's bets count as one: their wealths, weighted by their shares of it, add up.
     moving = np.array([proofs.ends[0] > floors, np.isfinite(proofs.ends[1])])
-    own, slopes = ((each * moving)[:, columns] * scales for each in (proofs.weights, proofs.slopes))
-    thresholds = -np.log(eps * constraints.A.side_shares[proofs.bets[:, columns]])
+    shares = constraints.A.side_shares[proofs.bets]
+    own, slopes = proofs.weights * (moving & np.isfinite(shares)), proofs.slopes * moving
+    own, slopes = own[:, columns] * scales, slopes[:, columns] * scales
+    thresholds = -np.log(eps * np.minimum(shares[:, columns], 1.0))
     return row._replace(duals=Duals(own, thresholds, slopes, slopes, np.zeros(own.shape)))
 
 
@@ -120,5 +130,5 @@ def _floors(constraints: Constraints) -> Floats:
 
 
 def _within_signs(constraints: Constraints, ends: Floats) -> Floats:
-    lower, estimate = np.maximum(ends[0], _floors(constraints)), constraints.estimate
+    lower, estimate = np.maximum(ends[0], _floors(constraints)), np.asarray(constraints.estimate)
     return np.array([np.minimum(lower, estimate), np.maximum(ends[1], estimate)])

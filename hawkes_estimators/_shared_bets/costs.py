@@ -19,9 +19,9 @@ _RUNGS, _OWN_LANES = 2, 4  # that many targets need for each side of a source; a
 
 
 class Costs:
-    def __init__(self, recording: Recording, design: Design) -> None:
+    def __init__(self, recording: Recording, design: Design, target: int) -> None:
         self._recording, self._size = recording, design.n_nodes + 1
-        n_events, decay = len(recording.times), design.plain_decay(0) or 0.0
+        n_events, decay = len(recording.times), design.plain_decay(target) or 0.0
         quiet = decay * recording.exposure / max(n_events, 1)  # decay times between events
         self._steps = n_events * (1 + _CUTS * quiet / (quiet + 3))
         self.forecast = self._steps * _FORECAST_STEP + _BLOCKS * _TARGET

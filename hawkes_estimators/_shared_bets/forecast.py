@@ -96,7 +96,8 @@ def forecast(
     by_block = design.block_integrals(events, blocks.spans, of_span, target)
     before = np.cumsum(by_block, axis=0) - by_block
     window, course = Window(design, recording.spans), Course(recording, design, target)
-    moments, outlooks, first = _Moments(recording, design, target, window), [], n_blocks
+    moments, first = _Moments(recording, design, target, window), n_blocks
+    outlooks: list[Outlook] = []
     for block in range(n_blocks):
         start, spans = window.at(starts.sequence[block], starts.start[block]), blocks.of(block)
         outlook = moments.look_ahead(start, spans, opening[block], before[block])
@@ -236,7 +237,7 @@ class _Moments:
         """
         n_bins, constant = self._n_bins, self._window.constant
         gram, cross = self._cross[:, :n_bins], self._cross[:, n_bins:]
-        total = max(constant @ gram @ constant, 1e-300)
+        total = max(float(constant @ gram @ constant), 1e-300)
         flat = constant @ cross / total
         if n_bins == 1:
             means = np.outer(constant, flat)

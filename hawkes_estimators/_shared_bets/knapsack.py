@@ -45,7 +45,9 @@ def prove(normals: Normals, least: Floats, cuts: Floats | None = None) -> Proofs
     box = np.zeros((2, 2, len(integrals)))
     box[:, 1, integrals > 0] = total[:, 1:]
     for turn in range(_ROUNDS):
-        found = Proofs(*box.copy(), np.full(box.shape[1:], -1), np.zeros(box.shape[1:]))
+        found = Proofs(
+            box[0].copy(), box[1].copy(), np.full(box.shape[1:], -1), np.zeros(box.shape[1:])
+        )
         found.ends[0] = -np.inf
         box[0, 1] = np.maximum(box[0, 1], box[0, 0])  # as in an empty set
         own = least + cuts if turn == _ROUNDS - 1 and cuts is not None else least

@@ -14,6 +14,7 @@ from .forecast import Forecast, Outlook
 from .normals import Ratios, compress
 from .own_bets import OwnBets, plan_own_bets
 from .play import new_tables, play_run
+from .stakes import lane_parts, shared_stakes
 from .steering import settings, steer
 
 Report = Callable[[float], None]  # is told each share of the work that is done
@@ -40,8 +41,11 @@ class Table(NamedTuple):
     forecast: Forecast
 
     def play_shared(
-        self, recording: Recording, aims: Ints, stakes: Floats, targets: Ints, report: Report
+        self, numbers: Ints, targets: Ints, recording: Recording, report: Report
     ) -> Played:
+        rungs, sides, aims = lane_parts(numbers, self.design.n_columns)
+        stakes = shared_stakes(rungs, sides, aims >= self.design.n_baseline)
+
         def plan(*_: object) -> tuple[Floats, Floats]:
             return stakes, np.zeros(len(stakes))
 
@@ -49,7 +53,7 @@ class Table(NamedTuple):
         return self._played(normals, aims, None, winnings.T[targets])
 
     def play_own(
-        self, recording: Recording, chosen: list[OwnBets], mask: Bools | None, report: Report
+        self, chosen: list[OwnBets], mask: Bools | None, recording: Recording, report: Report
     ) -> Played:
         n_bins, sizes = self.design.n_baseline, [len(each.sources) for each in chosen]
         aims = n_bins + np.concatenate([each.sources for each in chosen])

@@ -5,13 +5,15 @@ largest ratios are listed, and the rest are raised to one common value. That loo
 constraint, since `y >= 0`, so it still holds.
 """
 
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.typing import Bools, Floats, Ints
 
-_LISTED = 32  # sources; a node's events seldom leave room for more at their upper bounds
+_LISTED = 32  # sources; a node's events seldom leave room for more at their bounds
 REST = -1  # in place of a column, for all that are not listed
 
 
@@ -34,13 +36,13 @@ class Ratios(NamedTuple):
 def compress(
     normals: Floats, aims: Ints, integrals: Floats, n_bins: int, allowed: Bools | None
 ) -> Ratios:
-    """`normals` is (K, P). Sources that are not `allowed`, (K, D), have no effect to charge."""
+    """`normals` is (K, P). Sources that are not `allowed`, (K, D) or (D,), have no effect."""
     seen, lanes = integrals > 0, np.arange(len(aims))
     ratios = np.divide(normals, integrals, out=np.zeros(normals.shape), where=seen)
     own, sources = ratios[lanes, aims], ratios[:, n_bins:]
     sources[np.broadcast_to(~seen[n_bins:], sources.shape)] = -1.0  # no ratio is lower
     if allowed is not None:
-        sources[~allowed] = -1.0
+        sources[np.broadcast_to(~allowed, sources.shape)] = -1.0
     ratios[lanes, aims] = -1.0
     n_listed = min(_LISTED, sources.shape[1] - 1)
     top = n_bins + np.argpartition(-sources, n_listed, axis=1)[:, : n_listed + 1]
@@ -60,21 +62,26 @@ def constant_ratios(bets: Floats, n_listed: int) -> Ratios:
     return Ratios(aims, bets, columns, np.repeat(bets[:, None], n_listed, axis=1))
 
 
+@dataclass(frozen=True, eq=False)
 class Normals:
     """Stands in for the matrix `A` of a target's constraints, over its `free` columns.
 
-    The first two bets are constant, and bound the total from below and from above. A bet's
-    side is 0 if it bounds its aim from below, and else 1. `side_shares` holds the share of the error
-    rate of all bets with its aim and side, played or not.
+    The first two bets are constant, and bound the total from below and from above.
     """
 
-    def __init__(
-        self, ratios: Ratios, sides: Ints, side_shares: Floats, integrals: Floats, free: Ints
-    ) -> None:
-        self.ratios, self.sides, self.side_shares, self.free = ratios, sides, side_shares, free
-        self.integrals = np.zeros(len(integrals))  # 0 for a column that is not free
-        self.integrals[free] = integrals[free]
-        self._rest = ratios.values[ratios.columns == REST]
+    ratios: Ratios
+    sides: Ints  # (K,): 0 for a bet that bounds its aim from below, and else 1
+    # (K,): the share of the error rate of all bets with that aim and side, played or not. It is
+    # infinite for a bet whose share belongs to no aim.
+    side_shares: Floats
+    integrals: Floats  # (P,): 0 for a column that is not free
+    free: Ints
+    n_bins: int
+
+    @property
+    def under_baseline(self) -> Bools:
+        """Whether each bet bounds a term of the baseline from below."""
+        return (self.ratios.aims >= 0) & (self.ratios.aims < self.n_bins) & (self.sides == 0)
 
     def __len__(self) -> int:
         return len(self.sides)
@@ -85,7 +92,7 @@ class Normals:
         events = np.zeros(len(self.integrals) + 2)  # with 0 for what is no column
         events[self.free] = theta * self.integrals[self.free]
         aims, own, columns, _ = self.ratios
-        listed = np.einsum("kl,kl->k", events[columns], self._above_rest())
+        listed = np.einsum("kl,kl->k", events[columns], self._above_rest)
         return -(listed + (own - self._rest) * events[aims] + self._rest * events.sum())
 
     def toarray(self) -> Floats:
@@ -96,13 +103,18 @@ class Normals:
         return -ratios[:, self.free] * self.integrals[self.free]
 
     def to_state(self) -> dict[str, Any]:
-        names = "sides", "side_shares", "integrals", "free"
-        return {"ratios": self.ratios._asdict()} | {name: getattr(self, name) for name in names}
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        return state | {"ratios": self.ratios._asdict()}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Normals":
-        return cls(**state | {"ratios": Ratios(**state["ratios"])})
+        return replace(cls(**state), ratios=Ratios(**state["ratios"]))
 
+    @cached_property
+    def _rest(self) -> Floats:
+        return self.ratios.values[self.ratios.columns == REST]
+
+    @cached_property
     def _above_rest(self) -> Floats:
         aims, _, columns, values = self.ratios
         return (values - self._rest[:, None]) * (columns != aims[:, None])

@@ -46,8 +46,11 @@ class OwnBets(NamedTuple):
 
 def choose_own_bets(
     forecast: Forecast, threshold: float, target: int, row: Row, own: Ints, allowed: Bools
-) -> OwnBets:
-    """`row` has all P columns, and `own` holds the positions of its events."""
+) -> tuple[OwnBets, Ints]:
+    """The bets, and the sources that seem to have an effect.
+
+    `row` has all P columns, and `own` holds the positions of its events.
+    """
     n_bins = len(row.columns) - len(allowed)
     features, integrals = row.features[:, n_bins:].T, forecast.integrals[n_bins:]
     fitter = PilotFitter(features, allowed, target)
@@ -56,7 +59,8 @@ def choose_own_bets(
         for each, count in zip(forecast.outlooks, own.searchsorted(forecast.opening), strict=True)
     ]
     if not any(pilots):
-        return OwnBets(target, *np.zeros((3, 0), np.int64), threshold, pilots)
+        none = np.zeros(0, np.int64)
+        return OwnBets(target, none, none, none, threshold, pilots), none
 
     last = forecast.outlooks[-1]
     pilot = fitter.refit(len(own), integrals, forecast.exposure, last.mean_weight)
@@ -83,7 +87,8 @@ def choose_own_bets(
     bursty &= rungs > -_MIDDLE
     sources, rungs = np.r_[sources, sources[bursty]], np.r_[rungs, rungs[bursty] - 1]
     sides = np.repeat([0, 1], len(sources))
-    return OwnBets(target, np.tile(sources, 2), sides, np.tile(rungs, 2), threshold, pilots)
+    bets = OwnBets(target, np.tile(sources, 2), sides, np.tile(rungs, 2), threshold, pilots)
+    return bets, pilot.sources
 
 
 def plan_own_bets(

@@ -13,8 +13,8 @@ import numpy as np
 from .._support.typing import Bools, Floats, Ints
 from .forecast import Forecast
 
-# Of the error rate: the two constant bets, those on the baseline, and those on edges...
-_CONSTANT_SHARE, _BASELINE_SHARE, _EDGE_SHARE = 0.02, 0.04, 0.94
+# Of the error rate: the constant bets, those on the baseline, the mixture, and those on edges...
+_CONSTANT_SHARE, _BASELINE_SHARE, MIXTURE_SHARE, _EDGE_SHARE = 0.02, 0.03, 0.03, 0.92
 SHARED_SHARE = 0.55  # ...of which this much goes to shared bets, and the rest to a pair's own
 
 N_RUNGS = 16  # each half the one above; the last suits a hundred million coincidences
@@ -54,7 +54,7 @@ def choose(
     mismatch = np.exp2(near - ideal[..., None])
     widths = mismatch * (1 - np.log(shares) / threshold) + 1 / mismatch
     lower = widths[..., 1] < widths[..., 0]
-    return np.where(lower, near[..., 1], near[..., 0]), np.where(lower, *shares.T[::-1])
+    return np.where(lower, near[:, 1], near[:, 0]), np.where(lower, shares[:, 1], shares[:, 0])
 
 
 def ladder_shares(expected: Floats, variance: Floats, first: int = 0) -> Floats:
@@ -114,6 +114,16 @@ class Stakes:
     def _position(self, top: float, counts: Floats) -> Floats:
         """Of the stake `sqrt(threshold / counts)`."""
         return np.log2(top**2 * np.maximum(counts, 1e-9) / self.threshold) / 2
+
+
+def lane_numbers(rungs: Ints, aims: Ints, n_columns: int) -> Ints:
+    """Each names a shared bet. `rungs` has a row for each side."""
+    return ((2 * rungs + np.arange(2)[:, None]) * n_columns + aims).ravel().astype(np.int32)
+
+
+def lane_parts(numbers: Ints, n_columns: int) -> tuple[Ints, Ints, Ints]:
+    """The rungs, sides and aims."""
+    return numbers // (2 * n_columns), numbers // n_columns % 2, numbers % n_columns
 
 
 def shared_stakes(rungs: Ints, sides: Ints, on_source: Bools) -> Floats:
