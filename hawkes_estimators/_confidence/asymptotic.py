@@ -4,66 +4,30 @@ Robust intervals are the same, with a `Sandwich`'s errors where those are larger
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from .._features.design import Row
-from .._fit.information import information, score, score_blocks
+from .._fit.information import information, score
+from .._fit.selection import LARGE_NETWORK
 from .._support.typing import Bools, Floats
 from .concentration import RowBounds, Wald
 from .sandwich import FIRMLY_ZERO, Sandwich
+from .standard_errors import ParameterErrors, standard_errors
 
 _TIMES_A_PARAMETER = 5  # with more, a singular information means sources that cannot be told apart
-# Eigenvalues of the information, scaled to a unit diagonal.
-_ILL_CONDITIONED = 1e-8  # below it, rounding has taken half of an eigenvalue's digits
-_SINGULAR = 1e-22  # below it, even one found from the scores may be rounding error
-_NEGLIGIBLE_LOADING = 1e-6  # of a contrast on a singular direction; less is put down to rounding
 _NEGLIGIBLE_SCORE = 1e-6  # of a feature's integral; a smaller score is taken as 0
 # With fewer, one cluster holds over four fifths of the information, and there is no finite bound.
 # From there up to 1, the jackknife's tail is no heavier than that of 1.
 _LEAST_DOF = 0.5
 
 
-def standard_errors(
-    row: Row,
-    theta: Floats,
-    wanted: Floats,
-    boundary: Floats | None = None,
-    matrix: Floats | None = None,
-) -> Floats:
-    """(Q,): `sqrt(c' J^-1 c)` for each row `c` of `wanted`, (Q, P).
-
-    `J` is the information `matrix` plus `diag(boundary ** 2)`. The error is infinite where `c`
-    has a part in the null space of `J`.
-    """
-    boundary = np.zeros(len(theta)) if boundary is None else boundary
-    matrix = (information(row, theta) if matrix is None else matrix) + np.diag(boundary**2)
-    informed = matrix.diagonal() > 0
-    scale = np.sqrt(matrix.diagonal()[informed])
-    values, vectors = np.linalg.eigh(matrix[informed][:, informed] / scale / scale[:, None])
-    if values.min(initial=1.0) < _ILL_CONDITIONED:
-        # Forming the information squares the condition number, so go back to the features.
-        factor: Any = np.diag(boundary[informed] / scale)
-        for block in score_blocks(row, theta):
-            factor = np.linalg.qr(np.vstack([factor, block[:, informed] / scale]), mode="r")
-        _, singular, directions = np.linalg.svd(factor)
-        values, vectors = singular**2, directions.T
-    flat = values < _SINGULAR
-    scaled = wanted[:, informed] / scale
-    size = np.abs(scaled).max(axis=1, initial=0.0)
-    loadings = (scaled / np.where(size > 0, size, 1.0)[:, None]) @ vectors
-    errors = size * np.sqrt((loadings[:, ~flat] ** 2 / values[~flat]).sum(axis=1))
-    unknown = wanted[:, ~informed].any(axis=1)
-    unknown |= (np.abs(loadings[:, flat]) > _NEGLIGIBLE_LOADING).any(axis=1)
-    return np.where(unknown, np.inf, errors)
-
-
 def wald_bounds(
     row: Row,
     theta: Floats,
-    wanted: Floats,
+    wanted: sparse.csr_array,
     eps: float,
     jointly: bool,
     *,
@@ -82,33 +46,34 @@ def wald_bounds(
     side, and are ignored if they widen no interval by the share `tolerated`. `robust` takes the
     observed information. Bounds `for_difference` may pass below 0.
     """
-    n_tails = 2 * (max(len(wanted), 1) if jointly else 1)
-    observed = information(row, theta)
-    matrix = observed if row.expected_information is None else row.expected_information
+    count, sizes = wanted.shape[0], abs(wanted)
+    n_tails = 2 * (max(count, 1) if jointly else 1)
+    observed = cache(partial(information, row, theta))
+    errors_with = _errors_by_boundary(row, theta, wanted, observed)
     z, singular, firm = -special.ndtri(eps / n_tails), False, np.zeros(len(theta))
     to_curvature = z / -np.log(eps / n_tails)
     if robust is not None or for_difference:
         # Few events follow such a source, so its information says far less than its slope does.
         slopes = _boundary_slopes(row, theta, nonnegative)
         firm = slopes * (slopes > (1 - FIRMLY_ZERO) * row.integrals) * to_curvature
-    estimates, errors = wanted @ theta, standard_errors(row, theta, wanted, firm, matrix)
-    if len(row.features) and np.isinf(errors[np.abs(wanted) @ row.integrals > 0]).any():
+    estimates, errors = wanted @ theta, errors_with(firm)
+    if len(row.features) and np.isinf(errors[sizes @ row.integrals > 0]).any():
         n_times = np.diff(row.features, axis=0).any(axis=1).sum() + 1
         few = n_times < _TIMES_A_PARAMETER * len(theta)
         boundary = _boundary_slopes(row, theta, nonnegative) * to_curvature
         boundary = np.maximum(firm, boundary * (few | ~row.features.any(axis=0)))
-        with_boundary = standard_errors(row, theta, wanted, boundary, matrix)
+        with_boundary = errors_with(boundary)
         singular = bool(few and (np.isinf(errors) & np.isfinite(with_boundary)).any())
         errors = np.where(np.isinf(errors), with_boundary, errors)
     below, above = (
-        np.hypot(errors, np.linalg.norm(np.maximum(sign * wanted @ shifts.T, 0.0), axis=1))
+        np.hypot(errors, np.linalg.norm(np.maximum(sign * (wanted @ shifts.T), 0.0), axis=1))
         for sign in (-1, 1)
     )
     if (below + above <= 2 * (1 + tolerated) * errors).all():
         below = above = errors
-    wald = Wald(estimates, np.full(len(wanted), np.inf), np.ones(len(wanted)))
+    wald = Wald(estimates, np.full(count, np.inf), np.ones(count))
     if robust is not None:
-        found, usual = robust(observed), ((below + above) / 2).clip(1e-300)
+        found, usual = robust(observed()), ((below + above) / 2).clip(1e-300)
         least = np.maximum(found.errors, found.least_ratio * errors)
         below, above = np.maximum(below, least), np.maximum(above, least)
         wald = Wald(estimates, found.dof, found.errors / usual)
@@ -117,9 +82,23 @@ def wald_bounds(
     below, above = below.clip(1e-300), above.clip(1e-300)
     scores = np.hypot(estimates / np.where(estimates < 0, above, below), np.sqrt(2 * drop))
     p_values = np.minimum(n_tails * tail(wald.dof, scores), 1.0)
-    floor = np.where(wanted[:, ~nonnegative].any(axis=1) | for_difference, -np.inf, 0.0)
+    floor = np.where((sizes @ (1.0 - nonnegative) > 0) | for_difference, -np.inf, 0.0)
     lower, upper = np.maximum(estimates - z * below, floor), estimates + z * above
     return RowBounds(lower, upper, np.where(np.isnan(z), z, p_values), singular=singular, wald=wald)
+
+
+def _errors_by_boundary(
+    row: Row, theta: Floats, wanted: sparse.csr_array, observed: Callable[[], Floats]
+) -> Callable[[Floats], Floats]:
+    """The standard errors of `wanted`, as a function of the boundary terms."""
+    single = (np.diff(wanted.indptr) == 1).all()
+    if len(theta) >= LARGE_NETWORK and single and not row.dispersion:
+        of_parameters, scales = ParameterErrors(row, theta), np.abs(wanted.data)
+        return lambda boundary: (
+            np.where(scales, of_parameters(boundary)[wanted.indices], 0) * scales
+        )
+    matrix = observed() if row.expected_information is None else row.expected_information
+    return partial(standard_errors, row, theta, wanted.toarray(), matrix=matrix)
 
 
 def quantile(dof: Floats, chance: float) -> Floats:

@@ -10,7 +10,6 @@ from .._support.typing import Bools, Floats
 MIXTURE_SHARE, GRID_SHARE = 0.22, 0.03
 PLUG_IN_SHARE = 1 - MIXTURE_SHARE - GRID_SHARE
 
-_RIDGE = 1e-7  # on a unit diagonal: enough to invert a singular matrix, and little for any other
 _BELOW_ROUNDING = 1e-20  # of a feature's integral, whose own rounding error is 1e-16 of it
 
 
@@ -96,13 +95,6 @@ class Constraints(NamedTuple):
         return cls(**state)._replace(
             region=region and Region(**region), fallback=fallback and cls.from_state(fallback)
         )
-
-
-def invert(information: Floats) -> Floats:
-    """With a trace of ridge, since added baseline terms share a constant."""
-    units = np.where(information.diagonal() > 1e-200, information.diagonal(), np.inf) ** -0.5
-    scale = np.outer(units, units)
-    return np.linalg.inv(information * scale + _RIDGE * np.eye(len(scale))) * scale
 
 
 def errors_of(contrasts: Floats, covariance: Floats) -> Floats:

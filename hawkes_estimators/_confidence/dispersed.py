@@ -17,9 +17,10 @@ import numpy as np
 from .._features.design import Row
 from .._features.steps import log1p_ratio
 from .._fit.dispersion_limits import highest_dispersion
+from .._fit.information import invert
 from .._fit.negative_binomial import Counts
 from .._support.typing import Bools, Floats, Ints
-from .constraints import MIXTURE_SHARE, errors_of, invert
+from .constraints import MIXTURE_SHARE, errors_of
 from .evidence import MOST_STEPS
 from .wealth import DenseRun, Plan, WealthSums
 

@@ -15,10 +15,11 @@ from scipy.linalg import solve_triangular
 
 from .._events.recording import Recording
 from .._features.design import Design, Row
+from .._fit.information import invert
 from .._fit.likelihood import Likelihood, Point
 from .._fit.signed import DEEPEST
 from .._support.typing import Floats
-from .constraints import MIXTURE_SHARE, Constraints, errors_of, flushed, invert
+from .constraints import MIXTURE_SHARE, Constraints, errors_of, flushed
 from .evidence import DEEP, MOST_STEPS, ROUGH_TOL, Evidence
 
 # Work limits: tries for a tangent, and steps in each. One at any point holds, and clipping is slow.

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._events.clusters import effective_size
 from .._fit.by_cluster import Parts
+from .._fit.information import invert
 from .._support.compile import compiled
 from .._support.typing import Floats, Ints
-from .constraints import invert
 
 # Terms of the series for `(J - J_g)^-1` after the first. They give 94% of the move of a cluster
 # that holds half of the information, and keep that of one which holds all of it finite.

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._features.design import Design, Row
+from .._fit.information import invert
 from .._support.typing import Bools, Floats
-from .constraints import GRID_SHARE, PLUG_IN_SHARE, Constraints, errors_of, invert
+from .constraints import GRID_SHARE, PLUG_IN_SHARE, Constraints, errors_of
 from .pilot import PilotEstimator
 from .strategy import LEAST_EVENTS, History, Player
 from .wealth import Plan

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from .._model.evaluate import own_intensities
 from .._model.state import Fitted
 from .._support.typing import Floats, Ints
 from .findings import Finding
@@ -46,7 +45,7 @@ def uneven_background(fitted: Fitted) -> Finding | None:
         return None
     counted = np.flatnonzero(recording.counted)
     events = recording.events.take(counted[:: 1 + len(counted) // _MOST_EVENTS])
-    rates = own_intensities(fitted.network, recording.events, events)
+    rates = fitted.network.own_intensities(recording.events, events)
     chances = fitted.network.baseline[events.nodes, 0] / np.where(rates > 0, rates, np.inf)
     if not chances.any():
         return None

@@ -10,7 +10,6 @@ from .._events.recording import Recording
 from .._fit.decay import fit_best_decay
 from .._fit.nodes import Settings, fit_network
 from .._model.build import Remarks
-from .._model.evaluate import own_intensities
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
@@ -90,7 +89,7 @@ def _is_unexplained(fitted: Fitted, n_events: Ints, clusters: Clusters) -> bool:
         return False
     window = int(np.argmax(excess))
     members = recording.events.take(clusters.members(recording.nodes, window))
-    rates = np.sort(own_intensities(fitted.network, recording.events, members))
+    rates = np.sort(fitted.network.own_intensities(recording.events, members))
     # Under the model, events at an intensity of at most `r` number at most `r` times the time
     # spent in the window, in expectation.
     waited = n_events @ (clusters.counts[window] > 0) * (end - start)[window]

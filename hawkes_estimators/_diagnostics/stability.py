@@ -4,6 +4,7 @@ import numpy as np
 
 from .._features.network import Network
 from .._model.state import Fitted
+from .._optimize.perron import perron_root
 from .._parallel.workers import single_threaded_blas
 from .._support.typing import Floats
 from .arguments import rounded
@@ -34,6 +35,8 @@ def unstable(network: Network, fitted: Fitted | None = None) -> Finding | None:
 def overfitted_kernel(fitted: Fitted) -> Finding | None:
     """Estimates cannot be negative, so their noise adds up."""
     if fitted.search is None or fitted.design.n_nodes < _MANY_NODES or not fitted.design.positive:
+        return None
+    if fitted.search.selected:  # then that noise had no say
         return None
     counts = node_counts(fitted)[0]
     noise = fitted.network.offspring - clear_effects(fitted)
@@ -79,4 +82,4 @@ def _within(fitted: Fitted, lag: float) -> Floats:
 
 def _radius(children: Floats) -> float:
     with single_threaded_blas():
-        return float(np.abs(np.linalg.eigvals(children.clip(0))).max())
+        return perron_root(children.clip(0))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._events.recording import Events, Recording, Spans
+from .._optimize.perron import perron_root
 from .._support.typing import Floats, Ints
 from .crossings import CrossingFinder
 from .design import Design
@@ -67,7 +68,7 @@ class Network:
     @cached_property
     def spectral_radius(self) -> float:
         """Inhibition is left out, so that a radius below 1 still means a stable process."""
-        return float(np.abs(np.linalg.eigvals(np.maximum(self.offspring, 0.0))).max())
+        return perron_root(np.maximum(self.offspring, 0.0))
 
     def intensities(
         self, events: Events, sequences: Ints, times: Floats
@@ -79,6 +80,22 @@ class Network:
                 features = reader.at(sequences[rows], times[rows])
                 values = features @ self.theta[targets].T + self._offsets(targets)
                 yield rows, targets, values if self.design.positive else np.maximum(values, 0.0)
+
+    def own_intensities(self, events: Events, chosen: Events) -> Floats:
+        """The intensity of each chosen event's node, just before it."""
+        own = np.empty(len(chosen.times))
+        for targets in self.design.target_groups():
+            reader = self.design.reader(events, targets[0])
+            mine = np.flatnonzero(np.isin(chosen.nodes, targets))
+            for rows in (mine[part] for part in self.design.chunks(len(mine))):
+                features, nodes = (
+                    reader.at(chosen.sequences[rows], chosen.times[rows]),
+                    chosen.nodes[rows],
+                )
+                own[rows] = np.einsum("np,np->n", features, self.theta[nodes]) + self._offsets(
+                    nodes
+                )
+        return own if self.design.positive else np.maximum(own, 0.0)
 
     def compensators(self, recording: Recording) -> Iterator[tuple[Pieces, Ints, Floats]]:
         """Stream `(pieces, targets, values)`: expected counts from each event to the next.

@@ -22,6 +22,7 @@ from .nodes import (
     gather,
 )
 from .screen import Screen, landmarks, likely_positions, screen_decays, stragglers
+from .selection import SELECTING_WORK, Selection, edge_charge, select_alone, selects_edges
 
 FAR = 1.0  # in the log of a time scale; a kernel this far off has lost a fifth of a weak effect
 
@@ -29,7 +30,6 @@ _GRID_RATIO = 7.0
 _LONGEST_SILENCE = 15.0  # in decay times, after the deepest inhibition
 _CLOSE = 0.05  # as a tolerance it leaves a far smaller error, since convergence is quadratic
 _WORTH_SCREENING = 1_000_000  # events times nodes; below it the scan is quick enough
-_MAX_CLIMBS = 30
 _AT_EDGE = 0.05  # in the log of the decay: a little more than the search's precision
 # In the log of the decay: the step at which to stop, and the reach of a trustworthy parabola.
 _PRECISION = 0.02
@@ -37,6 +37,8 @@ _LOCAL = 0.4
 _TIE = 1e-6  # even steps make ties, which rounding, and so the unit of time, must not settle
 _CLEAR_LEAD, _CLOSER_LOOKS = 15.0, 2  # a rough fit that promises to come nearer is finished
 _WORTH_REFITTING = 0.02  # in log-likelihood
+# In the log of the decay: so short a move changes few of the selected edges. And the work limit.
+_NEAR, _MOST_SELECTIONS = 0.08, 4
 
 
 def decay_range(recording: Recording, positive: bool = True) -> tuple[float, float]:
@@ -53,17 +55,21 @@ def decay_range(recording: Recording, positive: bool = True) -> tuple[float, flo
 
 
 def fit_best_decay(workers: Workers, design: Design, settings: Settings) -> Estimate:
-    low, high = decay_range(workers.recording, design.positive)
-    search = _Search(design, settings, low, high, partial(fit_network, workers))
-    recording = workers.recording
+    recording, selecting = workers.recording, selects_edges(design) and not settings.l1_penalty
+    low, high = decay_range(recording, design.positive)
+    search = (_SelectingSearch if selecting else _NetworkSearch)(
+        workers, design, settings, low, high
+    )
     large = len(recording.times) * design.n_nodes > _WORTH_SCREENING
     screened = large and design.simple and recording.observed is None and not settings.l1_penalty
-    screen = screen_decays(workers, low, search.width) if screened else None
+    charge = edge_charge(design) if selecting else 0.0
+    screen = screen_decays(workers, low, search.width, charge) if screened else None
     starts = likely_positions(screen) if screen else []
-    with workers.expecting("fit", design.n_nodes * (5 if starts else 16)):
-        position, final = search.run(partial(fit_networks, workers), starts, landmarks(recording))
+    with workers.expecting("fit", design.n_nodes * search.expected_fits(starts)):
+        position, final = search.run(starts, landmarks(recording, selecting))
         leads = np.array([search.lead(position, final)])
-    final = final._replace(leads=leads, node_peaks=search.node_peaks(recording, screen, position))
+        peaks = search.node_peaks(screen, position)
+        final = search.in_full(position, final)._replace(leads=leads, node_peaks=peaks)
     if min(position, search.width - position) >= _AT_EDGE:
         return final
     return final._replace(range_ends=(RangeEnd("decay", position >= search.width / 2),))
@@ -102,6 +108,9 @@ class _Search:
     A *position* is `log(decay / low)`.
     """
 
+    _most_climbs = 30  # the work limit
+    _first_step = 0.9 * _LOCAL  # toward a bracket
+
     def __init__(
         self,
         design: Design,
@@ -116,10 +125,7 @@ class _Search:
         self.width = float(np.log(high / low))
 
     def run(
-        self,
-        fit_many: Callable[..., list[Estimate]] | None = None,
-        starts: Sequence[float] = (),
-        levels: tuple[float, float] = (0.0, 0.0),
+        self, starts: Sequence[float] = (), levels: tuple[float, float] = (0.0, 0.0)
     ) -> tuple[float, Estimate]:
         """Likely `starts` stand in for the scan, if they pass the second of the `landmarks`."""
         tried, close, value, (poisson, clear) = self._tried, self._close, self._value, levels
@@ -130,12 +136,12 @@ class _Search:
             if value(position) - poisson >= (max(map(value, tried)) - poisson) / 2:
                 self._bracket(position)
         if not tried or max(map(value, tried)) < clear:
-            self._scan(fit_many)
+            self._scan()
         if max(map(value, tried)) <= min(map(value, tried)) + 1e-6:
             # There is no excitation at any decay, so any will do.
             return self.width / 2, self._fit_at(self.width / 2, self._settings)
 
-        for _ in range(_MAX_CLIMBS):
+        for _ in range(self._most_climbs):
             positions = np.array(sorted(tried))
             position, arrived = _next_position(positions, np.array([value(p) for p in positions]))
             if arrived:
@@ -164,13 +170,12 @@ class _Search:
                 return there, again
         return position, final
 
-    def _scan(self, fit_many: Callable[..., list[Estimate]] | None) -> None:
+    def _scan(self) -> None:
         """One Newton step rules out most of the grid; what could still win is fitted properly."""
         tried, close, value = self._tried, self._close, self._value
         grid = np.linspace(0, self.width, int(np.ceil(self.width / np.log(_GRID_RATIO) - 1e-6)) + 1)
         designs, rough = [self._design_at(p) for p in grid], close._replace(max_iter=1)
-        scan = fit_many(designs, rough) if fit_many else [self._fit(d, rough) for d in designs]
-        tried.update(zip(grid.tolist(), scan, strict=True))
+        tried.update(zip(grid.tolist(), self._fit_many(designs, rough), strict=True))
         for position in sorted(tried, key=value, reverse=True):
             promised = tried[position].promised
             if promised.max() > close.tol and value(position) + promised.sum() > max(
@@ -181,7 +186,7 @@ class _Search:
     def _bracket(self, start: float) -> None:
         """Walk uphill, in growing steps, until a peak has a lower point on either side."""
         for sign in (1, -1):
-            here, step = start, 0.9 * _LOCAL
+            here, step = start, self._first_step
             while (there := float(np.clip(here + sign * step, 0, self.width))) != here:
                 self._tried[there] = self._fit_at(there, self._close)
                 if self._value(there) <= self._value(here):
@@ -205,13 +210,8 @@ class _Search:
                 self._tried[other] = self._fit_at(other, self._close)
         return top - max(map(hope, far), default=-np.inf)
 
-    def node_peaks(self, recording: Recording, screen: Screen | None, position: float) -> Floats:
-        """A `screen` stood in for the scan, so the nodes that it sets apart are fitted alone."""
-        peaks = np.max([each.node_likelihoods for each in self._tried.values()], axis=0)
-        for node, own in stragglers(screen, position) if screen else ():
-            alone = fit_alone(recording, node, self._design_at(own), self._close)
-            peaks[node] = max(peaks[node], alone.log_likelihood)
-        return peaks
+    def _fit_many(self, designs: list[Design], settings: Settings) -> list[Estimate]:
+        return [self._fit(design, settings) for design in designs]
 
     def _design_at(self, position: float) -> Design:
         kernels = resolve_kernels(self._low * np.exp(position), None, self._design.n_nodes)
@@ -226,6 +226,77 @@ class _Search:
 
     def _value(self, position: float) -> float:
         return self._tried[position].objective(self._settings)
+
+
+class _NetworkSearch(_Search):
+    """For one decay that all nodes share."""
+
+    def __init__(
+        self, workers: Workers, design: Design, settings: Settings, low: float, high: float
+    ) -> None:
+        super().__init__(design, settings, low, high, partial(fit_network, workers))
+        self._workers = workers
+
+    def expected_fits(self, starts: Sequence[float]) -> float:
+        return 5 if starts else 16
+
+    def in_full(self, position: float, final: Estimate) -> Estimate:
+        return final
+
+    def node_peaks(self, screen: Screen | None, position: float) -> Floats:
+        """A `screen` stood in for the scan, so the nodes that it sets apart are fitted alone."""
+        peaks = np.max([each.node_likelihoods for each in self._tried.values()], axis=0)
+        for node, own in stragglers(screen, position) if screen else ():
+            peaks[node] = max(peaks[node], self._alone(node, self._design_at(own)))
+        return peaks
+
+    def _alone(self, node: int, design: Design) -> float:
+        return fit_alone(self._workers.recording, node, design, self._close).log_likelihood
+
+    def _fit_many(self, designs: list[Design], settings: Settings) -> list[Estimate]:
+        return fit_networks(self._workers, designs, settings)
+
+
+class _SelectingSearch(_NetworkSearch):
+    """A large network's, by the likelihood of the edges that stand out.
+
+    That jumps a little as edges come and go, so it only brackets the peak. The last steps keep the
+    edges that are selected there.
+    """
+
+    _most_climbs, _first_step = 1, 2 * _LOCAL
+
+    def expected_fits(self, starts: Sequence[float]) -> float:
+        return 1 + SELECTING_WORK * (len(starts) + 9 if starts else 18)
+
+    def in_full(self, position: float, final: Estimate) -> Estimate:
+        full = fit_network(self._workers, self._design_at(position), self._settings)
+        return full._replace(selected=True)
+
+    def _finish(self, position: float) -> tuple[float, Estimate]:
+        for _ in range(_MOST_SELECTIONS):
+            selection = Selection(self._workers, self._design_at(position), counted=True)
+            self._tried[position], offsets = selection.best, np.array([0, -_NEAR, _NEAR])
+            near = (selection.fit(self._design_at(position + x), near=True) for x in offsets[1:])
+            rises = [each.log_likelihood - selection.best.log_likelihood for each in near]
+            bend, slope = _parabola(offsets, np.r_[0.0, rises])
+            move = np.clip(-slope / (2 * bend) if bend < 0 else np.sign(slope), -FAR, FAR)
+            position = float(np.clip(position + move, 0, self.width))
+            if abs(move) < _NEAR:
+                return position, selection.best
+        position = max(self._tried, key=self._value)
+        return position, self._tried[position]
+
+    def _fit_at(self, position: float, settings: Settings) -> Estimate:
+        return self._fit_many([self._design_at(position)], settings)[0]
+
+    def _fit_many(self, designs: list[Design], settings: Settings) -> list[Estimate]:
+        return [
+            Selection(self._workers, design, counted=True, rough=True).best for design in designs
+        ]
+
+    def _alone(self, node: int, design: Design) -> float:
+        return select_alone(self._workers.recording, node, design)
 
 
 def _nearest(positions: Floats, position: float) -> Ints:

@@ -10,6 +10,7 @@ from scipy import stats
 from .._events.recording import Recording
 from .._support.typing import Floats
 from .profile import Profile, Search
+from .selection import edge_charge
 
 _FALSE_ALARM = 5e-4  # for each of two tests: the chance of naming any node when all share a kernel
 _LOOKS = 10  # about how many independent time scales a search tries
@@ -18,6 +19,7 @@ _EVENTS_AN_EFFECT = 5  # with fewer, clipping can fit a node's very gaps, and ga
 # apart, but nothing to the curvature. A weak node's curvature is noisy itself, so each node is
 # given some more of them.
 _NOISE_AN_EFFECT, _SPARE_EFFECTS = 4.0, 10
+_SELECTED_NOISE = 0.5  # a selected edge may rest on a few events, whose slope is far from normal
 
 
 def find_dissenters(
@@ -41,6 +43,8 @@ def _better_elsewhere(recording: Recording, profile: Profile, gains: Floats) -> 
     """
     design, found = profile.best.design, []
     limit = _FALSE_ALARM / (_LOOKS * design.n_nodes)
+    if profile.selection is not None:  # which has charged for each edge, but may have missed one
+        return np.flatnonzero(gains > edge_charge(design) - np.log(limit)).tolist()
     for node in np.flatnonzero(gains > -np.log(limit) / 2).tolist():
         size = len(design.free_columns(node)) - design.n_baseline
         degrees = np.arange(size + 1)
@@ -64,6 +68,7 @@ def _pulling(profile: Profile) -> list[int]:
             low, here, high = (each.node_likelihoods for each in (below, profile.best, above))
             distance = max(profile.distance(each.design) for each in (below, above))
             noise = _NOISE_AN_EFFECT * distance**2 * (profile.n_effects + _SPARE_EFFECTS)
+            noise += _SELECTED_NOISE * (profile.selection is not None)
             slopes.append((high - low) / 2)
             variances.append(np.maximum(2 * here - low - high, 0.0) + noise + 1e-6)
     return _outliers(np.array(slopes), np.array(variances)) if slopes else []

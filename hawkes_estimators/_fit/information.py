@@ -8,6 +8,7 @@ from .._features.design import Row
 from .._support.typing import Floats
 
 _BLOCK_ROWS = 8192
+_RIDGE = 1e-7  # on a unit diagonal: enough to invert a singular matrix, and little for any other
 
 
 def information(row: Row, theta: Floats) -> Floats:
@@ -16,6 +17,13 @@ def information(row: Row, theta: Floats) -> Floats:
     With a dispersion, each term is divided by the variance of its count over the mean.
     """
     return sum((block.T @ block for block in score_blocks(row, theta)), np.zeros((len(theta),) * 2))
+
+
+def invert(information: Floats) -> Floats:
+    """With a trace of ridge, since added baseline terms share a constant."""
+    units = np.where(information.diagonal() > 1e-200, information.diagonal(), np.inf) ** -0.5
+    scale = np.outer(units, units)
+    return np.linalg.inv(information * scale + _RIDGE * np.eye(len(scale))) * scale
 
 
 def score_blocks(row: Row, theta: Floats) -> Iterator[Floats]:

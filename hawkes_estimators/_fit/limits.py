@@ -99,6 +99,8 @@ def _evidence(surface: "_Surface", fit: Fit, kernel: int) -> tuple[float, float]
             empty, effects = replace(empty, population_decay=()), best.theta[:, design.n_baseline :]
         without = fit(empty, _SETTINGS, None).log_likelihood
     gain = max(best.log_likelihood - without, 1e-9)
+    if surface.profile.selection is not None:
+        return gain, surface.profile.trust
     return gain, max(1 - np.count_nonzero(effects) / (2 * gain), _LEAST_TRUST)
 
 
@@ -124,7 +126,7 @@ class _Surface:
     """The log-likelihood by position. It keeps its fits, as warm starts and as known points."""
 
     def __init__(self, profile: Profile) -> None:
-        self._profile, self.knobs = profile, profile.knobs
+        self.profile, self.knobs = profile, profile.knobs
         self.low = np.minimum(self.knobs.low - self.knobs.beyond[0], profile.centre)
         self.high = np.maximum(self.knobs.high + self.knobs.beyond[1], profile.centre)
         self.best = profile.best
@@ -139,7 +141,7 @@ class _Surface:
         if distances[nearest] == 0:
             return self._values[nearest]
         start = self._thetas[nearest] if distances[nearest] < _FIRST_STRIDE else None
-        there = self._profile.at(position, start, _SETTINGS)
+        there = self.profile.at(position, start, _SETTINGS)
         value = there.log_likelihood
         if not np.isfinite(value):
             return -np.inf

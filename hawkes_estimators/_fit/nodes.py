@@ -43,6 +43,7 @@ class Estimate(NamedTuple):
     leads: Floats | None = None  # of a search's log-likelihood over that of any far time scale
     node_peaks: Floats | None = None  # the best log-likelihood that a search saw for each node
     range_ends: tuple[RangeEnd, ...] = ()  # at which a search stopped
+    selected: bool = False  # whether a search went by the likelihood of a `Selection`
 
     @property
     def log_likelihood(self) -> float:

@@ -81,7 +81,11 @@ def _shift(profile: Profile, move: Floats, there: Estimate | None) -> Floats | N
             break
         if abs(np.log(scale**2)) < np.log(_QUADRATIC):
             alike = profile.is_alike(profile.knobs.design_at(end))
-            return scale * (there.theta - profile.best.theta) if alike else None
+            return (
+                scale * (profile.theta_of(there) - profile.theta_of(profile.best))
+                if alike
+                else None
+            )
     return None
 
 
@@ -155,8 +159,9 @@ def _shortlist(profile: Profile, candidates: list[_Candidate], cutoff: float) ->
         inner = [each.drop < _INNER * cutoff for each in group]
         for k in _spread_out([each.position for each in group], inner, profile.centre, most):
             _, estimate, drop = group[k]
-            shift = estimate.theta - profile.best.theta if alike else None
-            listed.append(Rival(estimate.design, estimate.theta, drop * profile.trust, shift))
+            theta = profile.theta_of(estimate)
+            shift = theta - profile.theta_of(profile.best) if alike else None
+            listed.append(Rival(estimate.design, theta, drop * profile.trust, shift))
     return listed
 
 

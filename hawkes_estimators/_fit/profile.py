@@ -16,6 +16,7 @@ from ..kernels import Exponential, _Kernel
 from .knobs import Knobs
 from .nodes import Estimate, Settings
 from .screen import poisson_likelihood
+from .selection import Selection
 
 SHIFT_ERRORS = 3.0  # standard errors of a kernel's parameters, at which the profile is probed
 SHIFT_DROP = SHIFT_ERRORS**2 / 2
@@ -26,6 +27,7 @@ _EDGE_SLACK = 1e-3  # rounding must not put the edge of the range outside it
 # 1.7 times apart. A deep inhibition grows exponentially with the decay, so that needs closer ones.
 _ALIKE, _ALIKE_SIGNED = 0.2, 0.05
 _CLEAR_GAIN = 12.0  # in log-likelihood; chance seldom gains as much at any time scale
+_SELECTED_TRUST = 0.25
 _SETTINGS = Settings(tol=1e-4, max_iter=100, l1_penalty=0.0, searching=True)
 _ROUGH = _SETTINGS._replace(tol=0.01, max_iter=30)  # enough for all but a curvature
 
@@ -41,6 +43,7 @@ class Search(NamedTuple):
     leads: Floats  # by node, or one for all: of the best log-likelihood over any far time scale
     node_likelihoods: Floats  # in the logarithm, at the best kernel
     node_peaks: Floats | None  # the highest of each at any kernel tried, unless `by_node`
+    selected: bool = False  # whether `leads` and `node_peaks` are those of a `Selection`
 
     @property
     def is_one_decay(self) -> bool:
@@ -59,7 +62,10 @@ class Ends(NamedTuple):
 
 
 class Profile:
-    """Of all `nodes`, or of one. A `theta` that was `penalised` is first fitted again."""
+    """Of all `nodes`, or of one. A `theta` that was `penalised` is first fitted again.
+
+    With a `selection`, the profile is of its fits, and `fit` only gives the parameters at a kernel.
+    """
 
     def __init__(
         self,
@@ -70,19 +76,35 @@ class Profile:
         fit: Fit,
         theta: Floats,
         penalised: bool,
+        selection: Selection | None = None,
     ) -> None:
         self._recording, self._nodes, self._fit = recording, nodes, fit
+        self.selection, self._theta = selection, theta
         self._plain = search.is_one_decay
         self._lead = search.leads[nodes[0] if search.by_node else 0]
         self.knobs = Knobs(recording, design, search.kernels, search.marks)
         self.centre = self.knobs.position_of(design, nodes[0])
         design = self.knobs.design_at(self.centre)
         self.best = Estimate(design, theta, search.node_likelihoods[nodes], 0, np.zeros(0))
-        if penalised:
+        if selection is not None:
+            self.best = selection.best
+        elif penalised:
             self.best = fit(design, _SETTINGS._replace(tol=1e-8), theta)
 
     def at(self, position: Floats, start: Floats | None, settings: Settings = _ROUGH) -> Estimate:
-        return self._fit(self.knobs.design_at(position), settings, start)
+        design = self.knobs.design_at(position)
+        if self.selection is not None:
+            return self.selection.fit(design, near=self.is_alike(design))
+        return self._fit(design, settings, start)
+
+    def theta_of(self, there: Estimate) -> Floats:
+        """The full fit at that kernel."""
+        if self.selection is None:
+            return there.theta
+        if there is self.best:
+            return self._theta
+        start = self._theta if self.is_alike(there.design) else None
+        return self._fit(there.design, _ROUGH, start).theta
 
     def drop(self, there: Estimate) -> float:
         return (self.best.log_likelihood - there.log_likelihood) * self.trust
@@ -143,14 +165,17 @@ class Profile:
 
     @cached_property
     def n_effects(self) -> Ints:
-        """By node, the coefficients that are not 0."""
-        return np.count_nonzero(self.best.theta[:, self.best.design.coef_columns], axis=1)
+        """By node, the coefficients that are not 0, and were not charged for."""
+        counts = np.count_nonzero(self.best.theta[:, self.best.design.coef_columns], axis=1)
+        return counts * (self.selection is None)
 
     @cached_property
     def trust(self) -> float:
         """The share of the gain that is not noise. Each coefficient that is not 0 gains about 1/2
         by chance, at any kernel, so the profile has that much less to say than it seems to.
         """
+        if self.selection is not None:
+            return _SELECTED_TRUST
         return float(max(1 - self.n_effects.sum() / (2 * self._gain), 1e-3))
 
     @cached_property

@@ -1,5 +1,6 @@
 """Guess where the likelihood peaks over the decay, from pairs of nodes and with no fit."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +24,11 @@ class Screen(NamedTuple):
     totals: Floats  # over all pairs
 
 
-def screen_decays(workers: Workers, low: float, width: float) -> Screen:
+def screen_decays(workers: Workers, low: float, width: float, charge: float = 0.0) -> Screen:
+    """A pair counts only what it gains beyond the `charge`."""
     grid = np.linspace(0, width, int(np.ceil(width / np.log(_RATIO))) + 1)
     jobs = [part.tolist() for part in np.array_split(low * np.exp(grid), workers.count)]
-    gains = workers.map(_gains, jobs, "screen of decays", counted=False)
+    gains = workers.map(partial(_gains, charge), jobs, "screen of decays", counted=False)
     return Screen(grid, *map(np.array, zip(*gains, strict=True)))
 
 
@@ -65,16 +67,16 @@ def poisson_likelihood(recording: Recording, nodes: Ints) -> float:
     return float(np.sum(special.xlogy(counts, counts / recording.exposure) - counts))
 
 
-def landmarks(recording: Recording) -> tuple[float, float]:
+def landmarks(recording: Recording, selecting: bool = False) -> tuple[float, float]:
     """The log-likelihood with no edges, and one that noise cannot reach: each absent edge gains
-    about 1/4 by chance.
+    about 1/4 by chance, unless a fit is `selecting` its edges.
     """
     n_nodes = recording.n_nodes
     poisson = poisson_likelihood(recording, np.arange(n_nodes))
-    return poisson, poisson + 0.35 * n_nodes**2 + 10 * n_nodes + 100
+    return poisson, poisson + (0 if selecting else 0.35 * n_nodes**2 + 10 * n_nodes) + 100
 
 
-def _gains(recording: Recording, decays: list[float]) -> list[tuple[Floats, float]]:
+def _gains(charge: float, recording: Recording, decays: list[float]) -> list[tuple[Floats, float]]:
     counts = np.bincount(recording.nodes, minlength=recording.n_nodes)
     gaps, lengths, results = np.r_[np.nan, recording.events.gaps()], recording.spans.lengths, []
     for decay in decays:
@@ -87,7 +89,9 @@ def _gains(recording: Recording, decays: list[float]) -> list[tuple[Floats, floa
         climb = min(len(lengths) / (2 * decay * lengths.sum()), 0.1)
         dispersion = 1 + 2 * climb * counts / (decay * lengths.sum())
         # Noise alone gains up to about 1.
-        gains = (special.kl_div(seen, expected) / dispersion - 1).clip(0) * (seen > expected)
+        gains = (special.kl_div(seen, expected) / dispersion - 1 - charge).clip(0) * (
+            seen > expected
+        )
         results.append((gains.max(axis=1), gains.sum()))
     return results
 

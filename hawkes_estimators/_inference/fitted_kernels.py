@@ -13,6 +13,7 @@ from .._fit.dissent import find_dissenters
 from .._fit.nodes import fit_alone, fit_network
 from .._fit.plausible import Rival, find_rivals, find_shifts
 from .._fit.profile import Ends, Profile, Search
+from .._fit.selection import Selection
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
@@ -68,9 +69,7 @@ def allowances(
         found = workers.map(partial(_by_node, design, search, penalised), jobs, "plausible decays")
         known.update(zip(missing, found, strict=True))
     elif missing:
-        fit = partial(fit_network, workers, counted=False)
-        nodes = np.arange(design.n_nodes)
-        profile = Profile(fitted.recording, design, search, nodes, fit, fitted.theta, penalised)
+        profile = network_profile(workers, fitted, search)
         found_for_all = _allowance(profile, *missing[0][1:])
         dissenters = find_dissenters(fitted.recording, profile, search, penalised)
         known[missing[0]] = found_for_all._replace(dissenters=dissenters)
@@ -78,6 +77,17 @@ def allowances(
         node: known[key].of(0 if search.by_node else node, design.free_columns(node))
         for node, key in keys.items()
     }
+
+
+def network_profile(workers: Workers, fitted: Fitted, search: Search) -> Profile:
+    """About the kernel that all nodes share."""
+    design, fit = fitted.design, partial(fit_network, workers, counted=False)
+    nodes, selection = (
+        np.arange(design.n_nodes),
+        Selection(workers, design) if search.selected else None,
+    )
+    known = fitted.theta, bool(fitted.l1_penalty), selection
+    return Profile(fitted.recording, design, search, nodes, fit, *known)
 
 
 def _rounded(eps: float) -> float:

@@ -194,10 +194,12 @@ class WaldRows:
                 trusted, theta = fit_complete_history(recording, node, design)
                 ((row, parts),) = self._rows(design, trusted, {node: theta})
             shifts = np.zeros((0, len(theta))) if target.shifts is None else target.shifts
-            wanted, robust = self.wanted.on_free_columns(design, node), None
+            wanted, robust = self.wanted.sparse_on_free_columns(design, node), None
             if parts is not None and self.clusters is not None:
                 serial = not self.clusters.by_sequence
-                robust = partial(sandwich, parts, theta, wanted, target.kernel_moves, serial)
+                robust = partial(
+                    sandwich, parts, theta, wanted.toarray(), target.kernel_moves, serial
+                )
             bounds.append(
                 wald_bounds(
                     row,

@@ -19,7 +19,7 @@ from .._fit.profile import Profile, Search
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
-from .fitted_kernels import allowances
+from .fitted_kernels import allowances, network_profile
 from .intervals import Request
 from .robust import clusters_of, kernel_inflation
 
@@ -59,8 +59,10 @@ def shape_records(workers: Workers, fitted: Fitted, nodes: Ints, request: Reques
             for label, record in zip(fitted.schema.nodes[nodes], found, strict=True)
         ]
 
-    fit, everyone = partial(fit_network, workers, counted=False), np.arange(design.n_nodes)
-    profile = Profile(fitted.recording, design, search, everyone, fit, fitted.theta, penalised)
+    fit, profile = (
+        partial(fit_network, workers, counted=False),
+        network_profile(workers, fitted, search),
+    )
     eps = request.eps / (1 if request.simultaneous == "none" else len(profile.centre))
     (factor,) = _widening(workers, fitted, nodes[:1], request, eps).values()
     return _records(design, profile, 0, find_limits(profile, fit, eps, factor))

@@ -84,6 +84,7 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> tuple
             estimate.leads,
             estimate.node_likelihoods,
             estimate.node_peaks,
+            estimate.selected,
         )
     fitted = Fitted(
         schema,

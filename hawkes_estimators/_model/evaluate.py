@@ -23,15 +23,6 @@ def intensities(network: Network, events: Events, sequences: Ints, times: Floats
     return out
 
 
-def own_intensities(network: Network, events: Events, chosen: Events) -> Floats:
-    """The intensity of each chosen event's node, just before it."""
-    own, nodes = np.empty(len(chosen.times)), chosen.nodes
-    for rows, targets, values in network.intensities(events, chosen.sequences, chosen.times):
-        mine = np.flatnonzero(np.isin(nodes[rows], targets))
-        own[rows][mine] = values[mine, np.searchsorted(targets, nodes[rows][mine])]
-    return own
-
-
 def excitations(network: Network, events: Events, sequences: Ints, times: Floats) -> Floats:
     """The features that `coef_` multiplies: by target if they differ, then source, then kernel."""
     design, order = network.design, np.lexsort((times, sequences))
@@ -112,7 +103,7 @@ def _within_steps(network: Network, recording: Recording) -> Floats:
     events and a share `s` of the step, its intensity is `m (1 + phi n) / (1 + phi m s)`.
     """
     events = recording.events
-    means = recording.step * own_intensities(network, events, events)
+    means = recording.step * network.own_intensities(events, events)
     left = np.random.default_rng(0).random(len(means))
     if network.dispersion is None:
         return -means * left

@@ -5,7 +5,6 @@ from scipy import special
 
 from .._events.recording import Recording
 from .._support.typing import Bools, Floats
-from .evaluate import own_intensities
 from .history import Placed
 from .state import Fitted
 
@@ -53,7 +52,7 @@ def _event_scores(fitted: Fitted, whole: Recording, least: Floats) -> tuple[Floa
     scores = -(np.bincount(tie, expected[:-1]) / np.bincount(tie))[tie]
 
     counted, rates = whole.counted & seen, least[whole.nodes]
-    own = own_intensities(network, recording.events, whole.events.take(counted))
+    own = network.own_intensities(recording.events, whole.events.take(counted))
     rates[counted] = np.maximum(own, rates[counted])
     scores += whole.counted * np.log(rates)
     if whole.step:

@@ -17,6 +17,7 @@ import numpy as np
 
 from .._events.recording import Recording
 from .._features.design import Design
+from .._fit.selection import LARGE_NETWORK
 from .._parallel.progress import Progress
 from .._parallel.workers import Signal, Workers
 from .._support.lanes import WIDTH
@@ -28,8 +29,6 @@ from .course import plain_design
 from .forecast import forecast
 from .lanes import Report, Table
 
-# With fewer, the targets' own bets take about a minute in all, or less.
-LEAST_NODES = 200
 _TASK_BYTES = 128e6  # of the tables of the lanes that one task plays
 _TABLES = 8  # of P or D rows, for each lane
 
@@ -52,7 +51,7 @@ class Group(NamedTuple):
 
 def shares_bets(design: Design, target: int) -> bool:
     """Whether the network is large, and the target's kernel one exponential with no inhibition."""
-    plain = design.positive and design.dispersion is None and design.n_nodes >= LEAST_NODES
+    plain = design.positive and design.dispersion is None and design.n_nodes >= LARGE_NETWORK
     return plain and design.plain_decay(target) is not None
 
 

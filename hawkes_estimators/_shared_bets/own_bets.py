@@ -64,7 +64,7 @@ def choose_own_bets(
 
     last = forecast.outlooks[-1]
     pilot = fitter.refit(len(own), integrals, forecast.exposure, last.mean_weight)
-    gains = fitter.screen(pilot, len(own), integrals)[0]
+    gains = fitter.screen(pilot, len(own), integrals)
     gains[pilot.sources] = np.inf
     sources = np.argsort(-gains, kind="stable")[:_MOST_PAIRS]
     sources = sources[gains[sources] > _PROMISING]

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._confidence.pilot import PRIOR_EVENTS
+from .._fit.selection import rough_gains
 from .._optimize.newton import maximise
-from .._support.compile import compiled
 from .._support.typing import Bools, Floats, Ints
 
 _MOST_SOURCES = 12
@@ -46,7 +45,7 @@ class PilotFitter:
     def refit(self, count: int, integrals: Floats, elapsed: float, weight: float) -> Pilot:
         rate = count / elapsed
         known = self._pilot or Pilot(rate, 0.0, np.zeros(0, np.int64), np.zeros(0), rate)
-        gains = self.screen(known, count, integrals)[0]
+        gains = self.screen(known, count, integrals)
         gains[known.sources] = np.inf
         gains[self._target] = np.inf if self._allowed[self._target] else 0.0
         sources = np.argsort(-gains, kind="stable")[: 2 * _MOST_SOURCES]
@@ -74,26 +73,6 @@ class PilotFitter:
         own = pilot.effects @ self._features[pilot.sources, :count]
         return pilot.baseline + pilot.pooled * self._pool[:count] + own
 
-    def screen(self, pilot: Pilot, count: int, integrals: Floats) -> tuple[Floats, Floats]:
-        """What each source would roughly gain in log-likelihood by joining, and its effect.
-
-        Its score is treated as a multiple of a Poisson count.
-        """
-        sums, squares = _weighted_sums(self._features, 1 / self.intensity(pilot, count))
-        rising = self._allowed & (sums > integrals) & (integrals > 0) & (squares > 0)
-        units = np.divide(squares, sums, out=np.ones(len(sums)), where=rising)
-        gains = np.where(rising, special.kl_div(sums, integrals) / units, 0.0)
-        return gains, np.where(rising, (sums - integrals) / units / integrals.clip(1e-300), 0.0)
-
-
-@compiled
-def _weighted_sums(features: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Of each row of `features` and of its square, over as many events as have `weights`."""
-    sums, squares = np.empty(len(features)), np.empty(len(features))
-    for source in range(len(features)):
-        x, once, twice = features[source], 0.0, 0.0
-        for event in range(len(weights)):
-            score = x[event] * weights[event]
-            once, twice = once + score, twice + score * score
-        sums[source], squares[source] = once, twice
-    return sums, squares
+    def screen(self, pilot: Pilot, count: int, integrals: Floats) -> Floats:
+        """What each source would roughly gain in log-likelihood by joining."""
+        return rough_gains(self._features, self.intensity(pilot, count), integrals) * self._allowed

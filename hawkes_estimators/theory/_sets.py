@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._confidence.asymptotic import standard_errors
 from .._confidence.quadrature import Path
+from .._confidence.standard_errors import standard_errors
 from .._confidence.taylor import INFORMATION, AdaptedDirections, FixedDirections, statistics
 from .._fit.information import information as observed
 from .._inference.intervals import error_rate
