@@ -82,8 +82,8 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
     ----------
     decay : "auto", "per-node", float or array-like of shape (D, D), default="auto"
         Rate of the exponential kernel, per unit of time (per second for datetimes). "auto"
-        maximises the profile likelihood, unless `kernel` is given; "per-node" does so for each
-        target.
+        maximises the profile likelihood, unless `kernel` is given; from 200 nodes on, that of the
+        edges that stand out. "per-node" chooses one for each target.
     kernel : kernel or list of kernels, optional
         From :mod:`hawkes_estimators.kernels`. The effects of a list add up. Parameters given as
         "auto" are fitted, and the intervals allow for every value that the data cannot rule out.
@@ -133,7 +133,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
     n_jobs : int, optional
         Nodes worked on at once, through joblib. Results do not depend on it.
     verbose : int, default=0
-        If positive, show a progress bar. Otherwise work of over ten seconds says so once.
+        If positive, show a progress bar. Otherwise work of over ten seconds says so.
 
     Attributes
     ----------

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = "release spikes allowances decay costs reading next_event run scale"
+NAMES = "release large time_left spikes allowances decay costs reading next_event run scale"
 
 for name in NAMES.split():
     print(f"\n## {name}\n", flush=True)

@@ -31,3 +31,11 @@ def wide_network(rng: np.random.Generator, n: int) -> dict[str, Any]:
     """About three edges a node."""
     coef = (rng.random((n, n)) < 3 / n) * 0.15
     return {"baseline": np.ones(n), "coef": coef, "decay": 5.0, "end_time": 600.0}
+
+
+def message_network(rng: np.random.Generator, n: int = 1350) -> dict[str, Any]:
+    """A thousand or more senders, most with a handful of events."""
+    baseline = 10 ** rng.uniform(-3.5, -1.3, n)
+    coef = np.diag(rng.uniform(0.4, 0.7, n))
+    coef += (rng.random((n, n)) < 1 / n) * 0.15
+    return {"baseline": baseline, "coef": coef, "decay": 10.0, "end_time": 1500.0}

@@ -91,8 +91,7 @@ class ParameterErrors:
 def _by_cholesky(matrix: Floats) -> Floats | None:
     """The inverse's diagonal, with 1 taken as the matrix's own; None if it is ill-conditioned."""
     np.fill_diagonal(matrix, 1.0)
-    factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
-    if failed:
+    if (factor := _cholesky(matrix)) is None:
         return None
     inverse = lapack.dtrtri(factor, overwrite_c=True)[0]
     variances = np.einsum("ij,ij->i", inverse, inverse)
@@ -107,7 +106,7 @@ def _from_scores(scores: Floats, boundary: Floats) -> Floats:
     firm, variances = boundary > _FIRM, np.empty(len(boundary))
     if not len(scores):
         return boundary**-2.0
-    if not firm.any() and not boundary.any() and _nothing_is_known(scores):
+    if not boundary.any() and _nothing_is_known(scores):
         return np.full(len(boundary), np.inf)
     held, loose = scores[:, firm] / boundary[firm], scores[:, ~firm]
     if firm.any():
@@ -126,6 +125,14 @@ def _from_scores(scores: Floats, boundary: Floats) -> Floats:
     return variances
 
 
+def _cholesky(matrix: Floats) -> Floats | None:
+    """The upper factor, if there is one. NumPy's releases the interpreter lock."""
+    try:
+        return np.linalg.cholesky(matrix).T
+    except np.linalg.LinAlgError:
+        return None
+
+
 def _svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """The quick method now and then fails on a matrix of low rank."""
     try:
@@ -136,12 +143,10 @@ def _svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _nothing_is_known(scores: Floats) -> bool:
     """Whether every parameter clearly has a part in the null space, as is usual with few events."""
-    if len(scores) >= scores.shape[1]:
-        return False
-    factor, failed = lapack.dpotrf(scores @ scores.T)
-    if failed:
+    if len(scores) >= scores.shape[1] or (factor := _cholesky(scores @ scores.T)) is None:
         return False
     probes = np.random.default_rng(0).standard_normal((scores.shape[1], _PROBES))
-    probes -= scores.T @ lapack.dpotrs(factor, scores @ probes)[0]
+    for _ in range(2):  # the second projection mends the rounding of the first
+        probes -= scores.T @ lapack.dpotrs(factor, scores @ probes)[0]
     accurate = np.abs(scores @ probes).max() < np.sqrt(_SINGULAR)
     return bool(accurate and np.abs(probes).max(axis=1).min() > _CLEAR_LOADING)

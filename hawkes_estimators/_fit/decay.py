@@ -36,6 +36,7 @@ _PRECISION = 0.02
 _LOCAL = 0.4
 _TIE = 1e-6  # even steps make ties, which rounding, and so the unit of time, must not settle
 _CLEAR_LEAD, _CLOSER_LOOKS = 15.0, 2  # a rough fit that promises to come nearer is finished
+_LAST_FITS, _FITS_AFTER_A_SCAN = 2, 7  # that are usually left, for the estimate of the time
 _WORTH_REFITTING = 0.02  # in log-likelihood
 # In the log of the decay: so short a move changes few of the selected edges. And the work limit.
 _NEAR, _MOST_SELECTIONS = 0.08, 4
@@ -253,7 +254,15 @@ class _NetworkSearch(_Search):
     def _alone(self, node: int, design: Design) -> float:
         return fit_alone(self._workers.recording, node, design, self._close).log_likelihood
 
+    def _fit_at(self, position: float, settings: Settings) -> Estimate:
+        self._expect(_LAST_FITS)
+        return super()._fit_at(position, settings)
+
+    def _expect(self, n_fits: float) -> None:
+        self._workers.progress.expect_at_least(n_fits * self._design.n_nodes)
+
     def _fit_many(self, designs: list[Design], settings: Settings) -> list[Estimate]:
+        self._expect(len(designs) + _FITS_AFTER_A_SCAN)
         return fit_networks(self._workers, designs, settings)
 
 
@@ -291,6 +300,7 @@ class _SelectingSearch(_NetworkSearch):
         return self._fit_many([self._design_at(position)], settings)[0]
 
     def _fit_many(self, designs: list[Design], settings: Settings) -> list[Estimate]:
+        self._expect(1 + SELECTING_WORK * (len(designs) + 3))
         return [
             Selection(self._workers, design, counted=True, rough=True).best for design in designs
         ]

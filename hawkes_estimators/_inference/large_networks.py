@@ -43,8 +43,8 @@ def map_shared(
     results: dict[tuple[Design, int], Any] = {}
     groups, bounding = _groups(recording, targets), bounding_cost(fitted.design)
     work = sum(each.costs(recording).settling(each.nodes) for each in _fresh(fitted, groups))
-    with workers.expecting(label, work + bounding * len(targets)) as progress:
-        ledger = Ledger(workers, progress, 1 - fitted.level, bool(fitted.l1_penalty))
+    with workers.expecting(label, work + bounding * len(targets)):
+        ledger = Ledger(workers, 1 - fitted.level, bool(fitted.l1_penalty))
         for wave in _waves(groups, workers.count):
             known = fitted.accounts | (fresh := ledger.settle(_fresh(fitted, wave)))
             _remember(fitted, fresh)

@@ -1,4 +1,4 @@
-"""Tell the user how long work will take: with a bar if asked, and otherwise once, if it is long."""
+"""Tell the user how long work will take: with a bar if asked, and otherwise if it is long."""
 
 import sys
 import threading
@@ -9,7 +9,10 @@ from typing import Any
 from numba.core import event
 
 _LONG = 10.0  # seconds
-_ENOUGH = 1.0  # seconds of steady work from which to extrapolate
+# Seconds, and a share of the work, from which to extrapolate. The parts of a job do not cost in
+# proportion, so until whole ones are done it waits longer.
+_ENOUGH, _ENOUGH_SHARE, _ENOUGH_IN_PARTS = 3.0, 0.005, 30.0
+_MISLED = 2.0  # an estimate that proves too short by this factor is corrected
 
 
 class _Compiling(event.Listener):
@@ -47,18 +50,20 @@ class _Display:
 
 
 class Progress:
-    """Work is counted in nodes. Any thread may report it."""
+    """Work is counted in any one unit. Any thread may report it."""
 
     def __init__(self, verbose: int) -> None:
-        self._verbose, self._lock, self._told = verbose, threading.Lock(), False
+        self._verbose, self._lock = verbose, threading.Lock()
         self._bar: Any = None
         self._compiled = 0
         self._label, self._done, self._total = "", 0.0, 0.0
-        self._first: tuple[float, float] | None = None
+        self._first = 0.0, 0.0  # the time from which it extrapolates, and the work done by then
+        self._told: tuple[float, float] | None = None  # when, and the seconds that were left
 
     def start(self, label: str, total: float) -> None:
         self.close()
-        self._label, self._done, self._total, self._first = label, 0.0, total, None
+        self._label, self._done, self._total, self._told = label, 0.0, total, None
+        self._first, self._compiled = (time.monotonic(), 0.0), _COMPILING.n_events
         if self._verbose:
             from tqdm.auto import tqdm
 
@@ -72,6 +77,10 @@ class Progress:
                 smoothing=0.1,
             )
 
+    def expect_at_least(self, amount: float) -> None:
+        """Of work yet to do. A search can outlast what was expected of it."""
+        self.add_work(max(self._done + amount - self._total, 0.0))
+
     def add_work(self, amount: float) -> None:
         """There is this much more to do than was expected, or less."""
         with self._lock:
@@ -79,14 +88,18 @@ class Progress:
             if self._bar is not None:
                 self._bar.total = self._total
 
-    def advance(self, amount: float) -> None:
+    def advance(self, amount: float, *, whole: bool = True, warm_up: bool = False) -> None:
+        """`whole` is whether the workers have just finished as many jobs each. A `warm_up`, as of
+        new processes, says nothing of the pace.
+        """
         with self._lock:
-            # A search can outlast what was expected of it.
             self._done = min(self._done + amount, self._total * 0.999)
+            if warm_up:
+                self._first = time.monotonic(), self._done
             if self._bar is not None:
                 self._bar.update(self._done - self._bar.n)
-            elif not self._told:
-                self._tell_if_long()
+            else:
+                self._tell_if_long(_ENOUGH if whole else _ENOUGH_IN_PARTS)
 
     def close(self, *, finished: bool = True) -> None:
         with self._lock:
@@ -95,17 +108,21 @@ class Progress:
                 self._bar.close()
                 self._bar = None
 
-    def _tell_if_long(self) -> None:
+    def _tell_if_long(self, enough: float) -> None:
         now, compiled = time.monotonic(), _COMPILING.n_events
         if compiled != self._compiled or compiled % 2:  # compiling is not slow work, so start anew
-            self._first, self._compiled = None, compiled
-        self._first = began, done = self._first or (now, self._done)
-        if now - began < _ENOUGH or self._done - done < 0.002 * self._total:
+            self._first, self._compiled = (now, self._done), compiled
+        spent, done = now - self._first[0], self._done - self._first[1]
+        if spent < enough or done <= _ENOUGH_SHARE * self._total:
             return
-        total = (now - began) * self._total / (self._done - done)
-        left = total * (1 - self._done / self._total)
-        if total > _LONG and left > _LONG / 2:
-            self._told = True
+        left = spent * (self._total - self._done) / done
+        if self._told is None:
+            is_news = spent + left > _LONG and left > _LONG / 2
+        else:
+            then, promised = self._told
+            is_news = left > _LONG and now + left - then > _MISLED * promised
+        if is_news:
+            self._told = now, left
             more = f"{left:.0f} seconds" if left < 90 else f"{left / 60:.0f} minutes"
             _Display(sys.stderr).write(
                 f"hawkes_estimators: the {self._label} will take about {more} more. Set verbose=1 "

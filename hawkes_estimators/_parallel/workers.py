@@ -8,7 +8,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import cycle
+from itertools import chain, cycle
 from typing import Any
 
 import joblib
@@ -22,6 +22,7 @@ _Task = Callable[[Recording, Any], list[Any]]
 
 _WORTH_THREADS = 400_000  # events times nodes; below it, starting threads costs more than it saves
 _JOB_WORK = 15_000_000  # in the same unit; a fraction of a second
+_GOLDEN = 0.6180339887  # its multiples, modulo 1, spread evenly
 _LIMITING = threading.Lock()
 
 
@@ -50,7 +51,7 @@ class Signal:
         if self._progress is not None:
             with self._lock:
                 self._reported += work
-            self._progress.advance(work)
+            self._progress.advance(work, whole=False)
 
     def unreported(self, work: float) -> float:
         """How much of a finished job is news."""
@@ -68,8 +69,8 @@ class Workers:
 
     def __init__(self, recording: Recording, n_jobs: int | None, verbose: int) -> None:
         self.recording = recording
-        self._progress, self._expecting = Progress(verbose), False
-        self.signal = Signal(self._progress)
+        self.progress, self._expecting = Progress(verbose), False
+        self.signal = Signal(self.progress)
         self._verbose = verbose
         self._handles: list[Any] = [recording]
         self._backend = joblib.parallel.get_active_backend()[0]
@@ -94,7 +95,7 @@ class Workers:
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
-        self._progress.close(finished=error is None)
+        self.progress.close(finished=error is None)
         self.signal.stopped = True
         self.recording.scratch.clear()
         self._handles = [self.recording]
@@ -112,12 +113,12 @@ class Workers:
         return [[items[k] for k in group] for group in groups if len(group)]
 
     @contextmanager
-    def expecting(self, label: str, work: float) -> Iterator[Progress]:
+    def expecting(self, label: str, work: float) -> Iterator[None]:
         """Show the calls of `map` within as one piece of about this much `work`."""
-        self._progress.start(label, work)
+        self.progress.start(label, work)
         self._expecting = True
         try:
-            yield self._progress
+            yield
         finally:
             self._expecting = False
 
@@ -137,14 +138,22 @@ class Workers:
         """
         work = list(map(len, jobs)) if work is None else work
         if counted and not self._expecting:
-            self._progress.start(label, sum(work))
-        results: list[Any] = []
+            self.progress.start(label, sum(work))
+        # Many jobs run in a scattered order, so that the first are a fair sample of them all.
+        order = np.arange(len(jobs))
+        order = np.argsort(order * _GOLDEN % 1) if len(jobs) > 4 * self.count else order
+        results: list[list[Any]] = [[]] * len(jobs)
+        finished, in_processes = 0.0, prefer == "processes" and self.count > 1
         with single_threaded_blas():
-            for batch, amount in zip(self._run_all(task, jobs, prefer), work, strict=True):
-                results += batch
-                if counted:
-                    self._progress.advance(self.signal.unreported(amount))
-        return results
+            batches = self._run_all(task, [jobs[k] for k in order], prefer)
+            for n_done, (batch, k) in enumerate(zip(batches, order, strict=True), 1):
+                results[k], finished = batch, finished + work[k]
+                # Jobs that run side by side end together, so they are counted together.
+                if counted and (n_done % self.count == 0 or n_done == len(jobs)):
+                    starting = in_processes and n_done == self.count
+                    self.progress.advance(self.signal.unreported(finished), warm_up=starting)
+                    finished = 0.0
+        return list(chain(*results))
 
     def _run_all(self, task: _Task, jobs: Sequence[list[Any]], prefer: str) -> Iterator[list[Any]]:
         if self.count == 1:

@@ -18,7 +18,6 @@ import numpy as np
 from .._events.recording import Recording
 from .._features.design import Design
 from .._fit.selection import LARGE_NETWORK
-from .._parallel.progress import Progress
 from .._parallel.workers import Signal, Workers
 from .._support.lanes import WIDTH
 from .._support.typing import Floats, Ints
@@ -60,7 +59,6 @@ class Ledger:
     """Stakes suit the error rate `eps`. A `penalised` estimate is fitted again."""
 
     workers: Workers
-    progress: Progress
     eps: float
     penalised: bool
 
@@ -105,7 +103,7 @@ class Ledger:
                 some = [own[k] for k in np.flatnonzero(job_of == job)]
                 work = costs.lanes(sum(len(each.sources) for each in some), own=True)
                 jobs.append((work, partial(table.play_own, some, group.design.mask)))
-        self.progress.add_work(sum(work for work, _ in jobs) - costs.all_lanes(len(nodes)))
+        self.workers.progress.add_work(sum(work for work, _ in jobs) - costs.all_lanes(len(nodes)))
         return jobs
 
     def _n_jobs(self, n_lanes: int, table: Table) -> int:

@@ -23,6 +23,7 @@ _MOST_PAIRS = 24  # of a target, that get bets of their own
 _PROMISING = 4.5  # in log-likelihood: three standard errors
 _LEAST_GAIN = 1.05  # in width, over the shared bets
 _BURSTY_GAIN = 1.5  # with more, the errors are rough, so a smaller stake is played too
+_FEW_EVENTS = 9.0  # that an edge explains; fewer can neither lift a lower bound nor tune a stake
 _WIDEST = 0.5  # of a lower bet's stake, in events for each of the source's; few effects are larger
 _RUNG_SHARES = np.array([0.005, 0.015, 0.04, 0.12, 0.7, 0.08, 0.025, 0.01, 0.005])
 _MIDDLE = len(_RUNG_SHARES) // 2
@@ -74,8 +75,10 @@ def choose_own_bets(
     centred = x - (integrals[sources] / forecast.exposure)[:, None]
     shared_errors = np.linalg.norm(centred, axis=1) / forecast.information[sources]
     useful = shared_errors > _LEAST_GAIN * errors
-    bursty = (shared_errors > _BURSTY_GAIN * errors)[useful]
-    sources, errors = sources[useful], errors[useful]
+    effects = (sources[:, None] == pilot.sources) @ pilot.effects
+    few = (effects > 0) & (effects * integrals[sources] < _FEW_EVENTS)
+    bursty = (shared_errors > _BURSTY_GAIN * errors) & ~few
+    sources, errors, few, bursty = (each[useful] for each in (sources, errors, few, bursty))
 
     # The stakes that were forecast, by how much each block tells of the source.
     blocks = [(each, p) for each, p in zip(forecast.outlooks, pilots, strict=True) if p][::3]
@@ -84,11 +87,12 @@ def choose_own_bets(
     usual = np.average(np.log2(staked), axis=0, weights=np.diff(counts, axis=0))
     off = np.log2(np.sqrt(2 * threshold) * errors) - usual
     rungs = np.clip(np.trunc(off + 0.25 * np.sign(off)), -_MIDDLE, _MIDDLE).astype(np.int64)
-    bursty &= rungs > -_MIDDLE
-    sources, rungs = np.r_[sources, sources[bursty]], np.r_[rungs, rungs[bursty] - 1]
-    sides = np.repeat([0, 1], len(sources))
-    bets = OwnBets(target, np.tile(sources, 2), sides, np.tile(rungs, 2), threshold, pilots)
-    return bets, pilot.sources
+    sides = np.repeat([0, 1, 0, 1], len(sources))
+    played = np.r_[~few, np.ones(len(sources), bool), np.tile(bursty, 2)]
+    rungs = np.r_[rungs, rungs, rungs - 1, rungs - 1]
+    played &= rungs >= -_MIDDLE
+    lanes = np.tile(sources, 4)[played], sides[played], rungs[played]
+    return OwnBets(target, *lanes, threshold, pilots), pilot.sources
 
 
 def plan_own_bets(
