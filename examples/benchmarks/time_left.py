@@ -56,7 +56,8 @@ def report(case: str, name: str, call: Callable[[], Any]) -> None:
     ended, said = time.perf_counter(), "| | | "
     if listener.estimates:
         when, seconds = listener.estimates[0]
-        said = f"| {when - started:.0f} | {seconds / (ended - when):.2f} | {len(listener.estimates) - 1}"
+        ratio, n_more = seconds / (ended - when), len(listener.estimates) - 1
+        said = f"| {when - started:.0f} | {ratio:.2f} | {n_more}"
     print(f"| `{case}` | {name} | {ended - started:.0f} {said} |", flush=True)
 
 

@@ -128,7 +128,7 @@ def _from_scores(scores: Floats, boundary: Floats) -> Floats:
 def _cholesky(matrix: Floats) -> Floats | None:
     """The upper factor, if there is one. NumPy's releases the interpreter lock."""
     try:
-        return np.linalg.cholesky(matrix).T
+        return np.asarray(np.linalg.cholesky(matrix).T, dtype=float)
     except np.linalg.LinAlgError:
         return None
 

@@ -140,8 +140,8 @@ class Workers:
         if counted and not self._expecting:
             self.progress.start(label, sum(work))
         # Many jobs run in a scattered order, so that the first are a fair sample of them all.
-        order = np.arange(len(jobs))
-        order = np.argsort(order * _GOLDEN % 1) if len(jobs) > 4 * self.count else order
+        spread = _GOLDEN if len(jobs) > 4 * self.count else 0.0
+        order = sorted(range(len(jobs)), key=lambda k: k * spread % 1)
         results: list[list[Any]] = [[]] * len(jobs)
         finished, in_processes = 0.0, prefer == "processes" and self.count > 1
         with single_threaded_blas():

@@ -65,7 +65,7 @@ def _choose(
     # Midway between the thresholds of one row and of the whole network; a rung costs about 1 more.
     eps /= np.sqrt(design.n_nodes)
     stakes = Stakes(forecast, n_bins, 1 - np.log(eps * sides[1]))
-    constant_bets, constant_shares = stakes.constant(node, n_events)
+    constant_bets, constant_shares = stakes.constant(n_events)
     shared = stakes.shared(node, n_events)
     counted = trusted.counted_on(node)
     own, sources = choose_own_bets(forecast, stakes.threshold, node, row, counted, allowed)

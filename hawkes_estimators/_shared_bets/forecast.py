@@ -27,7 +27,7 @@ _OPENING_EVENTS, _OPENING_TIME = 8, 0.0099
 _N_MODES = 16
 _LEAST_MODE = 2.0  # an eigenvalue of the correlations; feedback copes with smaller ones
 _SCATTER = 997.0  # turns the times of first events into phases that look random
-# The pooled excitation is given a floor: this share of its mean, and this many fresh events.
+# The pooled excitation is given a floor: this share of its recent mean, and this many fresh events.
 _FLOOR_SHARE, _FLOOR_EVENTS = 0.25, 8.0
 _SURPRISE = 4.0  # standard deviations, and as many fresh events, from the mean pooled excitation
 
@@ -38,10 +38,21 @@ class Pool(NamedTuple):
     mean: float
     deviation: float
     peak: float  # of one event's excitation
+    recent: float  # its mean in the last block
+    # The weights' scale. It never falls, so that a stake means the same as the network calms down.
+    reference: float
+
+    @property
+    def floor(self) -> float:
+        return _FLOOR_SHARE * self.recent + _FLOOR_EVENTS * self.peak
+
+    @property
+    def usual_weight(self) -> float:
+        """Of late."""
+        return self.reference / (self.recent + self.floor)
 
     def weights(self, pooled: Floats) -> Floats:
-        floor = _FLOOR_SHARE * self.mean + _FLOOR_EVENTS * self.peak
-        return (self.mean + floor) / (pooled + floor)
+        return self.reference / (pooled + self.floor)
 
     def wariness(self, pooled: Floats) -> Floats:
         """A bet's many small terms cancel only at the usual rates, so it backs off from others."""
@@ -58,6 +69,7 @@ class Outlook(NamedTuple):
     reach: float
     pool: Pool
     mean_weight: float  # of an event, from its mark
+    past_weight: float  # the mean of the pool's weights so far
     counts: Floats  # (D,): of events so far
     levels: Floats  # (D,): the mean excitations so far, with no weights
     means: Floats  # (B, D)
@@ -140,6 +152,8 @@ class _Moments:
         self._projected, self._projected_time = np.zeros((self._n_modes,) * 2), 0.0
         self._basis = self._images.copy()
         self._pooled = np.zeros(2)  # the integrals of it and of its square
+        self._last = 0.0, 0.0  # the time before the last block, and that first integral by then
+        self._reference = 0.0
         self._known, self._counts, self._weight_sums = 0, np.zeros(n_nodes), np.zeros(2)
         self._first_seen = np.zeros(n_nodes)
         self.hits = np.zeros(n_nodes)
@@ -156,13 +170,12 @@ class _Moments:
             means, variances, modes = self.model(elapsed)
             lanes[n_bins:, n_bins : n_bins + self._n_modes] = self._basis
             lanes[:n_bins, n_bins : n_bins + self._n_modes] = -means @ self._basis
-            mean, square = self._pooled / elapsed
             mean_weight = self._weight_sums[0] / known
-            pool = Pool(mean, np.sqrt(max(square - mean**2, 0.0)), self._peak * mean_weight)
-            # Each bin is taken to keep its mean weight, which starts from 1.
+            pool = self._pool(elapsed, mean_weight)
+            # Each bin is taken to keep its mean weight, and a new one to have the recent weight.
             plain = start.elapsed.gram.diagonal()
             prior = 0.1 * elapsed / n_bins * window.peaks**2
-            roots = np.sqrt((self._cross.diagonal() + prior) / (plain + prior))
+            roots = np.sqrt((self._cross.diagonal() + prior * pool.usual_weight) / (plain + prior))
             scale = np.outer(roots, roots)
             entries = self._window.gram_of(spans)
             outlook = Outlook(
@@ -172,6 +185,7 @@ class _Moments:
                 2 * elapsed / known,
                 pool,
                 mean_weight,
+                window.constant @ self._cross[:, :n_bins] @ window.constant / elapsed,
                 self._counts.copy(),
                 integrals[n_bins:] / elapsed,
                 means,
@@ -183,9 +197,17 @@ class _Moments:
                 window.whole.inverse / scale,
                 entries * scale,
             )
+        self._last = elapsed, self._pooled[0]
         self._directions[:] = lanes.reshape(len(lanes), -1, WIDTH).swapaxes(0, 1)
         self._normals[:] = 0.0
         return outlook
+
+    def _pool(self, elapsed: float, mean_weight: float) -> Pool:
+        mean, square = self._pooled / elapsed
+        recent = (self._pooled[0] - self._last[1]) / max(elapsed - self._last[0], 1e-300)
+        pool = Pool(mean, np.sqrt(max(square - mean**2, 0.0)), self._peak * mean_weight, mean, 0.0)
+        self._reference = max(self._reference, mean + pool.floor)
+        return pool._replace(recent=max(recent, 0.0), reference=self._reference)
 
     def add(self, run: Run, outlook: Outlook | None) -> None:
         weights = np.ones(len(run.pooled)) if outlook is None else outlook.pool.weights(run.pooled)
@@ -211,7 +233,7 @@ class _Moments:
         variances = np.maximum(variances + PRIOR_EVENTS * one_event / elapsed, least)
         roots = np.sqrt(variances)[:, None]
         phases = _SCATTER * np.outer(self._first_seen, np.arange(self._n_modes))
-        seeds = np.cos(phases) * np.sqrt(self._counts / self._counts.sum())[:, None]
+        seeds = np.cos(phases) * np.sqrt(self._counts / max(self._known, 1))[:, None]
         basis, triangle = np.linalg.qr(self._images / roots + _OPENING_TIME * elapsed * seeds)
         basis *= np.where(triangle.diagonal() < 0, -1.0, 1.0) * (self._counts > 0)[:, None]
         self._basis = basis / roots

@@ -98,11 +98,15 @@ class Table(NamedTuple):
                 play_run(run, weights, directions, pilots, normals, products, winnings)
                 report(len(run.hit_steps) / len(recording.times))
         winnings += np.log(products, out=products)
-        by_lane = (each.swapaxes(1, 2).reshape(len(aims), -1) for each in (normals, winnings))
-        return next(by_lane)[:count], next(by_lane)[:count]
+        return _by_lane(normals)[:count], _by_lane(winnings)[:count]
 
     def _played(
         self, normals: Floats, aims: Ints, allowed: Bools | None, winnings: Floats
     ) -> Played:
         ratios = compress(normals, aims, self.forecast.integrals, self.design.n_baseline, allowed)
         return Played(ratios, normals[:, 0].copy(), winnings)
+
+
+def _by_lane(tables: Floats) -> Floats:
+    """From (groups, n, WIDTH) to (lanes, n)."""
+    return tables.swapaxes(1, 2).reshape(-1, tables.shape[1])

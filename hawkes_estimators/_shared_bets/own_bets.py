@@ -74,6 +74,7 @@ def choose_own_bets(
     errors = ((x - (x @ weights / weights.sum())[:, None]) ** 2 @ weights).clip(1e-300) ** -0.5
     centred = x - (integrals[sources] / forecast.exposure)[:, None]
     shared_errors = np.linalg.norm(centred, axis=1) / forecast.information[sources]
+    shared_errors *= last.past_weight
     useful = shared_errors > _LEAST_GAIN * errors
     effects = (sources[:, None] == pilot.sources) @ pilot.effects
     few = (effects > 0) & (effects * integrals[sources] < _FEW_EVENTS)
@@ -117,8 +118,10 @@ def plan_own_bets(
     pilots[:, 0], pilots[:, n_bins:] = pilot.baseline, pilot.pooled
     pilots[:, n_bins + pilot.sources] += pilot.effects
     pilots[np.arange(len(pilots)), n_bins + bets.sources] = pilot.pooled + effects
-    pilots /= pilot.usual
-    return widths * (1 - 2 * bets.sides) * peak / pilot.usual, effects * peak / pilot.usual
+    # So that its reciprocal is the size of the weights behind the outlook.
+    usual = pilot.usual * outlook.past_weight
+    pilots /= usual
+    return widths * (1 - 2 * bets.sides) * peak / usual, effects * peak / usual
 
 
 def _half_widths(
@@ -129,5 +132,6 @@ def _half_widths(
     rise = np.maximum(effects * outlook.pool.peak / pilot.usual, 1e-4)
     # Of a lone event's information, once its own effect is in the intensity.
     left = 2 * (rise - np.log1p(rise)) / rise**2
-    information = outlook.variances[sources] * (outlook.elapsed + outlook.left) * left / pilot.usual
+    information = outlook.variances[sources] * (outlook.elapsed + outlook.left) * left
+    information /= pilot.usual * outlook.past_weight
     return np.sqrt(2 * threshold / information), effects

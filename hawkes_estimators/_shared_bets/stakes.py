@@ -22,7 +22,8 @@ _RUNGS = np.arange(N_RUNGS)
 _TOP = 16.0  # with it, a bet against a source wins over nine tenths of what any could
 _TOP_FOR = 2  # the first rung for a bet on a source; higher ones are charged too much for others
 _TOP_CONSTANT = 4.0  # as `log(1 + h)`
-_TOP_BASELINE = 1.0
+_USUAL_RUNG, _USUAL_SPREAD = 4.0, 3.0  # of a constant bet; that rung suits some 500 events
+_TOP_BASELINE = 1.0  # as a root mean square
 _LEAST_SPREAD = 0.5  # in rungs, of the Cauchy weights, since rates may change after the opening
 _CLUMP = 2.0  # an early count's variance over its mean
 
@@ -92,7 +93,7 @@ class Stakes:
             for each in (coincidences, self.expected_coincidences(target))
         )
         variance = self.variances + self.variances[target]
-        on_baseline = self._by_count(_TOP_BASELINE, target, n_events)
+        on_baseline = self._on_baseline(target, n_events)
         sides = []
         for first in (_TOP_FOR, 0):
             rungs, shares = choose(ideal, expected, variance, self.threshold, first)
@@ -100,15 +101,21 @@ class Stakes:
             sides.append([np.r_[np.repeat(b, self._n_bins), own] for b, own in pairs])
         return Chosen(*map(np.array, zip(*sides, strict=True)))
 
-    def constant(self, target: int, n_events: int) -> tuple[Floats, Floats]:
-        """The two constant bets, and their shares of the error rate."""
-        rung, share = self._by_count(_TOP_CONSTANT, target, n_events)
+    def constant(self, n_events: int) -> tuple[Floats, Floats]:
+        """The two constant bets, and their shares of the error rate.
+
+        These bets run from the very start, so no count may have a say in their shares.
+        """
+        ideal = self._position(_TOP_CONSTANT, np.array([n_events / 2]))
+        rung, share = choose(
+            ideal, np.array([_USUAL_RUNG]), np.array([_USUAL_SPREAD**2]), self.threshold
+        )
         bets = np.expm1(_TOP_CONSTANT * 0.5**rung * [1, -1])
         return bets, np.repeat(share * _CONSTANT_SHARE / 2, 2)
 
-    def _by_count(self, top: float, target: int, n_events: int) -> tuple[Ints, Floats]:
+    def _on_baseline(self, target: int, n_events: int) -> tuple[Ints, Floats]:
         counts = np.array([n_events]), self.expected[[target]]
-        ideal, expected = (self._position(top, each / 2) for each in counts)
+        ideal, expected = (self._position(_TOP_BASELINE, each / 2) for each in counts)
         return choose(ideal, expected, self.variances[[target]], self.threshold)
 
     def _position(self, top: float, counts: Floats) -> Floats:

@@ -38,8 +38,9 @@ def settings(outlook: Outlook, aims: Ints, stakes: Floats, saturation: Floats) -
     """
     n_bins, peak, (n_sources,) = len(outlook.means), outlook.pool.peak, outlook.levels.shape
     on_source, source = aims >= n_bins, np.maximum(aims - n_bins, 0)
-    damping = saturation + np.maximum(-stakes, 0.0)
-    damping = np.maximum(damping / (1 + damping * outlook.levels[source] / peak), 1e-9)
+    damping = (saturation + np.maximum(-stakes, 0.0)) * outlook.pool.usual_weight
+    levels = outlook.levels[source] * outlook.pool.recent / max(outlook.pool.mean, 1e-300)
+    damping = np.maximum(damping / (1 + damping * levels / peak), 1e-9)
     kept = np.where(on_source, np.log1p(damping) / damping, 1.0)
     spread = np.sqrt(outlook.variances[source]) / peak / (1 + damping) ** 0.75
     sizes = np.maximum(np.abs(stakes) * np.where(on_source, spread, 1.0), 1e-100)
@@ -55,7 +56,7 @@ def settings(outlook: Outlook, aims: Ints, stakes: Floats, saturation: Floats) -
     noise = sizes / np.sqrt(2 * counts)
     dearness = n_sources * noise * 2 * counts / (total * peak / outlook.mean_weight)
     barriers = noise * np.maximum(np.sqrt(2 * np.log1p(0.4 * dearness)) - 0.5, 0.0)
-    jumps = np.abs(stakes) / (1 + damping) * outlook.mean_weight
+    jumps = np.abs(stakes) / (1 + damping) * outlook.mean_weight * outlook.pool.usual_weight
     rows = np.array([stakes / units, kept, sizes, barriers, jumps])
     return np.ascontiguousarray(rows.reshape(len(rows), -1, WIDTH).swapaxes(0, 1))
 

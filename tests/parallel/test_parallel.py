@@ -87,17 +87,56 @@ def test_a_broken_stream_does_not_stop_the_work(name, broken, capsys, monkeypatc
     assert ("fit: 100%" in out, "will take" in out + err) == (name == "stderr", name == "stdout")
 
 
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=30.0)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    return clock
+
+
+def estimates(capsys):
+    return re.findall(r"about (.*) more.*verbose=1", capsys.readouterr().err)
+
+
 @pytest.mark.parametrize(
-    ("seconds", "said"), [(0.05, []), (0.5, ["48 seconds"]), (9, ["15 minutes"])]
+    ("seconds", "said"),
+    [
+        ([0.05] * 100, []),
+        ([0.5] * 100, ["47 seconds"]),
+        ([9] * 100, ["15 minutes"]),
+        ([0.5] * 10 + [1.3] * 90, ["47 seconds", "73 seconds"]),  # after 25, at 0.98 each
+    ],
 )
-def test_long_work_says_so_once(seconds, said, monkeypatch, capsys):
-    clock = (30 + seconds * k for k in range(100))
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+def test_long_work_says_so_once_unless_that_misled(seconds, said, clock, capsys):
     work = progress.Progress(0)
     work.start("fit", 100)
-    for _ in range(100):
+    for each in seconds:
+        clock.now += each
         work.advance(1)
-    assert re.findall(r"about (.*) more.*verbose=1", capsys.readouterr().err) == said
+    assert estimates(capsys) == said
+
+
+@pytest.mark.parametrize("prefer", ["threads", "processes"])
+@pytest.mark.parametrize(
+    "costs", [[1] * 12, np.linspace(0.02, 0.5, 200), np.geomspace(1, 0.01, 200)]
+)
+def test_the_time_left_is_told_within_a_factor_of_2(costs, prefer, clock, monkeypatch, capsys):
+    """Two workers end their jobs almost together, and new processes are slow to start."""
+    told, recording = [], HawkesMLE(1.0).fit(simulated("short"))._fitted.recording
+
+    def run_all(self, task, jobs, prefer):
+        clock.now += 60 * (prefer == "processes")
+        for k, job in enumerate(jobs):
+            clock.now += 4 if k % 2 else 20 * (job[0] + jobs[k + 1][0]) / 2
+            yield job
+            told.extend((clock.now, each.split()) for each in estimates(capsys))
+
+    monkeypatch.setattr(workers_module, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(workers_module.Workers, "_run_all", run_all)
+    with workers_module.Workers(recording, 2, 0) as w:
+        assert w.map(None, [[cost] for cost in costs], "fit", prefer=prefer) == list(costs)
+    when, (number, unit) = told[0]
+    assert 0.5 < int(number) * (60 if unit == "minutes" else 1) / (clock.now - when) < 2
 
 
 def test_ctrl_c_stops_the_worker_threads_too():

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import anomalies, changes, counts, influenza, next_event, robust, sequences, shapes
+from . import anomalies, changes, counts, influenza, large, next_event, robust, sequences, shapes
 from .figures import HEADER, Figure
 from .runs import NoData, Runs
 
@@ -26,6 +26,7 @@ STUDIES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
     "next-event": next_event.ranges,
     "classes": sequences.classes,
     "anomalies": anomalies.flags,
+    "large": large.coverage,
 }
 DEFAULT_DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
 
