@@ -13,6 +13,7 @@ from .._features.pieces import Cutter, split_into_blocks
 from .._features.stretches import Exponentials, Stretches
 from .._support.compile import compiled
 from .._support.typing import Bools, Floats, Ints
+from .newcomers import Newcomers
 
 # A plan costs little, so blocks are short; shortest while little is known, and at the end, where
 # what a block does to a normal can no longer be mended.
@@ -33,6 +34,7 @@ class Run(NamedTuple):
     stretches: Stretches
     steps: Steps
     pooled: Floats  # by step: the excitation of all sources together
+    skipped: Floats  # by step: the share of a bet that is held back for `newcomers`
     hit_steps: Ints
     hit_nodes: Ints
     full: Bools  # whether the hit is the last factor of its node's product
@@ -61,22 +63,29 @@ def find_blocks(recording: Recording, design: Design) -> Blocks:
 class Course:
     """Streams the runs of blocks that are given in order. `target` names the kernel."""
 
-    def __init__(self, recording: Recording, design: Design, target: int) -> None:
+    def __init__(
+        self, recording: Recording, design: Design, target: int, newcomers: Newcomers
+    ) -> None:
+        self._newcomers = newcomers
         self._recording, events = recording, recording.events
         self._exponentials = Exponentials(design, events, target)
         self._cutter = Cutter(events, design.terms(target), _RUN_PIECES, step=design.timeline.step)
         self._sources = np.r_[np.zeros(design.n_baseline), np.ones(design.n_nodes)]
         self._n_hits = np.zeros(design.n_nodes, np.int64)
 
-    def runs(self, spans: Spans, reach: float) -> Iterator[Run]:
-        """A bet takes the features' average over at most this `reach`."""
+    def runs(self, spans: Spans, reach: float, n_first: int = 0) -> Iterator[Run]:
+        """A bet takes the features' average over at most this `reach`, and may sit out `n_first`
+        events of each source.
+        """
         recording = self._recording
         for pieces in self._cutter.cut(spans, reach):
             run = ExponentialRun(self._exponentials.stretches(pieces, spans))
             pooled = linear_predictor(run.stretches, run.steps, self._sources, 0.0)
             ends = pieces.known, pieces.arrived, run.steps.of_piece
             hits = _list_hits(*ends, recording.nodes, recording.counted, self._n_hits)
-            yield Run(run.stretches, run.steps, pooled, *hits)
+            skipped = np.zeros(len(pooled))
+            skipped[run.steps.of_piece] = self._newcomers.skipped(recording.events, pieces, n_first)
+            yield Run(run.stretches, run.steps, pooled, skipped, *hits)
 
 
 @compiled

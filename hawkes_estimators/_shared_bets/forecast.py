@@ -20,10 +20,12 @@ from .._support.compile import compiled
 from .._support.lanes import WIDTH
 from .._support.typing import Floats, Ints
 from .course import Blocks, Course, Run, find_blocks
+from .newcomers import Newcomers
 from .play import integrate, new_tables
 
 # Bets wait for this many events a node, or else for this share of the time, to learn the rates.
 _OPENING_EVENTS, _OPENING_TIME = 8, 0.0099
+_RECENT = 0.6001  # of the time so far: newcomers are expected at their rate since then
 _N_MODES = 16
 _LEAST_MODE = 2.0  # an eigenvalue of the correlations; feedback copes with smaller ones
 _SCATTER = 997.0  # turns the times of first events into phases that look random
@@ -81,12 +83,14 @@ class Outlook(NamedTuple):
     ahead_inverse: Floats
     whole_inverse: Floats
     gram: Floats  # (B, B): the same integral over the block
+    n_first: int = 0  # of each source's events, which bets sit out
 
 
 class Forecast(NamedTuple):
     """The blocks that are bet on, and totals that help to choose among bets afterwards."""
 
     blocks: Blocks
+    newcomers: Newcomers
     first: int  # of those blocks
     outlooks: list[Outlook]
     opening: Ints  # by outlook: the events before it
@@ -107,14 +111,19 @@ def forecast(
     of_span = np.repeat(np.arange(n_blocks), np.diff(blocks.edges))
     by_block = design.block_integrals(events, blocks.spans, of_span, target)
     before = np.cumsum(by_block, axis=0) - by_block
-    window, course = Window(design, recording.spans), Course(recording, design, target)
+    newcomers = Newcomers.of(events, design.plain_decay(target) or 0.0)
+    window, course = Window(design, recording.spans), Course(recording, design, target, newcomers)
+    passed = np.r_[0.0, np.cumsum(blocks.spans.lengths)][blocks.edges]
     moments, first = _Moments(recording, design, target, window), n_blocks
     outlooks: list[Outlook] = []
     for block in range(n_blocks):
         start, spans = window.at(starts.sequence[block], starts.start[block]), blocks.of(block)
         outlook = moments.look_ahead(start, spans, opening[block], before[block])
         if outlook is not None and (outlooks or _is_ready(outlook, exposure)):
-            outlooks.append(outlook)
+            since = passed.searchsorted(_RECENT * passed[block], side="right") - 1
+            recent = opening[since], opening[block], passed[block] - passed[since]
+            n_first = newcomers.choose(*recent, outlook.pool.peak / outlook.mean_weight)
+            outlooks.append(outlook._replace(n_first=n_first))
             first = min(first, block)
         for run in course.runs(spans, np.inf if outlook is None else outlook.reach):
             moments.add(run, outlook)
@@ -122,7 +131,7 @@ def forecast(
         moments.end_block(outlook)
     information = moments.model(exposure)[1] * exposure if n_blocks else np.ones(design.n_nodes)
     totals = by_block.sum(axis=0), exposure, information, moments.hits / max(exposure, 1e-300)
-    return Forecast(blocks, first, outlooks, opening[first:], *totals)
+    return Forecast(blocks, newcomers, first, outlooks, opening[first:], *totals)
 
 
 def _is_ready(outlook: Outlook, exposure: float) -> bool:

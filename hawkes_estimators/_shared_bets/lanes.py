@@ -15,7 +15,7 @@ from .normals import Ratios, compress
 from .own_bets import OwnBets, plan_own_bets
 from .play import new_tables, play_run
 from .stakes import lane_parts, shared_stakes
-from .steering import settings, steer
+from .steering import settings, skipping, steer
 
 Report = Callable[[float], None]  # is told each share of the work that is done
 
@@ -87,15 +87,21 @@ class Table(NamedTuple):
         normals, intended, directions = (new_tables(n_groups, design.n_columns) for _ in range(3))
         products, winnings = (new_tables(n_groups, design.n_nodes) for _ in range(2))
         products += 1.0
-        course = Course(recording, design, self.target)
+        course = Course(recording, design, self.target, forecast.newcomers)
         for block, outlook in enumerate(forecast.outlooks):
-            planned = settings(outlook, aims, *(np.pad(x, spare) for x in plan(block, outlook)))
+            stakes, saturation = (np.pad(each, spare) for each in plan(block, outlook))
+            planned, skips = (
+                settings(outlook, aims, stakes, saturation),
+                skipping(outlook, aims, stakes),
+            )
             steer(outlook, aims.reshape(-1, WIDTH), planned, normals, intended, directions)
-            for run in course.runs(forecast.blocks.of(forecast.first + block), outlook.reach):
+            for run in course.runs(
+                forecast.blocks.of(forecast.first + block), outlook.reach, outlook.n_first
+            ):
                 weights = outlook.pool.wariness(run.pooled)
                 if pilots is None:
                     weights *= outlook.pool.weights(run.pooled)
-                play_run(run, weights, directions, pilots, normals, products, winnings)
+                play_run(run, weights, directions, pilots, skips, normals, products, winnings)
                 report(len(run.hit_steps) / len(recording.times))
         winnings += np.log(products, out=products)
         return _by_lane(normals)[:count], _by_lane(winnings)[:count]

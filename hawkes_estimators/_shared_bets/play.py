@@ -31,13 +31,14 @@ def place_bets(
     weights: Floats,
     directions: Floats,
     pilots: Floats | None,
+    skips: Floats,
     bets: Floats,
     normals: Floats,
 ) -> None:
     """Fill `bets`, (steps, WIDTH), and add the integral of `h x` to `normals`, (P, WIDTH).
 
     A lane's pilot is its row of `pilots`, a constant and then a coefficient for each source, over
-    the step's `weights`.
+    the step's `weights`. `skips`, (1, WIDTH), is 1 for the lanes that sit out newcomers, and else 0.
     """
     stretches, steps, zero = run.stretches, run.steps, muladd(0.0, 0.0, 0.0)
     columns, values, projection, excited = steps.columns[0], steps.values[0], zero, zero
@@ -53,7 +54,8 @@ def place_bets(
             column, jump, decay = columns[step], values[step, JUMP], values[step, DECAY]
             entering = muladd(load(directions, column), jump, NEGLIGIBLE**2)
             projection = muladd(projection, decay, entering)
-            u = muladd(muladd(projection, values[step, AVERAGE], baseline), weights[step], 0.0)
+            weight = muladd(load(skips, 0), -run.skipped[step] * weights[step], weights[step])
+            u = muladd(muladd(projection, values[step, AVERAGE], baseline), weight, 0.0)
             pilot = muladd(0.0, 0.0, 1.0)
             if pilots is not None:
                 excited = muladd(excited, decay, muladd(load(pilots, column), jump, NEGLIGIBLE**2))
@@ -72,6 +74,7 @@ def play_run(
     weights: Floats,
     directions: Floats,
     pilots: Floats | None,
+    skips: Floats,
     normals: Floats,
     products: Floats,
     winnings: Floats,
@@ -82,9 +85,11 @@ def play_run(
     bets = new_table(len(weights))
     for group in range(len(directions)):
         if pilots is None:
-            place_bets(run, weights, directions[group], None, bets, normals[group])
+            place_bets(run, weights, directions[group], None, skips[group], bets, normals[group])
         else:
-            place_bets(run, weights, directions[group], pilots[group], bets, normals[group])
+            place_bets(
+                run, weights, directions[group], pilots[group], skips[group], bets, normals[group]
+            )
         product, won = products[group], winnings[group]
         for hit in range(len(run.hit_steps)):
             node = run.hit_nodes[hit]
@@ -102,7 +107,7 @@ def integrate(run: Run, weights: Floats, directions: Floats, normals: Floats) ->
     bets, faint = new_table(len(weights)), weights * 2.0**-100  # so that nothing is squashed
     for group in range(len(directions)):
         scaled = new_tables(1, normals.shape[1])[0]
-        place_bets(run, faint, directions[group], None, bets, scaled)
+        place_bets(run, faint, directions[group], None, new_tables(1, 1)[0], bets, scaled)
         for column in range(len(scaled)):
             total = muladd(load(scaled, column), 2.0**100, load(normals[group], column))
             store(normals[group], column, total)

@@ -27,6 +27,7 @@ _SLOPE, _KEPT, _SIZE, _BARRIER, _JUMP = range(5)
 _CLEAR = 3.0  # standard deviations, and as many coincidences, at which a drift is taken as real
 _CORRECTION_CAP = 0.8  # of the bet's own root mean square
 _RELIABLE = 5.0  # events, at which a source gets half of its push
+_LARGE_STAKE = 5.0
 _PUSH_SPAN = 2.2  # standard deviations below the barrier, at which the push begins
 
 
@@ -59,6 +60,17 @@ def settings(outlook: Outlook, aims: Ints, stakes: Floats, saturation: Floats) -
     jumps = np.abs(stakes) / (1 + damping) * outlook.mean_weight * outlook.pool.usual_weight
     rows = np.array([stakes / units, kept, sizes, barriers, jumps])
     return np.ascontiguousarray(rows.reshape(len(rows), -1, WIDTH).swapaxes(0, 1))
+
+
+def skipping(outlook: Outlook, aims: Ints, stakes: Floats) -> Floats:
+    """(groups, 1, WIDTH): whether each lane sits out newcomers.
+
+    A newcomer's own lanes cannot. A large bet against a source need not, as it is nowhere much
+    above 0.
+    """
+    counts = np.r_[np.full(len(outlook.means), np.inf), outlook.counts][aims]
+    skips = (counts >= outlook.n_first) & (stakes * outlook.pool.usual_weight > -_LARGE_STAKE)
+    return skips.astype(float).reshape(-1, 1, WIDTH)
 
 
 @compiled

@@ -60,13 +60,21 @@ def played(fitted, own, monkeypatch):
     (choice,) = choose_bets(fitted.design, table, 0.05, False, estimates, recording, quiet)
     stretches, play_run = Exponentials.stretches, lanes.play_run
 
-    def watch(run, weights, directions, pilots, *sums):
+    def watch(run, weights, directions, pilots, skips, *sums):
         bets, unused = new_tables(1, len(weights))[0], new_tables(1, design.n_columns)[0]
-        place_bets(run, weights, directions[0], None if pilots is None else pilots[0], bets, unused)
+        place_bets(
+            run,
+            weights,
+            directions[0],
+            None if pilots is None else pilots[0],
+            skips[0],
+            bets,
+            unused,
+        )
         log.append(
             (pieces[-1].start + fitted.schema.origin, pieces[-1].length, bets[run.steps.of_piece])
         )
-        play_run(run, weights, directions, pilots, *sums)
+        play_run(run, weights, directions, pilots, skips, *sums)
 
     with monkeypatch.context() as patch:
         patch.setattr(Exponentials, "stretches", lambda *a: pieces.append(a[1]) or stretches(*a))
