@@ -77,7 +77,8 @@ def measure(
         asymptotic = new.run("del e; model.edges('asymptotic')")[0]
         searched, chosen = new.run(FIT.format("'auto'") + "; result = model.decay_")
         edges, n_found = new.run("result = model.edges().significant.sum()")
-        others += f"| {asymptotic:.0f} | {searched:.0f} | {chosen / decay:.3f} | {edges:.0f} | {n_found:.0f} "
+        others += f"| {asymptotic:.0f} | {searched:.0f} | {chosen / decay:.3f} "
+        others += f"| {edges:.0f} | {n_found:.0f} "
     new.close()
     return seconds, others + "|"
 

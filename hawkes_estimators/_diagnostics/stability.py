@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._features.network import Network
+from .._fit.selection import LOOSE_SELECTION
 from .._model.state import Fitted
 from .._optimize.perron import perron_root
 from .._parallel.workers import single_threaded_blas
@@ -36,8 +37,8 @@ def overfitted_kernel(fitted: Fitted) -> Finding | None:
     """Estimates cannot be negative, so their noise adds up."""
     if fitted.search is None or fitted.design.n_nodes < _MANY_NODES or not fitted.design.positive:
         return None
-    if fitted.search.selected:  # then that noise had no say
-        return None
+    if (error := fitted.search.selection_error) is not None:  # then that noise had no say
+        return _left_out_edges(error) if error > LOOSE_SELECTION else None
     counts = node_counts(fitted)[0]
     noise = fitted.network.offspring - clear_effects(fitted)
     if (share := noise.sum(axis=0) @ counts / max(counts.sum(), 1)) < _MOSTLY_NOISE:
@@ -48,6 +49,15 @@ def overfitted_kernel(fitted: Fitted) -> Finding | None:
         "kernel that is too fast, under which real edges look too weak.",
         "Give the decay or the kernel's parameters, from what you know or from a fit to a few of "
         "the nodes.",
+    )
+
+
+def _left_out_edges(error: float) -> Finding:
+    return Finding(
+        "Many edges are too weak to stand out from the noise, as in dense communities, so the "
+        f"decay is known only to within a factor of about {np.exp(2 * error):.1f}, and tends to be "
+        "too slow. The intervals allow for that, so they are wider and take longer.",
+        "Give the decay, from what you know or from a fit to one group of the nodes.",
     )
 
 

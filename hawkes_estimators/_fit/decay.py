@@ -15,6 +15,7 @@ from .nodes import (
     Estimate,
     NodeFit,
     RangeEnd,
+    Selected,
     Settings,
     fit_alone,
     fit_network,
@@ -22,7 +23,17 @@ from .nodes import (
     gather,
 )
 from .screen import Screen, landmarks, likely_positions, screen_decays, stragglers
-from .selection import SELECTING_WORK, Selection, edge_charge, select_alone, selects_edges
+from .selection import (
+    LENIENT,
+    ROUGH,
+    SELECTING_WORK,
+    STRICT,
+    Effort,
+    Selection,
+    edge_charge,
+    select_alone,
+    selects_edges,
+)
 
 FAR = 1.0  # in the log of a time scale; a kernel this far off has lost a fifth of a weak effect
 
@@ -40,6 +51,8 @@ _LAST_FITS, _FITS_AFTER_A_SCAN = 2, 7  # that are usually left, for the estimate
 _WORTH_REFITTING = 0.02  # in log-likelihood
 # In the log of the decay: so short a move changes few of the selected edges. And the work limit.
 _NEAR, _MOST_SELECTIONS = 0.08, 4
+_BEYOND_FALSE_EDGES = 5.0  # in log-likelihood a node: what a lenient selection gains from noise
+_LEFT_OF_THE_BIAS = 2.0  # a lenient selection removes about half of a strict one's bias
 
 
 def decay_range(recording: Recording, positive: bool = True) -> tuple[float, float]:
@@ -270,22 +283,40 @@ class _SelectingSearch(_NetworkSearch):
     """A large network's, by the likelihood of the edges that stand out.
 
     That jumps a little as edges come and go, so it only brackets the peak. The last steps keep the
-    edges that are selected there.
+    edges that are selected there. Weak edges that are left out make those seem slower, so a lenient
+    selection measures how far the peak depends on them.
     """
 
     _most_climbs, _first_step = 1, 2 * _LOCAL
+    _error, _lenient = 0.0, False
 
     def expected_fits(self, starts: Sequence[float]) -> float:
-        return 1 + SELECTING_WORK * (len(starts) + 9 if starts else 18)
+        return 1 + SELECTING_WORK * (len(starts) + 12 if starts else 21)
 
     def in_full(self, position: float, final: Estimate) -> Estimate:
         full = fit_network(self._workers, self._design_at(position), self._settings)
-        return full._replace(selected=True)
+        return full._replace(selected=Selected(final.node_likelihoods, self._error, self._lenient))
 
     def _finish(self, position: float) -> tuple[float, Estimate]:
+        position, best = self._climb(position, STRICT, self._tried)
+        poisson, clear = landmarks(self._workers.recording, selecting=True)
+        if best.log_likelihood < clear:
+            return position, best
+        other = self._climb(position, LENIENT, {})[0]
+        self._error = abs(other - position)
+        strong = best.log_likelihood - poisson > _BEYOND_FALSE_EDGES * self._design.n_nodes
+        self._lenient = strong and self._error > _NEAR / 2
+        self._error *= 1 if self._lenient else _LEFT_OF_THE_BIAS
+        return other if self._lenient else position, best
+
+    def _climb(
+        self, position: float, effort: Effort, tried: dict[float, Estimate]
+    ) -> tuple[float, Estimate]:
+        """Newton steps, each with the edges that are selected at its start."""
         for _ in range(_MOST_SELECTIONS):
-            selection = Selection(self._workers, self._design_at(position), counted=True)
-            self._tried[position], offsets = selection.best, np.array([0, -_NEAR, _NEAR])
+            self._expect(1 + 3 * SELECTING_WORK)
+            selection = Selection(self._workers, self._design_at(position), effort, True)
+            tried[position], offsets = selection.best, np.array([0, -_NEAR, _NEAR])
             near = (selection.fit(self._design_at(position + x), near=True) for x in offsets[1:])
             rises = [each.log_likelihood - selection.best.log_likelihood for each in near]
             bend, slope = _parabola(offsets, np.r_[0.0, rises])
@@ -293,17 +324,15 @@ class _SelectingSearch(_NetworkSearch):
             position = float(np.clip(position + move, 0, self.width))
             if abs(move) < _NEAR:
                 return position, selection.best
-        position = max(self._tried, key=self._value)
-        return position, self._tried[position]
+        position = max(tried, key=lambda each: tried[each].log_likelihood)
+        return position, tried[position]
 
     def _fit_at(self, position: float, settings: Settings) -> Estimate:
         return self._fit_many([self._design_at(position)], settings)[0]
 
     def _fit_many(self, designs: list[Design], settings: Settings) -> list[Estimate]:
         self._expect(1 + SELECTING_WORK * (len(designs) + 3))
-        return [
-            Selection(self._workers, design, counted=True, rough=True).best for design in designs
-        ]
+        return [Selection(self._workers, design, ROUGH, True).best for design in designs]
 
     def _alone(self, node: int, design: Design) -> float:
         return select_alone(self._workers.recording, node, design)

@@ -10,7 +10,7 @@ from scipy import stats
 from .._events.recording import Recording
 from .._support.typing import Floats
 from .profile import Profile, Search
-from .selection import edge_charge
+from .selection import LOOSE_SELECTION, edge_charge
 
 _FALSE_ALARM = 5e-4  # for each of two tests: the chance of naming any node when all share a kernel
 _LOOKS = 10  # about how many independent time scales a search tries
@@ -25,13 +25,14 @@ _SELECTED_NOISE = 0.5  # a selected edge may rest on a few events, whose slope i
 def find_dissenters(
     recording: Recording, profile: Profile, search: Search, penalised: bool
 ) -> tuple[int, ...]:
-    """None are named if a penalty has drawn the kernel off the peak, for then all would be."""
+    """None are named if a penalty, or weak edges, drew the kernel off the peak: many would be."""
     ends = [end.log_likelihood for axis in profile.probes for _, end in axis if end]
     off_peak = penalised and max(ends, default=np.inf) > profile.best.log_likelihood
-    if off_peak or recording.n_nodes == 1:
+    if off_peak or recording.n_nodes == 1 or (search.selection_error or 0.0) > LOOSE_SELECTION:
         return ()
     assert search.node_peaks is not None
-    gains = search.node_peaks - profile.best.node_likelihoods
+    best = search if profile.selection else profile.best
+    gains = search.node_peaks - best.node_likelihoods
     return tuple(sorted({*_pulling(profile), *_better_elsewhere(recording, profile, gains)}))
 
 

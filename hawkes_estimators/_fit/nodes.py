@@ -34,6 +34,14 @@ class RangeEnd(NamedTuple):
     upper: bool
 
 
+class Selected(NamedTuple):
+    """Of a search that went by the edges that stand out."""
+
+    node_likelihoods: Floats  # less their charges
+    error: float  # in the log of the decay: about how far the edges that it left out may bias it
+    lenient: bool  # whether the decay is that of a lenient selection
+
+
 class Estimate(NamedTuple):
     design: Design
     theta: Floats
@@ -43,7 +51,7 @@ class Estimate(NamedTuple):
     leads: Floats | None = None  # of a search's log-likelihood over that of any far time scale
     node_peaks: Floats | None = None  # the best log-likelihood that a search saw for each node
     range_ends: tuple[RangeEnd, ...] = ()  # at which a search stopped
-    selected: bool = False  # whether a search went by the likelihood of a `Selection`
+    selected: Selected | None = None
 
     @property
     def log_likelihood(self) -> float:

@@ -27,7 +27,8 @@ _EDGE_SLACK = 1e-3  # rounding must not put the edge of the range outside it
 # 1.7 times apart. A deep inhibition grows exponentially with the decay, so that needs closer ones.
 _ALIKE, _ALIKE_SIGNED = 0.2, 0.05
 _CLEAR_GAIN = 12.0  # in log-likelihood; chance seldom gains as much at any time scale
-_SELECTED_TRUST = 0.25
+# Times the variance that the curvature gives: edges are selected for their luck at this kernel.
+_SELECTED_VARIANCE = 4.0
 _SETTINGS = Settings(tol=1e-4, max_iter=100, l1_penalty=0.0, searching=True)
 _ROUGH = _SETTINGS._replace(tol=0.01, max_iter=30)  # enough for all but a curvature
 
@@ -43,7 +44,9 @@ class Search(NamedTuple):
     leads: Floats  # by node, or one for all: of the best log-likelihood over any far time scale
     node_likelihoods: Floats  # in the logarithm, at the best kernel
     node_peaks: Floats | None  # the highest of each at any kernel tried, unless `by_node`
-    selected: bool = False  # whether `leads` and `node_peaks` are those of a `Selection`
+    # As in `Selected`, if the likelihoods above are those of a `Selection`.
+    selection_error: float | None = None
+    lenient: bool = False
 
     @property
     def is_one_decay(self) -> bool:
@@ -80,6 +83,10 @@ class Profile:
     ) -> None:
         self._recording, self._nodes, self._fit = recording, nodes, fit
         self.selection, self._theta = selection, theta
+        self._selection_error = search.selection_error or 0.0
+        self._lenient = (
+            search.lenient
+        )  # then noise would gain more at faster kernels, were it free to
         self._plain = search.is_one_decay
         self._lead = search.leads[nodes[0] if search.by_node else 0]
         self.knobs = Knobs(recording, design, search.kernels, search.marks)
@@ -94,7 +101,7 @@ class Profile:
     def at(self, position: Floats, start: Floats | None, settings: Settings = _ROUGH) -> Estimate:
         design = self.knobs.design_at(position)
         if self.selection is not None:
-            return self.selection.fit(design, near=self.is_alike(design))
+            return self.selection.fit(design, near=self._lenient or self.is_alike(design))
         return self._fit(design, settings, start)
 
     def theta_of(self, there: Estimate) -> Floats:
@@ -172,10 +179,11 @@ class Profile:
     @cached_property
     def trust(self) -> float:
         """The share of the gain that is not noise. Each coefficient that is not 0 gains about 1/2
-        by chance, at any kernel, so the profile has that much less to say than it seems to.
+        by chance, at any kernel, so the profile has that much less to say than it seems to. With a
+        selection, it is the share of the decay's variance that the curvature accounts for.
         """
         if self.selection is not None:
-            return _SELECTED_TRUST
+            return float(1 / (_SELECTED_VARIANCE + self._selection_error**2 * self._gain / 2))
         return float(max(1 - self.n_effects.sum() / (2 * self._gain), 1e-3))
 
     @cached_property
@@ -214,7 +222,8 @@ class Profile:
         """For one decay a guess saves two fits: the profile bends by about half the gain."""
         if not self._plain:
             return self.axes
-        return np.array([[min(np.sqrt(2 / self._gain) / self.trust, LONGEST_STEP)]])
+        doubt = self.trust if self.selection is None else np.sqrt(self.trust)
+        return np.array([[min(np.sqrt(2 / self._gain) / doubt, LONGEST_STEP)]])
 
     @cached_property
     def _gain(self) -> float:

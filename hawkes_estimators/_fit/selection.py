@@ -22,13 +22,28 @@ from .nodes import Estimate, NodeFit, gather
 
 LARGE_NETWORK = 200  # nodes; with fewer, the intervals take about a minute without shared bets
 _MANY_SOURCES = 100  # a target, on average; a mask that leaves fewer also leaves little noise
-# Work limits: rounds of selection, and sources that may join in each. Under a kernel that is far
-# off, scores of sources stand in for a true one, so a rough look takes few.
-_THOROUGH, _ROUGH = (6, 24), (2, 4)
-_HOPEFUL = 0.4  # of the charge; until it is fitted, the gain of a strong edge is understated
 _TOL, _STEPS = 1e-4, 50
 _POOL = -1
+LOOSE_SELECTION = 0.1  # in the log of the decay; a larger error moves an edge by over a twentieth
 SELECTING_WORK = 0.3  # of a full fit's, as progress counts it
+
+
+class Effort(NamedTuple):
+    """How to select."""
+
+    n_rounds: int = 6  # with the next, the work limit
+    a_round: int = 24  # sources that may join
+    charged: float = 1.0  # the share of the charge that applies
+    # A source is tried if it promises this share of what applies. Until it is fitted, the gain of a
+    # strong edge is understated.
+    hopeful: float = 0.4
+
+
+STRICT = Effort()
+# Under a kernel that is far off, scores of sources stand in for a true one, so a look takes few.
+ROUGH = Effort(n_rounds=2, a_round=4)
+# This takes in most weak edges, and about one false one a target.
+LENIENT = Effort(charged=0.3, hopeful=0.7)
 
 
 def selects_edges(design: Design) -> bool:
@@ -50,14 +65,8 @@ def _n_pairs(design: Design) -> int:
 class Selection:
     """The `best` edges under one kernel. Likelihoods have the charges taken off."""
 
-    def __init__(
-        self, workers: Workers, design: Design, *, counted: bool = False, rough: bool = False
-    ) -> None:
-        self._workers, self._counted, self._effort = (
-            workers,
-            counted,
-            _ROUGH if rough else _THOROUGH,
-        )
+    def __init__(self, workers: Workers, design: Design, effort: Effort, counted: bool) -> None:
+        self._workers, self._effort, self._counted = workers, effort, counted
         self.best = self.fit(design, near=False)
 
     def fit(self, design: Design, *, near: bool) -> Estimate:
@@ -73,23 +82,23 @@ class Selection:
 
 def select_alone(recording: Recording, node: int, design: Design) -> float:
     """One node's likelihood, less its charges."""
-    return _fit_nodes(design, None, _THOROUGH, recording, [(node, None)])[0][1]
+    return _fit_nodes(design, None, STRICT, recording, [(node, None)])[0][1]
 
 
 def _fit_nodes(
     design: Design,
     integrals: Floats | None,
-    effort: tuple[int, int],
+    effort: Effort,
     recording: Recording,
     job: list[tuple[int, Floats | None]],
 ) -> list[NodeFit]:
     found, rows = [], design.rows(recording, [node for node, _ in job], integrals)
-    charge = edge_charge(design)
+    charge = edge_charge(design) * effort.charged
     for (_, kept), row in zip(job, rows, strict=True):
         theta, value = np.zeros(design.n_columns), 0.0
         if len(row.features):
-            terms = _Terms(row, design.n_baseline, charge)
-            model = terms.select(*effort) if kept is None else terms.refit(kept[row.columns])
+            terms = _Terms(row, design.n_baseline, charge, effort)
+            model = terms.select() if kept is None else terms.refit(kept[row.columns])
             theta[row.columns], value = terms.parameters(model), model.value
         found.append((theta, value, 1, 0.0))
     return found
@@ -107,20 +116,21 @@ class _Model(NamedTuple):
 class _Terms:
     """A row's columns, and `_POOL`: the sum of all sources, which stands for many weak edges."""
 
-    def __init__(self, row: Row, n_bins: int, charge: float) -> None:
+    def __init__(self, row: Row, n_bins: int, charge: float, effort: Effort) -> None:
+        self._effort = effort
         self._features, self._n_bins, self._charge = row.features.T, n_bins, charge
         self._pool = self._features[n_bins:].sum(axis=0)
         self._costs = np.r_[row.integrals, row.integrals[n_bins:].sum()]
         # There is one pool a target, and not one a pair, so it is charged half.
         self._charges = charge * np.r_[np.zeros(n_bins), np.ones(len(row.columns) - n_bins), 0.5]
 
-    def select(self, n_rounds: int, a_round: int) -> _Model:
+    def select(self) -> _Model:
         """Add the terms that pay their charge, and then drop those that no longer do."""
         model, untried = self._fit(np.arange(self._n_bins)), self._charges[:_POOL] > 0
-        for _ in range(n_rounds):
+        for _ in range(self._effort.n_rounds):
             gains = rough_gains(self._features, model.intensity, self._costs[:_POOL]) * untried
-            best, before = np.argsort(-gains, kind="stable")[:a_round], model
-            for term in best[gains[best] > _HOPEFUL * self._charge]:
+            best, before = np.argsort(-gains, kind="stable")[: self._effort.a_round], model
+            for term in best[gains[best] > self._effort.hopeful * self._charge]:
                 model, untried[term] = self._with(model, term), False
             if model is before:
                 break
@@ -150,7 +160,7 @@ class _Terms:
     def _with(self, model: _Model, term: int) -> _Model:
         """Or without, if it does not pay. It may promise less since others joined."""
         (gain,) = rough_gains(self._values(np.array([term])), model.intensity, self._costs[[term]])
-        if gain <= _HOPEFUL * self._charges[term]:
+        if gain <= self._effort.hopeful * self._charges[term]:
             return model
         start = np.r_[model.theta, min(gain, len(model.intensity)) / self._costs[term]]
         return max(model, self._fit(np.r_[model.terms, term], start), key=_value)

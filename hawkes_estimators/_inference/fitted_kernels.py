@@ -13,7 +13,7 @@ from .._fit.dissent import find_dissenters
 from .._fit.nodes import fit_alone, fit_network
 from .._fit.plausible import Rival, find_rivals, find_shifts
 from .._fit.profile import Ends, Profile, Search
-from .._fit.selection import Selection
+from .._fit.selection import LENIENT, STRICT, Selection
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.typing import Floats, Ints
@@ -82,10 +82,9 @@ def allowances(
 def network_profile(workers: Workers, fitted: Fitted, search: Search) -> Profile:
     """About the kernel that all nodes share."""
     design, fit = fitted.design, partial(fit_network, workers, counted=False)
-    nodes, selection = (
-        np.arange(design.n_nodes),
-        Selection(workers, design) if search.selected else None,
-    )
+    nodes, selection = np.arange(design.n_nodes), None
+    if search.selection_error is not None:
+        selection = Selection(workers, design, LENIENT if search.lenient else STRICT, False)
     known = fitted.theta, bool(fitted.l1_penalty), selection
     return Profile(fitted.recording, design, search, nodes, fit, *known)
 

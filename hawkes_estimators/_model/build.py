@@ -84,8 +84,13 @@ def fit(params: dict[str, Any], X: Any, start_time: Any, end_time: Any) -> tuple
             estimate.leads,
             estimate.node_likelihoods,
             estimate.node_peaks,
-            estimate.selected,
         )
+        if selected := estimate.selected:
+            search = search._replace(
+                node_likelihoods=selected.node_likelihoods,
+                selection_error=selected.error,
+                lenient=selected.lenient,
+            )
     fitted = Fitted(
         schema,
         reading.sequence_labels,

@@ -38,7 +38,7 @@ def place_bets(
     """Fill `bets`, (steps, WIDTH), and add the integral of `h x` to `normals`, (P, WIDTH).
 
     A lane's pilot is its row of `pilots`, a constant and then a coefficient for each source, over
-    the step's `weights`. `skips`, (1, WIDTH), is 1 for the lanes that sit out newcomers, and else 0.
+    the step's `weights`. `skips`, (1, WIDTH), is 1 for lanes that sit out newcomers, and else 0.
     """
     stretches, steps, zero = run.stretches, run.steps, muladd(0.0, 0.0, 0.0)
     columns, values, projection, excited = steps.columns[0], steps.values[0], zero, zero

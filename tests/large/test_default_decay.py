@@ -26,6 +26,17 @@ def test_noise_does_not_steer_the_decay():
     assert holds(model.confidence_intervals(), coef).mean() >= 0.95
 
 
+def test_weak_edges_in_communities_widen_the_decays_interval_and_warn():
+    """Their strongest edges alone put the decay at half the truth."""
+    coef = np.kron(np.eye(10), np.full((20, 20), 0.04))
+    X = simulate_hawkes(0.05, coef, 10.0, end_time=END, random_state=0)
+    with pytest.warns(ModelWarning, match="too weak to stand out.*Give the decay"):
+        model = fit(X, "auto")
+    row = model.summary(shapes=True, targets=[0]).iloc[-1]
+    assert 2.5 < row.lower < 10 < row.upper < 25
+    assert HawkesMLE().fit(X[X[:, 1] < 20]).decay_ == pytest.approx(10, rel=0.2)
+
+
 def test_with_no_edge_the_time_scale_is_not_identified():
     X = simulate_hawkes(0.1, np.zeros((D, D)), 5.0, end_time=END, random_state=0)
     with pytest.warns(ModelWarning, match="not identified"):

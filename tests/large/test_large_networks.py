@@ -170,6 +170,16 @@ def test_neither_the_unit_of_time_nor_the_order_of_the_labels_matters(model, uni
     )
 
 
+def test_sources_with_an_event_or_two_drown_no_edge():
+    busy = np.arange(D) < 6
+    coef = np.pad(0.35 * np.roll(np.eye(6), 1, axis=1), (0, D - 6))
+    X = simulate_hawkes(np.where(busy, 4, 0.001), coef, 10.0, end_time=1500, random_state=0)
+    with_rare, without = (fit(x, end=1500).edges(targets=range(6)) for x in (X, X[X[:, 1] < 6]))
+    assert_array_equal(with_rare.significant, coef[:6].ravel() > 0)
+    widths = [(each.upper - each.lower)[each.significant].median() for each in (with_rare, without)]
+    assert widths[0] < 1.6 * widths[1]
+
+
 def test_bursts_among_rare_sources_are_shown_by_the_likelihood():
     truth = message_network(np.random.default_rng(0), 600)
     X = simulate_hawkes(**truth, random_state=0)

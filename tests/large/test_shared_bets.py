@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hawkes_estimators import CovariateBaseline, HawkesMLE, PiecewiseBaseline, simulate_hawkes
 from hawkes_estimators._features.stretches import Exponentials
-from hawkes_estimators._shared_bets import lanes, normals, own_bets, stakes
+from hawkes_estimators._shared_bets import lanes, newcomers, normals, own_bets, stakes
 from hawkes_estimators._shared_bets.choices import choose_bets
 from hawkes_estimators._shared_bets.course import plain_design
 from hawkes_estimators._shared_bets.forecast import forecast
@@ -32,6 +32,12 @@ MODELS = {
     "marks": {"mark_col": 2, "mark_effect": 0.5},
     "holes": {"observed": [[0, 60], [70, 100], [101, END]]},
 }
+
+
+@pytest.fixture(autouse=True)
+def newcomers_come_late_too(monkeypatch):
+    monkeypatch.setattr(newcomers, "_RANKS", np.array([400, 100, 16, 4, 1]))
+    monkeypatch.setattr(newcomers, "_MOST_SKIPPED", np.full(5, 3.0))
 
 
 @cache

@@ -59,6 +59,18 @@ def _masked(rng: Generator) -> Case:
     return case._replace(arguments={"mask": others | (case.network.coef[..., 0] > 0)})
 
 
+def _communities(rng: Generator) -> Case:
+    size, radius = rng.choice([5, 20, 50]), rng.uniform(0.5, 0.85)
+    coef = np.kron(np.eye(N_NODES // size), np.full((size, size), radius / size))
+    return Case(_network(np.full(N_NODES, 0.25 * (1 - radius)), coef, 10.0), 600.0, {})
+
+
+def _rare_sources(rng: Generator) -> Case:
+    busy = np.arange(N_NODES) < 20
+    coef = _edges(rng, 15, 0.35) * np.outer(busy, busy)
+    return Case(_network(np.where(busy, 1.0, 0.002), coef, 10.0), 1000.0, {})
+
+
 def _rhythm(rng: Generator) -> Case:
     rates = np.array([0.1, 1.0, 2.0, 0.5]) * 10 ** rng.uniform(-1, 0, (N_NODES, 4))
     bins = Term(np.arange(4) * _PERIOD / 4, np.eye(4), _PERIOD)
@@ -81,11 +93,13 @@ CASES: dict[str, Callable[[Generator], Case]] = {
     "uneven rates": _uneven,
     "bursts": _bursts,
     "masks": _masked,
+    "dense communities": _communities,
+    "rare sources": _rare_sources,
     "a periodic baseline": _rhythm,
     "short trials with marks": _trials,
     "a grid": _grid,
 }
-WITH_THE_DEFAULT_DECAY = "even rates", "uneven rates", "bursts"
+WITH_THE_DEFAULT_DECAY = "even rates", "uneven rates", "bursts", "dense communities"
 
 
 def coverage(runs: Runs) -> Iterator[Figure]:
