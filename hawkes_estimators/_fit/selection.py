@@ -73,7 +73,7 @@ class Selection:
         """A kernel that is `near` keeps the best edges, so that its likelihood varies smoothly."""
         workers, recording = self._workers, self._workers.recording
         integrals = design.integrals(recording, 0) if recording.uniform else None
-        task = partial(_fit_nodes, design, integrals, self._effort)
+        task = partial(_fit_nodes, design, integrals, edge_charge(design), self._effort)
         kept = self.best.theta if near else [None] * design.n_nodes
         jobs = workers.split(list(enumerate(kept)))
         work = [SELECTING_WORK * len(job) for job in jobs]
@@ -82,22 +82,22 @@ class Selection:
 
 def select_alone(recording: Recording, node: int, design: Design) -> float:
     """One node's likelihood, less its charges."""
-    return _fit_nodes(design, None, STRICT, recording, [(node, None)])[0][1]
+    return _fit_nodes(design, None, edge_charge(design), STRICT, recording, [(node, None)])[0][1]
 
 
 def _fit_nodes(
     design: Design,
     integrals: Floats | None,
+    charge: float,
     effort: Effort,
     recording: Recording,
     job: list[tuple[int, Floats | None]],
 ) -> list[NodeFit]:
     found, rows = [], design.rows(recording, [node for node, _ in job], integrals)
-    charge = edge_charge(design) * effort.charged
     for (_, kept), row in zip(job, rows, strict=True):
         theta, value = np.zeros(design.n_columns), 0.0
         if len(row.features):
-            terms = _Terms(row, design.n_baseline, charge, effort)
+            terms = _Terms(row, design.n_baseline, charge * effort.charged, effort)
             model = terms.select() if kept is None else terms.refit(kept[row.columns])
             theta[row.columns], value = terms.parameters(model), model.value
         found.append((theta, value, 1, 0.0))

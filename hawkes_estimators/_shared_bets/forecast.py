@@ -194,7 +194,7 @@ class _Moments:
                 2 * elapsed / known,
                 pool,
                 mean_weight,
-                window.constant @ self._cross[:, :n_bins] @ window.constant / elapsed,
+                float(window.constant @ self._cross[:, :n_bins] @ window.constant) / elapsed,
                 self._counts.copy(),
                 integrals[n_bins:] / elapsed,
                 means,

@@ -61,7 +61,7 @@ def _masked(rng: Generator) -> Case:
 
 def _communities(rng: Generator) -> Case:
     size, radius = rng.choice([5, 20, 50]), rng.uniform(0.5, 0.85)
-    coef = np.kron(np.eye(N_NODES // size), np.full((size, size), radius / size))
+    coef = np.kron(np.eye(N_NODES // size), np.full((size, size), radius / size)).astype(float)
     return Case(_network(np.full(N_NODES, 0.25 * (1 - radius)), coef, 10.0), 600.0, {})
 
 
