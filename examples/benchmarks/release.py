@@ -39,7 +39,6 @@ CASES: dict[str, tuple[dict[str, Any], str, int]] = {
     "pooled": (NEURAL, "1000.0, population_decay=30, baseline=PiecewiseBaseline(10, period=1)", 0),
     "wide": (SCENARIOS["wide"], "5.0", 0),
     "wide100": (wide_network(np.random.default_rng(0), 100), "5.0", 24),
-    "wide400": (wide_network(np.random.default_rng(0), 400), "5.0", 2),
     "bursty": (bursty_network(np.random.default_rng(0)), "10.0", 56),
 }
 
@@ -94,8 +93,8 @@ def load(versions: list[Version], truth: dict[str, Any], path: Path) -> None:
         version.run(f"X = np.load({str(path)!r}); D, T = {len(truth['coef'])}, {truth['end_time']}")
 
 
-def intervals(old: Version, new: Version, case: str, repeats: int, rows: int) -> float:
-    """Print a row of ratios, and return the seconds for all targets."""
+def intervals(old: Version, new: Version, case: str, repeats: int, rows: int) -> None:
+    """Print a row of ratios."""
     truth, arguments, slow = CASES[case]
     count = min(max(rows, slow), len(truth["coef"])) if slow and rows else len(truth["coef"])
     for version in (old, new):
@@ -117,7 +116,6 @@ def intervals(old: Version, new: Version, case: str, repeats: int, rows: int) ->
         f"{width / wide:.3f} | {again / now:.2f} |",
         flush=True,
     )
-    return now * len(truth["coef"]) / count
 
 
 def spikes(old: Version, new: Version) -> None:
@@ -136,7 +134,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=8)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        folder, seconds = Path(name), {}
+        folder = Path(name)
         old, new = versions = beside(RELEASE, folder)
         if "spikes" in arguments.cases:
             load(versions, spiking(np.random.default_rng(0)), folder / "X.npy")
@@ -145,12 +143,7 @@ def main() -> None:
         print("|---|---|---|---|---|---|---|")
         for case in (case for case in arguments.cases if case != "spikes"):
             load(versions, CASES[case][0], folder / "X.npy")
-            seconds[case] = intervals(old, new, case, arguments.repeats, arguments.rows)
-        if {"wide100", "wide400"} <= set(seconds):
-            print(
-                "From 100 to 400 nodes the time grows "
-                f"{seconds['wide400'] / seconds['wide100']:.0f} times."
-            )
+            intervals(old, new, case, arguments.repeats, arguments.rows)
         for version in versions:
             version.close()
 

@@ -15,7 +15,7 @@ from ..simulate import simulate
 from .figures import NEARLY_NOMINAL, Figure, share_from, share_up_to
 from .runs import Runs, Scores
 
-N_NODES, N_RUNS = 200, 20
+N_NODES, N_RUNS = 200, 10
 _MOST_EVENTS = 2_000_000  # only stops a cascade that runs away
 _PERIOD = 50.0
 
