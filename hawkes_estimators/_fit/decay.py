@@ -31,6 +31,7 @@ from .selection import (
     Effort,
     Selection,
     edge_charge,
+    pooled_share,
     select_alone,
     selects_edges,
 )
@@ -52,6 +53,9 @@ _WORTH_REFITTING = 0.02  # in log-likelihood
 # In the log of the decay: so short a move changes few of the selected edges. And the work limit.
 _NEAR, _MOST_SELECTIONS = 0.08, 4
 _BEYOND_FALSE_EDGES = 5.0  # in log-likelihood a node: what a lenient selection gains from noise
+# Effects that only the pool takes up are too weak for any selection. Where all are, the decay can
+# be half the truth, which is two errors of this size.
+_POOLED_BIAS = np.log(2) / 2
 _LEFT_OF_THE_BIAS = 2.0  # a lenient selection removes about half of a strict one's bias
 
 
@@ -300,13 +304,14 @@ class _SelectingSearch(_NetworkSearch):
     def _finish(self, position: float) -> tuple[float, Estimate]:
         position, best = self._climb(position, STRICT, self._tried)
         poisson, clear = landmarks(self._workers.recording, selecting=True)
+        self._error = _POOLED_BIAS * pooled_share(self._workers.recording, best)
         if best.log_likelihood < clear:
             return position, best
         other = self._climb(position, LENIENT, {})[0]
-        self._error = abs(other - position)
+        moved = abs(other - position)
         strong = best.log_likelihood - poisson > _BEYOND_FALSE_EDGES * self._design.n_nodes
-        self._lenient = strong and self._error > _NEAR / 2
-        self._error *= 1 if self._lenient else _LEFT_OF_THE_BIAS
+        self._lenient = strong and moved > _NEAR / 2
+        self._error = max(self._error, moved * (1 if self._lenient else _LEFT_OF_THE_BIAS))
         return other if self._lenient else position, best
 
     def _climb(

@@ -80,6 +80,15 @@ class Selection:
         return gather(design, workers.map(task, jobs, "fit", counted=self._counted, work=work))
 
 
+def pooled_share(recording: Recording, selected: Estimate) -> float:
+    """Of the events that the `selected` terms explain, those put down to the sum of all sources."""
+    design, counts = selected.design, np.bincount(recording.nodes, minlength=recording.n_nodes)
+    effects = selected.theta[:, design.coef_columns]
+    allowed = np.ones(effects.shape, dtype=bool) if design.mask is None else design.mask
+    pooled = effects.min(axis=1, where=allowed, initial=effects.max())
+    return float(pooled @ (allowed @ counts) / max(effects.sum(axis=0) @ counts, 1e-300))
+
+
 def select_alone(recording: Recording, node: int, design: Design) -> float:
     """One node's likelihood, less its charges."""
     return _fit_nodes(design, None, edge_charge(design), STRICT, recording, [(node, None)])[0][1]

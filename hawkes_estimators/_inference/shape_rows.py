@@ -65,7 +65,12 @@ def shape_records(workers: Workers, fitted: Fitted, nodes: Ints, request: Reques
     )
     eps = request.eps / (1 if request.simultaneous == "none" else len(profile.centre))
     (factor,) = _widening(workers, fitted, nodes[:1], request, eps).values()
-    return _records(design, profile, 0, find_limits(profile, fit, eps, factor))
+    limits = find_limits(profile, fit, eps, factor)
+    if search.selection_error:  # a profile that is steeper than a parabola would hide that bias
+        least = -special.ndtri(eps / 2) * search.selection_error
+        limits[:, 0] = np.minimum(limits[:, 0], profile.centre - least)
+        limits[:, 1] = np.maximum(limits[:, 1], profile.centre + least)
+    return _records(design, profile, 0, limits)
 
 
 def _widening(
