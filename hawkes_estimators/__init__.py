@@ -8,6 +8,7 @@ from ._files.event_file import read_events
 from ._input import to_events
 from ._jitter.table import jitter_edges
 from ._mle import HawkesMLE
+from ._online import OnlineHawkes
 from ._polyhedron import Polyhedron
 from ._sequences.tables import split_sequences
 from ._simulation.known import simulate_hawkes
@@ -20,6 +21,7 @@ __all__ = [
     "CovariateBaseline",
     "HawkesMLE",
     "HawkesVectorizer",
+    "OnlineHawkes",
     "PiecewiseBaseline",
     "Polyhedron",
     "compare_edges",

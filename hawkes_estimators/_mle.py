@@ -687,18 +687,11 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         DataFrame
             One row a node, with columns ``mean``, ``5%``, ``50%`` and ``95%`` by default.
         """
-        return futures.forecast(
-            self._checked(),
-            X,
-            sequence,
-            start_time,
-            horizon,
-            quantiles,
-            check_flag("uncertainty", uncertainty),
-            check_count("n_simulations", n_simulations),
-            make_rng(random_state),
-            check_count("max_events", max_events),
-        )
+        fitted = self._checked()
+        noises = futures.score_noises(fitted) if check_flag("uncertainty", uncertainty) else None
+        history, period = futures.history_before(fitted, X, sequence, start_time)
+        options = quantiles, noises, n_simulations, random_state, max_events
+        return futures.forecast(fitted, history, period, horizon, *options)
 
     def sample(
         self,
@@ -764,19 +757,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         dict
             An array for each node label, in time order.
         """
-        fitted = self._checked()
-        if X is None:
-            fitted.require_events("residuals without X")
-            recording, chosen = fitted.recording, fitted.recording.counted
-        else:
-            _, recording, position = place(fitted, X, scored=True)
-            cell, _ = recording.events.cells()  # rows that are alike all have one position
-            chosen = recording.counted & np.isin(cell, cell[position[position >= 0]])
-        gaps, nodes = (
-            evaluate.rescaled_gaps(fitted.network, recording)[chosen],
-            recording.nodes[chosen],
-        )
-        return {label: gaps[nodes == code] for code, label in enumerate(self.nodes_.tolist())}
+        return scores.residuals_by_node(self._checked(), X)
 
     def goodness_of_fit(self, X: EventTable | None = None) -> pd.DataFrame:
         """Test each node's :meth:`residuals` against the exponential law (Kolmogorov-Smirnov).

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -25,9 +26,10 @@ from examples.audit.targets import (
     processes,
     robust,
     sequences,
+    streams,
 )
 from examples.audit.trial import Outcome
-from hawkes_estimators import HawkesMLE
+from hawkes_estimators import HawkesMLE, OnlineHawkes
 from hawkes_estimators._confidence.wealth import DenseRun
 from hawkes_estimators._lags.profiles import ExponentialProfile
 
@@ -342,6 +344,21 @@ def test_a_target_is_missed_by_a_fixed_answer(study, shown, few_cases, monkeypat
     )
     status, rows = run_targets(capsys, study)
     assert (status, len(missed(rows))) == (1, len(models.METHODS))
+
+
+@pytest.mark.parametrize("study", ["looks", "stream-width", "false-alarms", "late-edge"])
+def test_a_stream_with_fixed_answers_misses_its_targets(study, monkeypatch, capsys):
+    monkeypatch.setattr(streams, "WATCHED", {"small": (processes.SMALL, 1)})
+    monkeypatch.setattr(streams, "NEW_EDGES", {"small": (processes.SMALL, 0, 2, 0.6, 2000)})
+    for name, value in {"N_LOOKS": 10, "LENGTHS": (200, 400), "EARLY_EDGES": {}}.items():
+        monkeypatch.setattr(streams, name, value)
+    assert run_targets(capsys, study)[0] == 0
+    wrong = pd.DataFrame({"time": [0.0], "source": 0, "target": 0, "direction": "up"})
+    monkeypatch.setattr(OnlineHawkes, "changes", lambda self: wrong)
+    monkeypatch.setattr(
+        OnlineHawkes, "confidence_intervals", lambda *a, **k: np.tile([1.0, 9.0], (3, 3, 1))
+    )
+    assert run_targets(capsys, study)[0] == 1
 
 
 def test_waits_that_are_too_short_miss_their_target(monkeypatch, capsys):

@@ -7,7 +7,16 @@ import pytest
 
 import hawkes_estimators
 from examples.sorter_folder import write_phy_folder
-from hawkes_estimators import HawkesMLE, _baseline, _compare, _mle, _vectorizer, simulate_hawkes
+from hawkes_estimators import (
+    HawkesMLE,
+    OnlineHawkes,
+    _baseline,
+    _compare,
+    _mle,
+    _online,
+    _vectorizer,
+    simulate_hawkes,
+)
 from hawkes_estimators._anomalies import table as anomaly_module
 from hawkes_estimators._jitter import table as jitter_module
 from hawkes_estimators._sequences import tables as sequence_module
@@ -60,6 +69,7 @@ def test_links_lead_somewhere(page):
         _baseline,
         _compare,
         _mle,
+        _online,
         _vectorizer,
         anomaly_module,
         jitter_module,
@@ -73,8 +83,9 @@ def test_docstring_examples(module):
     assert attempted > failed == 0
 
 
-def test_the_reference_names_the_whole_interface():
+@pytest.mark.parametrize("kind", [HawkesMLE, OnlineHawkes])
+def test_the_reference_names_the_whole_interface(kind):
     page = (ROOT / "docs" / "interface.md").read_text()
-    methods = [name for name in vars(HawkesMLE) if not name.startswith(("_", "set_"))]
-    names = [*hawkes_estimators.__all__, *inspect.signature(HawkesMLE).parameters, *methods]
+    methods = [name for name in vars(kind) if not name.startswith(("_", "set_"))]
+    names = [*hawkes_estimators.__all__, *inspect.signature(kind).parameters, *methods]
     assert [name for name in names if f"`{name}" not in page] == []

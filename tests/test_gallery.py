@@ -82,6 +82,17 @@ def finds_the_storm_and_the_silence(names):
     assert found == [(54, "link"), *((hour, "power") for hour in (120, 126, 132, 138))]
 
 
+def stops_early_and_catches_the_change(names):
+    first, both, changes = names["first"], names["both"], names["changes"]
+    assert names["stop"] < 1000
+    assert ((first.lower < 0.2) & (first.upper > 0.2)).all()
+    assert changes.drop(columns="time").to_numpy().tolist() == [["api", "db", "up"]]
+    assert 3000 < changes.time[0] < 4000
+    after = both[both.index > changes.time[0]]
+    assert ((after.lower < 0.6) & (after.upper > 0.6)).all()
+    assert after.lower.iloc[-1] > first.upper.iloc[-1]
+
+
 CLAIMS = {
     "csv_to_network": finds_the_true_edges(),
     "more_data": narrows,
@@ -95,6 +106,7 @@ CLAIMS = {
     "next_event": beats_the_simple_rules,
     "classifying_trials": tells_the_conditions_by_their_edges,
     "finding_a_storm": finds_the_storm_and_the_silence,
+    "watching_a_stream": stops_early_and_catches_the_change,
 }
 
 

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = "release large time_left spikes allowances decay costs reading next_event run scale"
+NAMES = "release large time_left spikes allowances decay costs reading next_event run scale streams"
 
 for name in NAMES.split():
     print(f"\n## {name}\n", flush=True)

@@ -108,7 +108,7 @@ class Game:
         """
         design, allocation = self.design, {}
         for target, row in self.rows.items():
-            contrasts, shares = allocation[target] = _contrasts_and_shares(
+            contrasts, shares = allocation[target] = contrasts_and_shares(
                 design, target, wanted and wanted(target)
             )
             extra = contrasts[len(row.columns) :]
@@ -209,7 +209,7 @@ def _running_moments(weights: Floats | None, counts: Ints) -> list[tuple[float, 
     return list(zip(*(np.cumsum(weights**k)[counts - 1] / counts for k in (1, 2)), strict=True))
 
 
-def _contrasts_and_shares(
+def contrasts_and_shares(
     design: Design, target: int, wanted: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The contrasts to bound, (Q, P), and each bet's share of the error rate, (2 Q + 1,).

@@ -20,8 +20,8 @@ PRIOR_EVENTS = 3.0  # the weight of what is assumed of a source or a bin before 
 # Refit once a count has grown by this factor. It is no ratio of small counts, so rounding never
 # decides. A smaller one follows the data more closely, for more fits.
 _REFIT_GROWTH = 1.3001
-_PRIOR_PER_PARAMETER = 2.0  # in events: the weight of the prior that the fit is shrunk toward
-_PRIOR_BRANCHING = 0.8  # that prior's share of triggered events; a high one damps early stakes
+PRIOR_PER_PARAMETER = 2.0  # in events: the weight of the prior that the fit is shrunk toward
+PRIOR_BRANCHING = 0.8  # that prior's share of triggered events; a high one damps early stakes
 _LEAST_RATE = 1e-6  # of the mean rate: an offset that keeps every event's intensity positive
 # For a signed model. Higher values waste more time, and lower ones bet more on clipped time.
 _CLEARANCE = 0.08  # of the baseline: no bet is placed at a lower intensity...
@@ -70,8 +70,8 @@ class PilotEstimator:
         """The fit so far, mixed with an even spread of effects while events are few."""
         theta, shrinkage = self._shrunk_fit(past)
         excited = past.integrals[self._n_bins :].sum() + past.mean_weight
-        theta[self._n_bins :] += shrinkage * _PRIOR_BRANCHING * past.n_events / excited
-        offset = (1 - shrinkage) * self._row.offset + shrinkage * (1 - _PRIOR_BRANCHING) * past.rate
+        theta[self._n_bins :] += shrinkage * PRIOR_BRANCHING * past.n_events / excited
+        offset = (1 - shrinkage) * self._row.offset + shrinkage * (1 - PRIOR_BRANCHING) * past.rate
         return Pilot(theta, offset, np.zeros(len(theta)), 1.0)
 
     def _shrunk_fit(self, past: Past) -> tuple[Floats, float]:
@@ -92,7 +92,7 @@ class PilotEstimator:
             theta[:n_bins] = credibility * theta[:n_bins] + (
                 1 - credibility
             ) * mean_baseline * window.constant.clip(0)
-        shrinkage = 1 / (1 + past.n_events / (_PRIOR_PER_PARAMETER * past.clump * len(theta)))
+        shrinkage = 1 / (1 + past.n_events / (PRIOR_PER_PARAMETER * past.clump * len(theta)))
         return theta * (1 - shrinkage), shrinkage
 
     def _refit(self, past: Past) -> Floats:

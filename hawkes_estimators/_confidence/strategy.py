@@ -24,7 +24,7 @@ _SMALL = 128  # parameters; with more, arithmetic outweighs the interpreter's ov
 _TOGETHER = 50_000  # entries of the small information matrices that are planned at once
 LEAST_EVENTS = 3  # of the target, to wait for, so that the pilot estimate has a rate
 # A correction's largest size, relative to its bet. More straightens the normal, but adds variance.
-_CORRECTION_CAP = 0.5
+CORRECTION_CAP = 0.5
 _LARGE_NETWORK_CAP = 0.3  # where each source is seen too seldom for a correction to be foreseeable
 _CHOSEN_LAGS_CAP = 0.1  # at chosen lags, where normals stray mostly along kernels that hardly count
 # Sources are taken to be as dispersed as their target for this many steps. The first few steps show
@@ -113,7 +113,7 @@ class Strategy(Player):
     ) -> None:
         super().__init__(design, target, row, estimator, 2 * len(thresholds))
         self.extra, self.norms = extra, np.sqrt(2 * thresholds)  # each bet's `sqrt(z' I(W) z)`
-        self.cap = _LARGE_NETWORK_CAP if is_large_network(design, target) else _CORRECTION_CAP
+        self.cap = _LARGE_NETWORK_CAP if is_large_network(design, target) else CORRECTION_CAP
         self.cap = _CHOSEN_LAGS_CAP if at_chosen_lags else self.cap
 
 

@@ -18,6 +18,7 @@ from .._support.lanes import WIDTH, divide, load, muladd, new_table, smaller, st
 from .._support.typing import Floats, Ints
 
 _FACTORS = 6  # multiplied before a logarithm is taken; too few to overflow
+_MODERATE = 1e20  # a product up to this size may take as many again
 # The -1 in `u / (1 - u)`, a little larger so that a bet stays above -1 in floating point too.
 SQUASH = -(1 + 1e-9)
 _SPARSE = 0.3  # the share of nonzero features below which loops beat matrix products
@@ -228,3 +229,21 @@ def _accumulate_sparse(
         store(sums, len(packed), integral)
         add_log_payoffs(bets, place, hits, sums)
         unpack(sums, bet, normals, integrals, log_payoffs)
+
+
+@compiled
+def add_fractions(bets: Floats, fractions: Floats, log_payoffs: Floats) -> None:
+    """Add `log(1 + fractions * h)`, (R, K), for each event's row `h` of `bets`, (n, K)."""
+    product = np.empty(bets.shape[1])
+    for rung in range(len(fractions)):
+        fraction, total = fractions[rung], log_payoffs[rung]
+        product[:] = 1.0
+        for event in range(len(bets)):
+            row = bets[event]
+            for bet in range(len(product)):
+                product[bet] *= 1 + fraction[bet] * row[bet]
+            is_last = event + 1 == len(bets)
+            for bet in range(len(product) if is_last or event % _FACTORS == 0 else 0):
+                if is_last or not 1 / _MODERATE < product[bet] < _MODERATE:
+                    total[bet] += math.log(product[bet])
+                    product[bet] = 1.0

@@ -15,7 +15,7 @@ from .grid import round_up
 from .observed import Observed
 from .recording import Recording
 
-_LEFT_OVER = (0.01, 0.1, 0.5, 1.0)  # of an unseen event's effect, when betting resumes
+LEFT_OVER = (0.01, 0.1, 0.5, 1.0)  # of an unseen event's effect, when betting resumes
 _LEAST_KEPT = 1 / 3  # of the target's time
 
 
@@ -37,11 +37,11 @@ def trusted_time(
     )
     if not len(holes):
         return Trusted(own, True)
-    for share in _LEFT_OVER:
+    for share in LEFT_OVER:
         lag = max(float(profile.distribution.isf(np.array(share))) for profile in profiles)
         known = complement(join(round_up(holes + np.array([0, lag * (share < 1)]), recording.step)))
         if own.spans.cut_to(known).lengths.sum() >= _LEAST_KEPT * own.exposure:
-            return Trusted(own.within(known), share == _LEFT_OVER[0])
+            return Trusted(own.within(known), share == LEFT_OVER[0])
     return Trusted(own, False)
 
 

@@ -27,6 +27,10 @@ class Events(NamedTuple):
         return Events._make(None if column is None else column[chosen] for column in self)
 
     @staticmethod
+    def none() -> "Events":
+        return Events(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))
+
+    @staticmethod
     def join(parts: "list[Events]") -> "Events":
         columns = zip(*parts, strict=True)
         return Events._make(None if each[0] is None else np.concatenate(each) for each in columns)

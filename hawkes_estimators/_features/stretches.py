@@ -42,7 +42,6 @@ class Exponentials:
         self.rates = np.array(design.decays(target))
         self._design, self._reader = design, design.reader(events, target)
         self._events = design.weighted(events)
-        self._weights = np.zeros(0) if self._events.marks is None else self._events.marks
         sizes = [len(term.columns) for term in terms]
         self._first_channel = np.cumsum([0, *sizes])
         self._columns = np.concatenate([term.columns for term in terms])
@@ -52,12 +51,16 @@ class Exponentials:
         self._reader.rewind()
 
     def stretches(self, pieces: Pieces, spans: Spans) -> Stretches:
-        events, known = self._events, pieces.known
+        left = self._reader.to_come(pieces.sequence[:1], pieces.start[:1], inclusive=True)[0, 0]
+        return self.following(left, self._events, pieces, spans)
+
+    def following(self, left: Floats, events: Events, pieces: Pieces, spans: Spans) -> Stretches:
+        """`left` is each column's effect that is yet to come, at the start of the first piece."""
+        known = pieces.known
         first = np.flatnonzero(
             np.r_[True, (known[1:] > known[:-1]) | (pieces.span[1:] > pieces.span[:-1]), True]
         )
         opening, entering = first[:-1], slice(known[0], known[-1])
-        left = self._reader.to_come(pieces.sequence[:1], pieces.start[:1], inclusive=True)[0, 0]
         present = spans.take(slice(pieces.span[0], pieces.span[-1] + 1))
         columns, values = self._design.timeline.during(present.start, present.end)
         n_entries, n_terms = values.shape[1] * bool(self._design.n_baseline), len(self.rates)
@@ -77,7 +80,8 @@ class Exponentials:
             np.ascontiguousarray(columns[:, :n_entries]),
             np.ascontiguousarray(values[:, :n_entries]),
         )
-        entered = events.times[entering], events.sequences[entering], self._weights[entering]
+        weights = np.zeros(0) if events.marks is None else events.marks[entering]
+        entered = events.times[entering], events.sequences[entering], weights
         _fade(run, self.rates, pieces.sequence, pieces.start, pieces.reach, *entered)
         return run
 

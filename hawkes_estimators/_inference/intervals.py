@@ -28,7 +28,7 @@ from .._model.contrasts import Contrasts
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.checks import check_choice, check_level
-from .._support.typing import Floats, Ints
+from .._support.typing import Bools, Floats, Ints
 from .fitted_kernels import Allowance, allowances, kernel_findings
 from .large_networks import MEMORY_BYTES, is_shared, map_shared
 from .robust import clusters_of, with_kernel_moves
@@ -122,9 +122,7 @@ def bound_quietly(
     fitted.require_events("confidence intervals")
     clusters = clusters_of(fitted) if method == "robust" else None
     design, free = fitted.design, wanted.free(fitted.design)
-    shares = (
-        free.sum(axis=1) / max(free.sum(), 1) if simultaneous == "network" else np.ones(len(free))
-    )
+    shares = node_shares(free, simultaneous)
     rates = {node: eps * shares[node] for node in nodes.tolist() if free[node].any()}
     allowed = allowances(workers, fitted, rates, eps, wanted.remake is not None)
     targets = list_targets(fitted, rates, allowed, borrow=method == "concentration")
@@ -141,22 +139,39 @@ def bound_quietly(
     ):
         by_kernel[target.node].append(row)
 
-    lower, upper, p_values = np.zeros((3, design.n_nodes, wanted.matrix.shape[0]))
-    p_values += 1
     rows, estimates = {}, wanted.estimates(fitted.theta, np.arange(design.n_nodes))
     for node in rates:
-        place, row = (node, free[node]), hull(by_kernel[node])
+        row = rows[node] = hull(by_kernel[node])
         if not (fitted.l1_penalty or node in biased or row.verdict is Verdict.NEGATIVE):
             # In those three cases a warning says why an estimate may lie outside.
-            row = _stretched(row, estimates[place])
-        rows[node], lower[place], upper[place] = row, row.lower, row.upper
+            rows[node] = _stretched(row, estimates[node, free[node]])
+    lower, upper, p_values = tabulate(rows, free, shares, eps, design.positive)[:, nodes]
+    return Bounds(lower, upper, p_values, rows, allowed, method, clusters)
+
+
+def node_shares(free: Bools, simultaneous: str) -> Floats:
+    """Of the error rate, given which contrasts, (nodes, contrasts), are free."""
+    if simultaneous == "network":
+        return free.sum(axis=1) / max(free.sum(), 1)
+    return np.ones(len(free))
+
+
+def tabulate(
+    rows: dict[int, RowBounds], free: Bools, shares: Floats, eps: float, positive: bool
+) -> Floats:
+    """(3, nodes, contrasts): lower bounds, upper bounds and p-values."""
+    lower, upper, p_values = np.zeros((3, *free.shape))
+    p_values += 1
+    for node, row in rows.items():
+        place = node, free[node]
+        lower[place], upper[place] = row.lower, row.upper
         p_values[place] = np.where(row.p_values >= 1, 1.0, row.p_values / shares[node])
     # Rounding must not let a p-value and its interval disagree.
-    shown = (lower > 0) | ((upper < 0) & (not design.positive))
+    shown = (lower > 0) | ((upper < 0) & (not positive))
     p_values = np.where(
         shown, np.minimum(p_values, eps * (1 - 1e-12)), np.clip(p_values, eps * (1 + 1e-12), 1)
     )
-    return Bounds(lower[nodes], upper[nodes], p_values[nodes], rows, allowed, method, clusters)
+    return np.array([lower, upper, p_values])
 
 
 def _stretched(row: RowBounds, estimates: Floats) -> RowBounds:

@@ -79,7 +79,10 @@ def _read(
     return Table(times, codes, sequences, sequence_labels, source.kept, marks, unused), schema
 
 
-def read_table(X: Any, schema: Schema, *, allow_empty: bool = False) -> Table:
+def read_table(
+    X: Any, schema: Schema, *, allow_empty: bool = False, in_stream: bool = False
+) -> Table:
+    """`in_stream`, a node that is not the schema's is an error."""
     source, roles, mark = open_table(X, allow_empty=allow_empty), schema.roles, schema.mark
     if not source.n_rows:
         none, marks = np.zeros(0, dtype=np.int32), None if mark is None else np.zeros(0)
@@ -89,13 +92,17 @@ def read_table(X: Any, schema: Schema, *, allow_empty: bool = False) -> Table:
         roles, guessed = find_roles(source, schema.requested, mark)
         warn_unused(source, roles, guessed, mark)  # no fit has said so
     else:
-        _check_columns(source, schema, roles)
+        _check_columns(source, schema, roles, "OnlineHawkes" if in_stream else "HawkesMLE")
     source = _drop_empty_rows(source, roles)
 
     time = source.column(roles.time, "time")
     times = schema.clock.elapsed(read_times(time), time.title)
     if roles.node is None:
         codes = _single_node(source, schema.nodes)
+    elif in_stream:
+        column = source.column(roles.node, "node")
+        advice = "Drop their rows, or start a new stream that lists them in nodes."
+        codes = _listed_nodes(column, encode(column), schema.nodes, advice)
     else:
         codes = _known_nodes(source.column(roles.node, "node"), schema.nodes)
     return Table(
@@ -167,14 +174,8 @@ def _fit_nodes(
             "if not, merge or drop rare nodes."
         )
     if listed is not None:
-        codes = recode(codes, lookup(seen, listed))
-        if codes.min() < 0:
-            unknown = seen[lookup(seen, listed) < 0]
-            column.refuse(
-                int(np.argmax(codes < 0)),
-                f"labels that are not in nodes ({some(unknown.tolist())})",
-                _near_miss(unknown, listed) or "Add them to nodes, or drop their rows.",
-            )
+        advice = "Add them to nodes, or drop their rows."
+        codes = _listed_nodes(column, Coded(seen, codes), listed, advice)
     elif guessed and seen.dtype.kind == "f":
         warn_of_data(
             f"{column.title} holds fractions ({some(seen.tolist(), 3)}), and each distinct value "
@@ -183,6 +184,19 @@ def _fit_nodes(
         )
     warn_if_untidy(labels, column.title)
     return Coded(labels, codes)
+
+
+def _listed_nodes(column: Column, coded: Coded, listed: np.ndarray, advice: str) -> Ints:
+    seen, places = coded[0], lookup(coded[0], listed)
+    codes = recode(coded[1], places)
+    if codes.min() < 0:
+        unknown = seen[places < 0]
+        column.refuse(
+            int(np.argmax(codes < 0)),
+            f"labels that are not in nodes ({some(unknown.tolist())})",
+            _near_miss(unknown, listed) or advice,
+        )
+    return codes
 
 
 def _check_not_swapped(column: Column, labels: np.ndarray, times: Floats | None) -> None:
@@ -243,7 +257,7 @@ def _near_miss(unknown: np.ndarray, known: np.ndarray) -> str:
     return ""
 
 
-def _check_columns(source: Source, schema: Schema, roles: Roles) -> None:
+def _check_columns(source: Source, schema: Schema, roles: Roles, estimator: str) -> None:
     """Compare the columns with those at fit, in the words of scikit-learn."""
     fitted, given = (
         names if names and all(isinstance(name, str) for name in names) else None
@@ -264,7 +278,7 @@ def _check_columns(source: Source, schema: Schema, roles: Roles) -> None:
         raise ValueError(message)
     if source.n_columns != schema.n_columns:
         raise ValueError(
-            f"X has {source.n_columns} features, but HawkesMLE is expecting {schema.n_columns} "
+            f"X has {source.n_columns} features, but {estimator} is expecting {schema.n_columns} "
             "features as input."
         )
     if given and not fitted:
@@ -275,8 +289,8 @@ def _check_columns(source: Source, schema: Schema, roles: Roles) -> None:
                     f"X has the {role} in column {named[0]}, but the fitted table, which had no "
                     f"names, had it in column {position}. Put the columns in the fitted order."
                 )
-        warn_of_data("X has feature names, but HawkesMLE was fitted without feature names")
+        warn_of_data(f"X has feature names, but {estimator} was fitted without feature names")
     elif fitted and not given:
         warn_of_data(
-            "X does not have valid feature names, but HawkesMLE was fitted with feature names"
+            f"X does not have valid feature names, but {estimator} was fitted with feature names"
         )

@@ -60,6 +60,10 @@ class Clock:
         name = getattr(ticks.zone, "key", None) or getattr(ticks.zone, "zone", None)
         return cls("aware", origin, name, int(local.utcoffset().total_seconds()))
 
+    @classmethod
+    def at(cls, time: Any, name: str) -> "Clock":
+        return cls.starting_at(read_times(Column(_flatten(time, name)[0], name, in_table=False)))
+
     def by_calendar(self, times: Floats, step: float | None = None) -> tuple["Clock", float] | None:
         """If these times are whole days or months apart: a clock on which such steps are equal.
 

@@ -253,7 +253,7 @@ def _dispersions(workers: Workers, estimate: Estimate) -> Floats | None:
     return np.array(workers.map(task, jobs, "dispersions", counted=False))
 
 
-def _check_mask(mask: Any, n_nodes: int) -> Bools | None:
+def check_mask(mask: Any, n_nodes: int) -> Bools | None:
     if mask is None:
         return None
     given = np.asarray(mask)
@@ -281,7 +281,7 @@ def _design(params: dict[str, Any], reading: Reading) -> Design:
         population = decays.ravel().tolist()
         if decays.ndim > 1 or len(set(population)) < len(population):
             raise ValueError("population_decay must be a number or a list of distinct numbers.")
-    mask = _check_mask(by_label(params["mask"], "mask", schema.nodes.tolist()), n_nodes)
+    mask = check_mask(by_label(params["mask"], "mask", schema.nodes.tolist()), n_nodes)
     timeline = read_timeline(
         terms, schema, np.nanmin(windows.start), np.nanmax(windows.end), reading.step
     )

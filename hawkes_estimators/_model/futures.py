@@ -1,8 +1,8 @@
 """Simulate from a model: new recordings, continuations and forecasts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,21 @@ from .._fit.negative_binomial import rows_at
 from .._optimize.quadratic import newton_step
 from .._simulation.branching import simulate
 from .._simulation.forecast import Period, exact_mean, simulate_counts
-from .._support.checks import check_number, check_quantiles
+from .._simulation.known import make_rng
+from .._support.checks import check_count, check_number, check_quantiles
 from .._support.typing import Floats
 from .._support.warn import warn_of_model
 from .history import place, single_history
 from .state import Fitted
 
 _N_DRAWS = 100  # of the parameters
+
+
+class ScoreNoise(NamedTuple):
+    """Of one node, at its estimate."""
+
+    score: Floats
+    root: Floats  # `root.T @ root` is the score's covariance
 
 
 def sample(
@@ -36,7 +44,7 @@ def sample(
 ) -> Any:
     history, label = None, 0 if sequence is None else sequence
     if X is not None:
-        history, period = _history(fitted, X, sequence, start_time)
+        history, period = history_before(fitted, X, sequence, start_time)
         start = period.start
         if sequence is None and (labels := place(fitted, X).table.sequence_labels) is not None:
             label = labels[0]
@@ -62,27 +70,26 @@ def sample(
 
 def forecast(
     fitted: Fitted,
-    X: Any,
-    sequence: Any,
-    start_time: Any,
+    history: Events,
+    period: Period,
     horizon: Any,
     quantiles: Any,
-    uncertainty: bool,
-    n_simulations: int,
-    rng: np.random.Generator,
-    limit: int,
+    noises: Iterable[ScoreNoise] | None,
+    n_simulations: Any,
+    random_state: Any,
+    max_events: Any,
 ) -> pd.DataFrame:
-    levels = check_quantiles(quantiles)
-    history, period = _history(fitted, X, sequence, start_time)
+    """With each node's `noises`, the parameters are drawn too."""
+    levels, rng = check_quantiles(quantiles), make_rng(random_state)
+    n_simulations = check_count("n_simulations", n_simulations)
+    limit = check_count("max_events", max_events)
     length = check_number("horizon", fitted.schema.duration(horizon, "horizon"), above=0)
     period = period._replace(
         end=float(round_up(np.array(period.start + length), fitted.recording.step))
     )
-    networks = (
-        _draw_networks(fitted, min(_N_DRAWS, n_simulations), rng)
-        if uncertainty
-        else [fitted.network]
-    )
+    networks = [fitted.network]
+    if noises is not None:
+        networks = _draw_networks(fitted, noises, min(_N_DRAWS, n_simulations), rng)
     shares = map(len, np.array_split(np.arange(n_simulations), len(networks)))
     counts = np.vstack(
         [
@@ -90,7 +97,7 @@ def forecast(
             for each, n in zip(networks, shares, strict=True)
         ]
     )
-    mean = None if uncertainty else exact_mean(fitted.network, history, period)
+    mean = exact_mean(fitted.network, history, period) if noises is None else None
     columns = {k: np.quantile(counts, q, 0, method="inverted_cdf") for k, q in levels.items()}
     return pd.DataFrame(
         {"mean": counts.mean(axis=0) if mean is None else mean, **columns},
@@ -98,7 +105,7 @@ def forecast(
     )
 
 
-def _history(fitted: Fitted, X: Any, sequence: Any, start_time: Any) -> tuple[Events, Period]:
+def history_before(fitted: Fitted, X: Any, sequence: Any, start_time: Any) -> tuple[Events, Period]:
     history, known = single_history(fitted, X, sequence)
     start = known if start_time is None else fitted.instant(start_time, "start_time")
     # Nothing was seen after the fitted window, whereas a table is complete up to the start.
@@ -124,34 +131,31 @@ def _last_observed(fitted: Fitted, observed: Observed, known: float) -> float:
     return last
 
 
-def _draw_networks(fitted: Fitted, count: int, rng: np.random.Generator) -> list[Network]:
+def score_noises(fitted: Fitted) -> Iterator[ScoreNoise]:
     fitted.require_events("uncertainty")
-    theta = np.zeros((count, *fitted.theta.shape))
-    for node, (columns, draws) in enumerate(_draw_rows(fitted, count, rng)):
-        theta[:, node, columns] = draws
-    return [replace(fitted.network, theta=each) for each in theta]
+    design = fitted.design
+    thetas = {node: row[design.free_columns(node)] for node, row in enumerate(fitted.theta)}
+    for node, row in enumerate(rows_at(design, fitted.recording, thetas)):
+        scores = np.vstack([np.zeros((0, len(row.columns))), *score_blocks(row, thetas[node])])
+        yield ScoreNoise(score(row, thetas[node]), np.asarray(np.linalg.qr(scores, mode="r")))
 
 
-def _draw_rows(
-    fitted: Fitted, count: int, rng: np.random.Generator
-) -> Iterator[tuple[Any, Floats]]:
+def _draw_networks(
+    fitted: Fitted, noises: Iterable[ScoreNoise], count: int, rng: np.random.Generator
+) -> list[Network]:
     """Add the score's own noise to it, and take the Newton step that respects the signs.
 
     With ample data that is the asymptotic normal law, and a parameter with no information stays
     put.
     """
-    design = fitted.design
-    thetas = {node: row[design.free_columns(node)] for node, row in enumerate(fitted.theta)}
-    for node, row in enumerate(rows_at(design, fitted.recording, thetas)):
-        theta, nonnegative = thetas[node], design.nonnegative(node)
-        scores = np.vstack([np.zeros((0, len(theta))), *score_blocks(row, theta)])
-        root = np.asarray(np.linalg.qr(scores, mode="r"))
-        slope = np.where(nonnegative & (theta == 0), score(row, theta), 0.0).clip(max=0)
-        curvature, floor, steps = (
-            root.T @ root,
-            np.where(nonnegative, -theta, -np.inf),
-            np.empty((count, len(theta))),
-        )
+    design, drawn = fitted.design, np.zeros((count, *fitted.theta.shape))
+    for node, (slope, root) in enumerate(noises):
+        columns, nonnegative = design.free_columns(node), design.nonnegative(node)
+        theta = fitted.theta[node, columns]
+        slope = np.where(nonnegative & (theta == 0), slope, 0.0).clip(max=0)
+        curvature, floor = root.T @ root, np.where(nonnegative, -theta, -np.inf)
+        steps = np.empty((count, len(theta)))
         for noise, step in zip(rng.normal(size=(count, len(root))) @ root, steps, strict=True):
             newton_step(curvature, slope + noise, floor, step)
-        yield row.columns, theta + steps
+        drawn[:, node, columns] = theta + steps
+    return [replace(fitted.network, theta=each) for each in drawn]

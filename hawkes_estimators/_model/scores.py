@@ -1,11 +1,14 @@
 """The log-likelihood of new events, and each row's share of it."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from .._events.recording import Recording
 from .._support.typing import Bools, Floats
-from .history import Placed
+from .evaluate import rescaled_gaps
+from .history import Placed, place
 from .state import Fitted
 
 # Of the largest baseline: the least intensity, where no fitted window gives one.
@@ -105,3 +108,15 @@ def _dispersion_terms(dispersion: Floats, recording: Recording, rates: Floats) -
     (cell, rank), phi = events.cells(), dispersion[events.nodes]
     shares = np.bincount(cell, np.log1p(phi * rank)) / np.bincount(cell)
     return shares[cell] - np.log1p(phi * rates * recording.step)
+
+
+def residuals_by_node(fitted: Fitted, X: Any) -> dict[Any, Floats]:
+    if X is None:
+        fitted.require_events("residuals without X")
+        recording, chosen = fitted.recording, fitted.recording.counted
+    else:
+        _, recording, position = place(fitted, X, scored=True)
+        cell, _ = recording.events.cells()  # rows that are alike all have one position
+        chosen = recording.counted & np.isin(cell, cell[position[position >= 0]])
+    gaps, nodes = rescaled_gaps(fitted.network, recording)[chosen], recording.nodes[chosen]
+    return {label: gaps[nodes == code] for code, label in enumerate(fitted.schema.nodes.tolist())}

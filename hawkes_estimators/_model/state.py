@@ -45,6 +45,7 @@ class Fitted:
     outdated: bool = False
     shifts: Floats | None = None
     misfit_cause: str = ""  # what the fit warned of that would spoil the intervals, and its remedy
+    is_stream: bool = False  # then it holds no events, and no sets either
     # Kept between calls, and not stored.
     remembered: dict[tuple[Design, int], Constraints] = field(default_factory=dict)
     accounts: dict[tuple[Design, int], Account] = field(default_factory=dict)
@@ -63,6 +64,8 @@ class Fitted:
         return bool(len(self.windows.start))
 
     def require_events(self, purpose: str) -> None:
+        if self.is_stream:
+            raise ValueError(f"A stream keeps no events, so it has no {purpose}.")
         if not self.has_events:
             raise ValueError(
                 f"A model from from_params has seen no events, so it has no {purpose}."

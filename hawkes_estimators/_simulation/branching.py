@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._events.recording import Events
+from .._features.carried import Carried
 from .._features.network import Network
 from .._support.typing import Floats, Ints
 from .links import Links, after_lags, check_room
@@ -26,8 +27,12 @@ def simulate(
     rng: np.random.Generator,
     max_events: int,
     history: Events | None = None,
+    carried: Carried | None = None,
 ) -> Events:
-    """Draw independent continuations of `history` over `(start, end]`, in no order."""
+    """Draw independent continuations of `history` over `(start, end]`, in no order.
+
+    What is `carried` from before it needs a model with neither inhibition nor dispersion.
+    """
     if network.dispersion is not None and network.dispersion.any():
         return simulate_steps(network, start, end, n_sequences, rng, max_events, history)
     links, timeline = Links(network), network.design.timeline
@@ -65,6 +70,10 @@ def simulate(
             times = np.clip(past.times[chosen] + lags, start, end)
             pending.append(placed(times, np.full(len(times), links.targets[link])))
         pending = [Events.join(pending)]
+    if carried is not None:
+        left = (network.kernel_coef * carried.until(start).left).sum(axis=1)
+        nodes, kernels = np.divmod(counts(left), len(carried.decays))
+        pending.append(placed(start + rng.exponential(1 / carried.decays[kernels]), nodes))
     if (network.theta < 0).any():
         events = thin(network, pending[0], history, (closes, rates), rng, max_events)
         check_room(0, max_events - len(events.times), network, max_events)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from .._events.recording import Events
+from .._features.carried import Carried
 from .._features.network import Network
 from .._support.typing import Floats, Ints
 from .branching import simulate
@@ -19,6 +20,7 @@ class Period(NamedTuple):
     known: float
     start: float
     end: float
+    carried: Carried | None = None  # from before the events of the history
 
 
 def simulate_counts(
@@ -34,7 +36,9 @@ def simulate_counts(
     batches: list[Ints] = []
     done, n_events, size = 0, 0, 1
     while done < n_simulations:
-        drawn = simulate(network, period.known, period.end, size, rng, max_events, history)
+        drawn = simulate(
+            network, period.known, period.end, size, rng, max_events, history, period.carried
+        )
         cells = (drawn.sequences * n_nodes + drawn.nodes)[drawn.times > period.start]
         counts = np.bincount(cells, minlength=size * n_nodes)
         batches.append(counts.reshape(size, n_nodes))
@@ -61,6 +65,8 @@ def exact_mean(network: Network, history: Events, period: Period) -> Floats | No
     system[:-1, :n_nodes] = decay * np.vstack([sizes[:, None] * coef - np.eye(n_nodes), coef])
     system[:-1, -1] = np.r_[sizes * baseline, baseline]
     state = np.r_[left[0, 0, design.coef_columns], np.zeros(n_nodes), 1.0]
+    if period.carried is not None:
+        state[:n_nodes] += period.carried.until(period.known).left[:, 0]
     if period.start > period.known:
         state = expm(system * (period.start - period.known)) @ state
         state[n_nodes:-1] = 0.0

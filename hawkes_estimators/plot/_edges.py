@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._mle import HawkesMLE
+from .._online import OnlineHawkes
 from .._support.typing import Floats, Ints
 from ._style import short_names
 
@@ -32,7 +33,7 @@ class Graph(NamedTuple):
         return np.bincount(ends, minlength=len(self.nodes))
 
 
-def read_graph(model: HawkesMLE | pd.DataFrame, edges: pd.DataFrame | None) -> Graph:
+def read_graph(model: HawkesMLE | OnlineHawkes | pd.DataFrame, edges: pd.DataFrame | None) -> Graph:
     if isinstance(model, pd.DataFrame):
         if edges is not None:
             raise ValueError("Give a model with its edges, or a table of edges alone.")

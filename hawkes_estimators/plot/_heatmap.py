@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
+from .._online import OnlineHawkes
 from ._edges import full_scale, read_graph
 from ._style import (
     BLUE,
@@ -28,7 +29,10 @@ _INK = 8000  # square points, which such dots share
 
 
 def heatmap(
-    model: HawkesMLE | pd.DataFrame, edges: pd.DataFrame | None = None, *, ax: "Axes | None" = None
+    model: HawkesMLE | OnlineHawkes | pd.DataFrame,
+    edges: pd.DataFrame | None = None,
+    *,
+    ax: "Axes | None" = None,
 ) -> Bunch:
     """Show the coefficients as an image, with a dot on each significant edge.
 

@@ -13,6 +13,7 @@ from .._mle import HawkesMLE
 from .._model import evaluate
 from .._model.history import place, single_history
 from .._model.state import Fitted
+from .._online import OnlineHawkes
 from .._support.typing import EventTable, Floats, Ints, Labels, Time
 from ._style import (
     BLUE,
@@ -41,7 +42,7 @@ _UNOBSERVED: dict[str, Any] = {"color": "0.88", "linewidth": 0, "label": "not ob
 
 
 def intensity(
-    model: HawkesMLE,
+    model: HawkesMLE | OnlineHawkes,
     X: EventTable | None = None,
     *,
     start_time: Time | None = None,
@@ -60,10 +61,11 @@ def intensity(
 
     Parameters
     ----------
-    model : HawkesMLE
+    model : HawkesMLE or OnlineHawkes
         Fitted.
     X : array-like or data frame, optional
-        The events, as in :meth:`.HawkesMLE.intensity`. By default the fitted ones.
+        The events, as in :meth:`.HawkesMLE.intensity`. By default the fitted ones. A stream
+        keeps none, so it needs them, and takes them as the whole history.
     start_time, end_time : time, optional
         By default the stretch that holds the last 200 times with an event.
     nodes : list of labels, optional
@@ -81,6 +83,8 @@ def intensity(
     """
     fitted = model._checked()
     codes, step = fitted.schema.node_codes(nodes, "nodes"), fitted.recording.step
+    if X is None and fitted.is_stream:
+        fitted.require_events("intensity to draw without X")
     if X is None and (start_time is None or end_time is None):
         fitted.require_events("intensity to draw without X, or a start_time and an end_time")
     notes = []

@@ -8,6 +8,7 @@ from sklearn.utils import Bunch
 
 from .._inference.intervals import METHODS, error_rate
 from .._mle import HawkesMLE
+from .._online import OnlineHawkes
 from .._support.checks import check_choice, check_count
 from .._support.typing import Labels
 from ._forest import draw_intervals, forest_axes, forest_limits
@@ -16,14 +17,15 @@ from ._style import BLUE, GREEN, ORANGE, legend_above, short_names
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_USUAL_METHODS = ("concentration", "asymptotic")
 _COLOURS = {"concentration": BLUE, "asymptotic": ORANGE, "robust": GREEN}
 _OFFSETS = {1: [0.0], 2: [-0.15, 0.15], 3: [-0.2, 0.0, 0.2]}  # in a row, by the number of methods
 
 
 def intervals(
-    model: HawkesMLE,
+    model: HawkesMLE | OnlineHawkes,
     *,
-    methods: str | Sequence[str] = ("concentration", "asymptotic"),
+    methods: str | Sequence[str] = _USUAL_METHODS,
     targets: Labels | None = None,
     max_edges: int = 30,
     level: float | None = None,
@@ -34,10 +36,11 @@ def intervals(
 
     Parameters
     ----------
-    model : HawkesMLE
+    model : HawkesMLE or OnlineHawkes
         Fitted.
     methods : str or list of str, default=("concentration", "asymptotic")
-        Any of those two and "robust", from the top of each row down.
+        Any of those two and "robust", from the top of each row down. A stream has only the
+        first.
     targets, level, simultaneous
         As in :meth:`.HawkesMLE.confidence_intervals`.
     max_edges : int, default=30
@@ -51,6 +54,8 @@ def intervals(
         ``ax``, ``estimates``, ``legend``, and the lines of each method, under its name.
         An interval that is infinite, or far wider than the rest, ends in an arrowhead.
     """
+    if isinstance(model, OnlineHawkes) and methods is _USUAL_METHODS:
+        methods = "concentration"
     given: Any = list(methods) if np.iterable(methods) and not isinstance(methods, str) else []
     methods = [check_choice("methods", method, METHODS) for method in given or [methods]]
     rows = model._checked().schema.node_codes(targets, "targets")

@@ -11,6 +11,7 @@ from .._inference.intervals import Request, bound, error_rate
 from .._mle import HawkesMLE
 from .._model.contrasts import band_contrasts
 from .._model.state import Fitted
+from .._online import OnlineHawkes
 from .._support.typing import Duration, Floats
 from ..kernels import Histogram
 from ._style import BLUE, GREY, PLAIN, get_axes, legend_above, node_name
@@ -31,7 +32,7 @@ _FAINTEST_CELL = 1e-4  # of the fullest; an effect that gets fainter has no heav
 
 
 def kernel(
-    model: HawkesMLE,
+    model: HawkesMLE | OnlineHawkes,
     source: Hashable,
     target: Hashable,
     *,
@@ -47,7 +48,7 @@ def kernel(
 
     Parameters
     ----------
-    model : HawkesMLE
+    model : HawkesMLE or OnlineHawkes
         Fitted. One from :meth:`.HawkesMLE.from_params` has no band.
     source, target : label
         The node whose event has the effect, and the node that feels it.
@@ -72,9 +73,11 @@ def kernel(
     wanted = band_contrasts(fitted, j, nodes[0], edges)
     (heights,) = wanted.estimates(fitted.theta, nodes)
     bounds = np.full((2, len(heights)), np.nan)
-    if fitted.has_events:
+    request = Request("concentration", eps, "row")
+    if isinstance(model, OnlineHawkes):
+        bounds = np.vstack(list(model._latest().bounds(wanted, nodes, request)[:2]))
+    elif fitted.has_events:
         with model._workers() as workers:
-            request = Request("concentration", eps, "row")
             bounds = np.vstack(bound(workers, fitted, wanted, nodes, request)[:2])
 
     ax, masses = get_axes(ax, (6.5, 3.8)), heights * np.diff(edges)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
+from .._online import OnlineHawkes
 from .._support.typing import Bools, Columnar, Floats
 from ._edges import CHANGE_VERBS, Graph, full_scale, read_graph
 from ._nodes import ON_A_CIRCLE, Nodes, at_places, by_edges, loop_size, on_circle
@@ -22,7 +23,7 @@ _MANY_ARROWS = 300  # more are drawn fainter, so that they do not merge
 
 
 def network(
-    model: HawkesMLE | pd.DataFrame,
+    model: HawkesMLE | OnlineHawkes | pd.DataFrame,
     edges: pd.DataFrame | None = None,
     *,
     positions: Mapping[Any, ArrayLike] | Columnar | ArrayLike | None = None,
@@ -39,7 +40,7 @@ def network(
 
     Parameters
     ----------
-    model : HawkesMLE or DataFrame
+    model : HawkesMLE, OnlineHawkes or DataFrame
         A fitted model, or a table of edges alone, as from :func:`.jitter_edges` or
         :func:`.compare_edges`.
     edges : DataFrame, optional

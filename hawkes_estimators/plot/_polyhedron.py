@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
+from .._online import OnlineHawkes
 from ._style import (
     BLUE,
     PLAIN,
@@ -23,7 +24,7 @@ _USUAL_COUNT = 100  # a baseline's unit of time holds under about this many even
 
 
 def polyhedron(
-    model: HawkesMLE,
+    model: HawkesMLE | OnlineHawkes,
     target: Hashable,
     parameters: tuple[int | str, int | str] = (0, 1),
     *,
@@ -33,7 +34,7 @@ def polyhedron(
 
     Parameters
     ----------
-    model : HawkesMLE
+    model : HawkesMLE or OnlineHawkes
         Fitted.
     target : label
         The node.

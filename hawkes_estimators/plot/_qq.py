@@ -7,6 +7,8 @@ from scipy import stats
 from sklearn.utils import Bunch
 
 from .._mle import HawkesMLE
+from .._model.scores import residuals_by_node
+from .._online import OnlineHawkes
 from .._support.typing import EventTable, Floats, Labels
 from ._style import (
     get_axes,
@@ -22,7 +24,7 @@ _TICKS = (0, 0.1, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 40)
 
 
 def qq(
-    model: HawkesMLE,
+    model: HawkesMLE | OnlineHawkes,
     X: EventTable | None = None,
     *,
     nodes: Labels | None = None,
@@ -39,10 +41,10 @@ def qq(
 
     Parameters
     ----------
-    model : HawkesMLE
+    model : HawkesMLE or OnlineHawkes
         Fitted.
     X : array-like or data frame, optional
-        As in :meth:`.HawkesMLE.residuals`.
+        As in :meth:`.HawkesMLE.residuals`. A stream keeps no events, so it needs them.
     nodes : list of labels, optional
         By default all. Beyond ten, only the five that fit worst are coloured and named.
     ax : Axes, optional
@@ -53,7 +55,7 @@ def qq(
     Bunch
         ``ax``, ``diagonal``, ``legend``, and ``curves`` by node label.
     """
-    residuals = model.residuals(X)
+    residuals = residuals_by_node(model._checked(), X)
     labels = model.nodes_[model._checked().schema.node_codes(nodes, "nodes")].tolist()
     labels = [label for label in labels if len(residuals[label])]
     named = labels

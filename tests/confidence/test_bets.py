@@ -185,5 +185,5 @@ def test_the_error_rate_is_spent_exactly():
     for arguments in MODELS.values():
         fitted = HawkesMLE(**arguments).fit(reference.simulated("short"))._fitted
         for target in range(3):
-            first = bets_module._contrasts_and_shares(fitted.design, target)[1].sum()
+            first = bets_module.contrasts_and_shares(fitted.design, target)[1].sum()
             assert first + MIXTURE_SHARE + GRID_SHARE == pytest.approx(1)

@@ -8,7 +8,18 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import anomalies, changes, counts, influenza, large, next_event, robust, sequences, shapes
+from . import (
+    anomalies,
+    changes,
+    counts,
+    influenza,
+    large,
+    next_event,
+    robust,
+    sequences,
+    shapes,
+    streams,
+)
 from .figures import HEADER, Figure
 from .runs import NoData, Runs
 
@@ -27,6 +38,10 @@ STUDIES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
     "classes": sequences.classes,
     "anomalies": anomalies.flags,
     "large": large.coverage,
+    "looks": streams.coverage,
+    "stream-width": streams.widths,
+    "false-alarms": streams.false_alarms,
+    "late-edge": streams.delays,
 }
 DEFAULT_DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
 

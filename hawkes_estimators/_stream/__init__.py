@@ -1,0 +1,1 @@
+"""A network that is learnt as events arrive, from sums that take the place of the events."""
