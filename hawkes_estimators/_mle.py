@@ -640,10 +640,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         """
         fitted = self._checked()
         history, _ = single_history(fitted, X, sequence)
-        at = np.atleast_1d(fitted.schema.to_internal(times, "times"))
-        if at.ndim != 1:
-            raise ValueError(f"times must be one-dimensional; got shape {at.shape}.")
-        at = end_of_step(at, fitted.recording.step)
+        at = end_of_step(fitted.schema.instants(times, "times"), fitted.recording.step)
         return evaluate.intensities(fitted.network, history, np.zeros(len(at), np.int32), at)
 
     def forecast(
@@ -817,10 +814,7 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
         self.spectral_radius_ = network.spectral_radius
         self.n_iter_ = fitted.n_iter
         self.confidence_polyhedron_ = LazyPolyhedra(fitted, self.n_jobs, self.verbose)
-        if schema.n_columns is not None:
-            self.n_features_in_ = schema.n_columns
-        if schema.column_names is not None and all(isinstance(n, str) for n in schema.column_names):
-            self.feature_names_in_ = np.array(schema.column_names, dtype=object)
+        self.__dict__.update(schema.column_attributes())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

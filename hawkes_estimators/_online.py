@@ -319,13 +319,10 @@ class OnlineHawkes(BaseEstimator):
         return self
 
     def _publish(self, stream: Stream) -> None:
-        self._look, names = Look(stream), stream.schema.column_names
+        self._look = Look(stream)
         for name in _COLUMN_RESULTS:
             self.__dict__.pop(name, None)
-        if stream.schema.n_columns is not None:
-            self.n_features_in_ = stream.schema.n_columns
-        if names is not None and all(isinstance(name, str) for name in names):
-            self.feature_names_in_ = np.array(names, dtype=object)
+        self.__dict__.update(stream.schema.column_attributes())
 
     def _latest(self) -> Look:
         check_is_fitted(self)

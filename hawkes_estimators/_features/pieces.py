@@ -51,9 +51,13 @@ class Pieces(NamedTuple):
     def hits(self, own: Ints) -> Ints:
         """The piece that ends with each of these events, for those that end one."""
         first, stop = own.searchsorted((self.known[0], self.arrived[-1]))
-        events = own[first:stop]
+        return self.ended_by(own[first:stop])[1]
+
+    def ended_by(self, events: Ints) -> tuple[Ints, Ints]:
+        """Of these events within the pieces, those that end one, and the piece of each."""
         piece = self.arrived.searchsorted(events, side="right")
-        return piece[self.known[piece] <= events]
+        counted = self.known[piece] <= events
+        return events[counted], piece[counted]
 
 
 def split_into_blocks(

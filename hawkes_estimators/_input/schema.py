@@ -59,6 +59,22 @@ class Schema:
         """The user's times as internal ones, in the same shape."""
         return self.clock.convert(values, name)
 
+    def instants(self, values: Any, name: str) -> Floats:
+        """One time or a list of them, as internal ones along one axis."""
+        times = np.atleast_1d(self.to_internal(values, name))
+        if times.ndim != 1:
+            raise ValueError(f"{name} must be one-dimensional; got shape {times.shape}.")
+        return times
+
+    def column_attributes(self) -> dict[str, Any]:
+        """What scikit-learn expects a fitted estimator to say of its columns."""
+        found: dict[str, Any] = {}
+        if self.n_columns is not None:
+            found["n_features_in_"] = self.n_columns
+        if self.column_names is not None and all(isinstance(n, str) for n in self.column_names):
+            found["feature_names_in_"] = np.array(self.column_names, dtype=object)
+        return found
+
     def duration(self, value: Any, name: str) -> float:
         """A length of time in internal units. Its sign is for the caller to check."""
         return self.clock.duration(value, name)

@@ -14,9 +14,7 @@ from .look import Look
 
 
 def intensities(look: Look, times: Any, X: Any) -> Floats:
-    at = np.atleast_1d(look.stream.schema.to_internal(times, "times"))
-    if at.ndim != 1:
-        raise ValueError(f"times must be one-dimensional; got shape {at.shape}.")
+    at = look.stream.schema.instants(times, "times")
     network, (events, carried, _) = look.fitted.network, _history(look, X)
     values = evaluate.intensities(network, events, np.zeros(len(at), np.int32), at)
     if carried is None:

@@ -78,7 +78,7 @@ class Detector:
         latest = Snapshot(
             0 if last is None else last.number + 1,
             regime.end,
-            float(fit.integrals[: layout.n_bins].sum()),
+            fit.elapsed(layout.n_bins),
             regime.n_judged,
             regime.dispersion,
             fit.theta,

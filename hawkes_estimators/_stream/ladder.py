@@ -9,6 +9,7 @@ it. The mean of their wealths is nearly that of the rung that suits the stream's
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_softmax
 
 from .._confidence.constraints import Constraints, flushed
 from .._confidence.pilot import PRIOR_BRANCHING, PRIOR_EVENTS, PRIOR_PER_PARAMETER
@@ -70,8 +71,7 @@ class Ladder:
         room = -np.log(layout.eps * layout.shares) - wealth
         distance = np.divide(room, slopes, out=np.full(room.shape, np.inf), where=slopes > 1e-200)
         wealth += slopes * np.nan_to_num(distance.min(axis=0), posinf=0.0)
-        wealth -= wealth.max(axis=0)
-        log_weights = wealth - np.log(np.exp(wealth).sum(axis=0))
+        log_weights = log_softmax(wealth, axis=0)
         weights = np.exp(log_weights)
         A = flushed(-np.einsum("rk,rkp->kp", weights, normals), fit.integrals)
         log_wealth = np.einsum("rk,rk->k", weights, at_zero - log_weights)
@@ -86,8 +86,7 @@ class Ladder:
         contrasts, n_bins = layout.contrasts, layout.n_bins
         self.normals = self._all_normals(layout)
         self.block.normals[:] = 0.0
-        elapsed = fit.integrals[:n_bins].sum()
-        rate, count = (fit.n_events + 1) / elapsed, fit.n_events + PRIOR_EVENTS
+        elapsed, rate, count = fit.elapsed(n_bins), fit.rate(n_bins), fit.n_events + PRIOR_EVENTS
         if self.plan is None:
             self.waited = elapsed
         pilot = _pilot(layout, fit, rate)
@@ -144,10 +143,8 @@ def _prior_information(
 def _pilot(layout: Layout, fit: RunningFit, rate: float) -> Floats:
     """The estimate, mixed with an even spread of effects while events are few. It is positive."""
     theta, n_bins = fit.theta.copy(), layout.n_bins
-    times, shrinkage = (
-        fit.integrals[:n_bins],
-        1 / (1 + fit.n_events / PRIOR_PER_PARAMETER / len(theta)),
-    )
+    times = fit.integrals[:n_bins]
+    shrinkage = 1 / (1 + fit.n_events / PRIOR_PER_PARAMETER / len(theta))
     credibility = times / (times + PRIOR_EVENTS / rate)
     theta[:n_bins] += (1 - credibility) * (theta[:n_bins] @ times / times.sum() - theta[:n_bins])
     theta[n_bins:] *= np.minimum(fit.integrals[n_bins:], 1.0)  # for a source that is hardly seen

@@ -94,7 +94,7 @@ class Regime:
         constraints, weights = self.ladder.constraints(layout, fit)
         # A part that has hardly been seen need not be replanned for at its every event.
         least = np.full(len(self.replan_at), PRIOR_EVENTS / 2)
-        least[1 : n_bins + 1] *= fit.integrals[:n_bins].sum() / (fit.n_events + 1)
+        least[1 : n_bins + 1] *= fit.elapsed(n_bins) / (fit.n_events + 1)
         self.replan_at = _REPLAN_GROWTH * np.r_[fit.n_events, fit.integrals] + least
         return constraints, self.ladder.replan(layout, fit, weights)
 

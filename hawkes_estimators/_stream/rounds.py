@@ -130,11 +130,9 @@ class Dealer:
         run = self._exponentials.following(left, events, pieces, spans)
 
         # An event that ends no piece is history only.
-        entering = np.arange(pieces.known[0], pieces.arrived[-1])
-        ended = pieces.arrived.searchsorted(entering, side="right")
-        counted = pieces.known[ended] <= entering
-        nodes = events.nodes[entering[counted]]
-        ended = ended[counted][np.argsort(nodes, kind="stable")]
+        counted, ended = pieces.ended_by(np.arange(pieces.known[0], pieces.arrived[-1]))
+        nodes = events.nodes[counted]
+        ended = ended[np.argsort(nodes, kind="stable")]
         stretch_of = run.first_piece.searchsorted(ended, side="right") - 1
         features, averages = np.zeros((2, len(ended), design.n_columns))
         integrals, excitations = np.zeros(design.n_columns), excitations_of(run)

@@ -47,6 +47,14 @@ class RunningFit:
         if len(self.features) > room:
             self._fold(self.maximise(n_bins), room // 3)
 
+    def elapsed(self, n_bins: int) -> float:
+        """The time that has counted."""
+        return float(self.integrals[:n_bins].sum())
+
+    def rate(self, n_bins: int) -> float:
+        """With one event more, so that it is never 0."""
+        return (self.n_events + 1) / self.elapsed(n_bins)
+
     def information(self) -> Floats:
         scores = self.features / (self.features @ self.theta)[:, None]
         return scores.T @ scores + self.curvature
@@ -62,7 +70,7 @@ class RunningFit:
         if not self.n_events:
             return self.curvature
         # An event that the last estimate cannot explain would take many steps to mend.
-        rate = self.n_events / self.integrals[:n_bins].sum()
+        rate = self.n_events / self.elapsed(n_bins)
         unexplained = features @ theta < rate / self.n_events
         theta[:n_bins] += features[unexplained, :n_bins].any(axis=0) * rate / self.n_events
         step = np.empty(len(theta))

@@ -70,8 +70,7 @@ class Watch:
     def replan(self, layout: Layout, regime: Regime, covariance: Floats) -> None:
         assert regime.ladder.plan is not None
         fit, pilot = regime.fit, regime.ladder.plan.pilot
-        watched, n_bins = layout.watched, layout.n_bins
-        rate = (fit.n_events + 1) / fit.integrals[:n_bins].sum()
+        watched, rate = layout.watched, fit.rate(layout.n_bins)
         n_members = watched.sum(axis=1)
         least = _LEAST_SIZE * errors_of(watched, covariance)
         counts = watched @ fit.integrals / n_members + PRIOR_EVENTS  # of an edge's source
