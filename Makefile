@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# An idle worker takes tests from a busy one, since the slowest tests come last.
+ON_ALL_CORES := -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-minimum audit docs benchmark
 
@@ -11,7 +13,7 @@ test: $(VENV)/test.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest $(ON_ALL_CORES)
 
 # Each runtime dependency is pinned to the lower limit that setup.cfg declares.
 test-minimum:
@@ -21,7 +23,7 @@ test-minimum:
 	echo "polars<2" >> build/minimum/pins.txt  # which that scikit-learn cannot index
 	echo "pyparsing<3.3" >> build/minimum/pins.txt  # later ones warn about that matplotlib
 	build/minimum/bin/python -m pip install --quiet -c build/minimum/pins.txt --editable ".[test]"
-	build/minimum/bin/pytest -n auto --maxprocesses 4
+	build/minimum/bin/pytest $(ON_ALL_CORES)
 
 # Both parts run, and either can fail it.
 audit: $(VENV)/test.installed

@@ -66,7 +66,9 @@ def excitation(X, n_nodes, lag_law, times):
 
     def total(law, events):
         lags = np.subtract.outer(times, events)
-        return np.where(lags > 0, law.pdf(np.where(lags > 0, lags, 1.0)), 0.0).sum(axis=1)
+        effects = np.zeros(lags.shape)
+        effects[lags > 0] = law.pdf(lags[lags > 0])
+        return effects.sum(axis=1)
 
     return _by_source(X, n_nodes, lag_law, total)
 
