@@ -30,8 +30,7 @@ from ._next_event.tables import node_chances, wait_table
 from ._parallel.workers import Workers
 from ._simulation.known import MAX_EVENTS, make_rng
 from ._support.checks import check_count, check_flag, check_workers
-from ._support.routing import requests_of, restore_requests
-from ._support.storage import FORMAT_VERSION, check_format, default_arguments, freeze, thaw
+from ._support.storage import freeze_estimator, thaw_estimator
 from ._support.typing import (
     Columnar,
     Duration,
@@ -823,20 +822,11 @@ class HawkesMLE(TransformerMixin, BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = {k: v for k, v in vars(self).items() if k not in _RESULTS}
-        routing = attributes.pop("_metadata_request", None)
-        return freeze(
-            {
-                "format_version": FORMAT_VERSION,
-                "attributes": attributes | {"observed": as_pairs(self.observed)},
-                "requests": {} if routing is None else requests_of(self, routing),
-                "fitted": self._fitted.to_state() if hasattr(self, "_fitted") else None,
-            }
-        )
+        attributes["observed"] = as_pairs(self.observed)
+        fitted = self._fitted.to_state() if hasattr(self, "_fitted") else None
+        return freeze_estimator(self, attributes, fitted=fitted)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state, "model")
-        state = thaw(state)
-        self.__dict__.update(default_arguments(HawkesMLE) | state["attributes"])
-        restore_requests(self, state.get("requests", {}))
+        state = thaw_estimator(self, HawkesMLE, state, "model")
         if state["fitted"] is not None:
             self._publish(Fitted.from_state(state["fitted"], dict(vars(self))))

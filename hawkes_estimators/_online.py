@@ -22,8 +22,7 @@ from ._stream.notices import warn_of_news
 from ._stream.state import from_state, to_state
 from ._stream.stream import Stream, take
 from ._support.checks import check_flag
-from ._support.routing import requests_of, restore_requests
-from ._support.storage import FORMAT_VERSION, check_format, default_arguments, freeze, thaw
+from ._support.storage import freeze_estimator, thaw_estimator
 from ._support.typing import Duration, EventTable, Floats, Labels, Seed, Time, Times
 
 _COLUMN_RESULTS = ("n_features_in_", "feature_names_in_")
@@ -341,20 +340,10 @@ class OnlineHawkes(BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = {k: v for k, v in vars(self).items() if k not in _COLUMN_RESULTS}
-        routing, look = attributes.pop("_metadata_request", None), attributes.pop("_look", None)
-        return freeze(
-            {
-                "format_version": FORMAT_VERSION,
-                "attributes": attributes,
-                "requests": {} if routing is None else requests_of(self, routing),
-                "stream": look and to_state(look.stream),
-            }
-        )
+        look = attributes.pop("_look", None)
+        return freeze_estimator(self, attributes, stream=look and to_state(look.stream))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state, "stream")
-        state = thaw(state)
-        self.__dict__.update(default_arguments(OnlineHawkes) | state["attributes"])
-        restore_requests(self, state["requests"])
+        state = thaw_estimator(self, OnlineHawkes, state, "stream")
         if state["stream"] is not None:
             self._publish(from_state(state["stream"]))

@@ -19,8 +19,7 @@ from .._model.confirmation import jitter_p_values, read_width
 from .._model.contrasts import Contrasts, edge_contrasts
 from .._model.state import Fitted
 from .._parallel.workers import Workers
-from .._support.checks import check_choice
-from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
+from .._support.edge_table import adjust_for_fdr, edge_frame
 from .._support.typing import Floats, Ints
 from .intervals import Bounds, Request, bound_quietly, warn_of_bounds
 
@@ -34,9 +33,8 @@ def edge_table(
     correction: str,
     confirm: Any,
 ) -> pd.DataFrame:
-    scope = "network" if check_choice("correction", correction, CORRECTIONS) == "fwer" else "none"
+    request = request.for_tests(correction)
     eps, width = request.eps, None if confirm is None else read_width(fitted, confirm)
-    request = request._replace(simultaneous=scope, test=True)
     bounds = bound_quietly(workers, fitted, wanted, nodes, request)
     free, estimates = wanted.free(fitted.design), wanted.estimates(fitted.theta, nodes)
     warn_of_shrinkage(fitted, nodes, estimates, bounds.lower, bounds.upper)

@@ -28,6 +28,7 @@ from .._model.contrasts import Contrasts
 from .._model.state import Fitted
 from .._parallel.workers import Workers
 from .._support.checks import check_choice, check_level
+from .._support.edge_table import CORRECTIONS
 from .._support.typing import Bools, Floats, Ints
 from .fitted_kernels import Allowance, allowances, kernel_findings
 from .large_networks import MEMORY_BYTES, is_shared, map_shared
@@ -56,6 +57,11 @@ class Request(NamedTuple):
     misfit: str = "nan"
     test: bool = False  # whether p-values must be sharp even above `eps`
     for_difference: bool = False  # then rows hold what `_confidence.difference` needs
+
+    def for_tests(self, correction: Any) -> "Request":
+        """With p-values, and with the scope that this correction for many tests needs."""
+        is_joint = check_choice("correction", correction, CORRECTIONS) == "fwer"
+        return self._replace(simultaneous="network" if is_joint else "none", test=True)
 
 
 class Bounds(NamedTuple):

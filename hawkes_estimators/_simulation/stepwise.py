@@ -60,7 +60,7 @@ def simulate_steps(
 def _outside_means(network: Network, history: Events | None, ends: Floats) -> Floats:
     """(D, steps): the expected counts from the baseline and the history."""
     if history is None:
-        history = Events(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))
+        history = Events.none()
     means = np.empty((network.design.n_nodes, len(ends)))
     for rows, targets, rates in network.intensities(history, np.zeros(len(ends), np.int32), ends):
         means[targets, rows] = network.design.timeline.step * rates.T

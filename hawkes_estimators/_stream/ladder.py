@@ -61,12 +61,11 @@ class Ladder:
         is linear in `theta`. They are equal where `q` is in proportion to `w M`, so that is done
         about where the bound will lie.
         """
-        contrasts, theta = layout.contrasts, fit.theta
-        constant = _CONSTANT_STAKES[..., None] * fit.integrals
+        theta, constant = fit.theta, _CONSTANT_STAKES[..., None] * fit.integrals
         normals = np.hstack([self._all_normals(layout), constant])
         at_zero = np.hstack([self.log_payoffs, fit.n_events * np.log1p(_CONSTANT_STAKES)])
         at_zero += _LOG_WEIGHTS
-        inward = np.vstack([contrasts, -contrasts, -fit.integrals, fit.integrals])
+        inward = np.vstack([layout.signed, -fit.integrals, fit.integrals])
         slopes, wealth = np.einsum("rkp,kp->rk", normals, inward), at_zero - normals @ theta
         room = -np.log(layout.eps * layout.shares) - wealth
         distance = np.divide(room, slopes, out=np.full(room.shape, np.inf), where=slopes > 1e-200)
@@ -75,7 +74,7 @@ class Ladder:
         weights = np.exp(log_weights)
         A = flushed(-np.einsum("rk,rkp->kp", weights, normals), fit.integrals)
         log_wealth = np.einsum("rk,rk->k", weights, at_zero - log_weights)
-        return Constraints(A, log_wealth, layout.shares, contrasts, None, theta), weights
+        return Constraints(A, log_wealth, layout.shares, layout.contrasts, None, theta), weights
 
     def replan(self, layout: Layout, fit: RunningFit, weights: Floats) -> Floats:
         """Plan the next bets, given the rungs' `weights`. Return the covariance that they assume.
@@ -83,7 +82,7 @@ class Ladder:
         A direction is its stake times `J^-1 c / (c' J^-1 c)`, for the information `J` so far, plus
         a correction that turns the normal back toward `c`.
         """
-        contrasts, n_bins = layout.contrasts, layout.n_bins
+        signed, n_bins = layout.signed, layout.n_bins
         self.normals = self._all_normals(layout)
         self.block.normals[:] = 0.0
         elapsed, rate, count = fit.elapsed(n_bins), fit.rate(n_bins), fit.n_events + PRIOR_EVENTS
@@ -94,7 +93,6 @@ class Ladder:
         information += _prior_information(layout, fit.integrals / elapsed, pilot, rate, self.waited)
         covariance = invert(information)
 
-        signed = np.vstack([contrasts, -contrasts])
         solved = covariance @ signed.T
         variances = np.einsum("kp,pk->k", signed, solved)
         sizes = np.sqrt(variances * count)  # at which a bet is about 1, on average

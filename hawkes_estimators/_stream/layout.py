@@ -54,6 +54,11 @@ class Layout:
     def n_bins(self) -> int:
         return len(self.bin_shares)
 
+    @property
+    def signed(self) -> Floats:
+        """(2 Q, P): each bet's contrast. All come as they are, and then negated."""
+        return np.vstack([self.contrasts, -self.contrasts])
+
     def spread(self, values: Floats) -> Floats:
         """From the free columns to all, along the first axis."""
         full = np.zeros((self.n_columns, *values.shape[1:]))

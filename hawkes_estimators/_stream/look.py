@@ -19,7 +19,7 @@ from .._model.futures import ScoreNoise
 from .._model.state import Fitted
 from .._parallel.workers import single_threaded_blas
 from .._support.checks import check_choice
-from .._support.edge_table import CORRECTIONS, adjust_for_fdr, edge_frame
+from .._support.edge_table import adjust_for_fdr, edge_frame
 from .._support.typing import Floats, Ints
 from .layout import BASELINE
 from .regime import Regime
@@ -89,9 +89,7 @@ class Look:
     def edge_table(
         self, wanted: Contrasts, nodes: Ints, request: Request, correction: Any
     ) -> pd.DataFrame:
-        check_choice("correction", correction, CORRECTIONS)
-        scope = "network" if correction == "fwer" else "none"
-        request, fitted = request._replace(simultaneous=scope, test=True), self.fitted
+        request, fitted = request.for_tests(correction), self.fitted
         lower, upper, p_values = self.bounds(wanted, nodes, request)
         if correction == "fdr" and (tested := wanted.free(fitted.design)[nodes]).any():
             p_values[tested] = adjust_for_fdr(p_values[tested], e_values=True)

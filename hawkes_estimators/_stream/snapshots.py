@@ -41,9 +41,8 @@ class Split(NamedTuple):
 
 def best_split(layout: Layout, then: Snapshot, now: Snapshot, theta: Floats, eps: float) -> Split:
     """`eps` is shared by all splits of a regime, and the constraints have as much."""
-    contrasts, place = layout.contrasts, then.number + _USUAL_COUNT
-    signed = np.vstack([contrasts, -contrasts])
-    opposite = np.roll(np.arange(len(signed)), len(contrasts))
+    signed, place = layout.signed, then.number + _USUAL_COUNT
+    opposite = np.roll(np.arange(len(signed)), len(layout.contrasts))
     threshold = -np.log(eps * _USUAL_COUNT / (place * (place + 1)) / (2 * len(signed)))
     since_A, since_at_zero = then.normals - now.normals, now.log_payoffs - then.log_payoffs
     before_A, before_at_zero = then.A[opposite], then.log_wealth[opposite]

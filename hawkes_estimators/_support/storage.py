@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .checks import check_choice
+from .routing import requests_of, restore_requests
 
 FORMAT_VERSION = 3
 _TAG = "__stored_as__"
@@ -29,6 +30,28 @@ def default_arguments(kind: type) -> dict[str, Any]:
     """An object stored before an argument existed behaves as its default does."""
     parameters = inspect.signature(kind).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
+def freeze_estimator(estimator: Any, attributes: dict[str, Any], **learnt: Any) -> dict[str, Any]:
+    """The state of an estimator: its `attributes` that are not results, and what it has learnt."""
+    routing = attributes.get("_metadata_request")
+    return freeze(
+        {
+            "format_version": FORMAT_VERSION,
+            "attributes": {k: v for k, v in attributes.items() if k != "_metadata_request"},
+            "requests": {} if routing is None else requests_of(estimator, routing),
+            **learnt,
+        }
+    )
+
+
+def thaw_estimator(estimator: Any, kind: type, state: dict[str, Any], what: str) -> dict[str, Any]:
+    """Restore the attributes of an estimator of this `kind`. Return the state, for the rest."""
+    check_format(state, what)
+    state = thaw(state)
+    vars(estimator).update(default_arguments(kind) | state["attributes"])
+    restore_requests(estimator, state.get("requests", {}))
+    return state
 
 
 class Stored:
